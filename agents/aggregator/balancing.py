@@ -1,0 +1,69 @@
+"""The strategy `balancing`: sell the pool's flexibility to the TSO, and steer against the own imbalance."""
+
+import numpy as np
+
+from agents.aggregator.aggregator import Aggregator
+from agents.aggregator.pool import in_blocks, in_merit_order
+from agents.aggregator.strategy import Strategy
+from environment.arrays import HORIZON_H, KWH_PER_MWH, Floats
+from environment.messages import Flexibility
+from environment.settings import Settings, key
+
+_LEAST_KEPT = 0.05
+
+
+class BalancingStrategySettings(Settings):
+    margin_eur_per_mwh: float = key(2.0, "Added to each offer's cost, for the risk.", "EUR/MWh", ge=0)
+    steer_imbalance: bool = key(True, "Whether it also moves load against its own expected imbalance.")
+
+
+class Balancing(Strategy, name="balancing"):
+    """Bids each offer at the premium over spot that pays for it, rebound included."""
+
+    settings_class = BalancingStrategySettings
+    aggregator: Aggregator
+    settings: BalancingStrategySettings
+
+    def break_even_premium(self, flexibility: Flexibility, sign: float, hour: int) -> Floats:
+        """The least premium, as a positive number, at which taking more (`sign` 1) or less (-1) pays.
+
+        A supplier meets the rebound as an imbalance, while the system is likely still regulated the same
+        way: it keeps only the share of the premium that has faded by then. It also bears the change in
+        spot cost of members with a fixed price.
+        """
+        aggregator, spot = self.aggregator, self.model.prices.spot(hour, HORIZON_H)
+        cost = flexibility.cost_eur_per_mwh + self.settings.margin_eur_per_mwh
+        if not aggregator.is_supplier:
+            return np.maximum(cost + (0.0 if aggregator.pays_for_energy else sign * spot[0]), 0.0)
+        if (fixed := aggregator.contracts.fixed[aggregator.pool.households]).any():
+            cost = np.maximum(cost + fixed * sign * (spot[0] - (flexibility.rebound * spot).sum(axis=1)), 0.0)
+        left = self.model.prices.persistence() ** np.arange(HORIZON_H)
+        kept = np.minimum(1 - np.einsum("dh,h->d", flexibility.rebound, left), 1.0)
+        return np.where(kept > _LEAST_KEPT, cost / np.maximum(kept, _LEAST_KEPT), np.inf)
+
+    def bid(self, hour: int) -> None:
+        pool, spot = self.aggregator.pool, self.model.prices.spot_at(hour)
+        minimum_kw = self.aggregator.market_rules.minimum_bid_mw * KWH_PER_MWH
+        self._premium = {}
+        for sign, flexibility in ((-1.0, pool.up), (1.0, pool.down)):
+            self._premium[sign] = self.break_even_premium(flexibility, sign, hour)
+            power_kw, premium = in_blocks(flexibility.power_kw, self._premium[sign], minimum_kw)
+            if len(power_kw):
+                self.aggregator.bid_balancing(sign * power_kw, spot - sign * premium)
+
+    def control(self, hour: int) -> None:
+        aggregator = self.aggregator
+        if awarded_kw := aggregator.awarded_kw:
+            self._move(float(np.sign(awarded_kw)), abs(awarded_kw), np.inf)
+        if self.settings.steer_imbalance and aggregator.is_supplier:
+            short_kw, premium = aggregator.expected_imbalance_kw(), float(self.model.prices.premium(hour, 1)[0])
+            # Only an imbalance with the system's costs money, and an award tells which way the system goes.
+            if short_kw * premium > 0 and short_kw * awarded_kw <= 0:
+                self._move(-float(np.sign(short_kw)), abs(short_kw), abs(premium))
+
+    def _move(self, sign: float, wanted_kw: float, worth: float) -> None:
+        """Signal the cheapest offers that are still free and cost less than `worth`."""
+        pool = self.aggregator.pool
+        free_kw = np.maximum((pool.down if sign > 0 else pool.up).power_kw - np.abs(pool.asked_kw), 0.0)
+        free_kw[self._premium[sign] >= worth] = 0.0
+        self.aggregator.signal(sign * in_merit_order(free_kw, self._premium[sign], wanted_kw))

@@ -1,0 +1,60 @@
+"""The `[aggregator]` table of a scenario."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from pydantic import ConfigDict, ValidationError, field_validator, model_validator
+
+from agents.aggregator.strategy import STRATEGIES
+from environment.errors import suggest
+from environment.settings import KeyedError, Settings, key, problems
+
+
+class AggregatorSettings(Settings):
+    """A strategy's own keys stand in a table of its name, such as `[aggregator.balancing]`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    strategy: str = key("none", "What it does with the enrolled devices. `flexflock list` names the strategies.")
+    role: Literal["retailer", "independent"] = key("retailer", "Whether it is also its members' supplier.")
+    compensates_retailer: bool = key(
+        True, "If independent: whether it pays the retailer spot for the energy that it moves."
+    )
+    bonus_share: float = key(
+        0.5, "Share of its gain that it pays out to the households each month.", "share", ge=0, le=1
+    )
+    max_shift_cost_eur_per_mwh: float = key(
+        100.0, "Planning devices offer what they can move at up to this cost.", "EUR/MWh", gt=0, le=5000
+    )
+
+    @classmethod
+    def strategy_tables(cls) -> dict[str, type[Settings]]:
+        return {name: strategy.settings_class for name, strategy in STRATEGIES.items() if strategy.settings_class}
+
+    @classmethod
+    def known_keys(cls) -> Iterable[str]:
+        return [*super().known_keys(), *cls.strategy_tables()]
+
+    @field_validator("strategy")
+    @classmethod
+    def _known_strategy(cls, name: str) -> str:
+        if name not in STRATEGIES:
+            raise ValueError(
+                f"no strategy is named '{name}'. {suggest(name, STRATEGIES)} Import your own before loading."
+            )
+        return name
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_strategy_tables(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        checked = dict(table)
+        for name, schema in cls.strategy_tables().items():
+            if name in table or name == table.get("strategy"):
+                try:
+                    checked[name] = schema.model_validate(table.get(name, {}))
+                except ValidationError as error:
+                    path, problem = problems(error)[0]
+                    raise KeyedError(f"{name}.{path}".rstrip("."), problem) from None
+        return checked

@@ -1,0 +1,50 @@
+"""What an aggregator decides."""
+
+from typing import Any, ClassVar
+
+from environment.arrays import Floats
+from environment.calendar import MarketDay
+from environment.settings import Settings
+
+STRATEGIES: dict[str, type["Strategy"]] = {}
+
+
+class Strategy:
+    """Override the steps that you need; each does nothing by default.
+
+    `class Mine(Strategy, name="mine")` makes `strategy = "mine"` a valid setting. If it has a
+    `settings_class`, `[aggregator.mine]` is checked against that and arrives as `self.settings`.
+    """
+
+    name: ClassVar[str]
+    settings_class: ClassVar[type[Settings] | None] = None
+    wants_offers: ClassVar[bool] = True
+
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        if name:
+            cls.name = name
+            STRATEGIES[name] = cls
+
+    def __init__(self, aggregator: Any, settings: Any) -> None:
+        self.aggregator = aggregator
+        self.model = aggregator.model
+        self.settings = settings
+
+    def buy_day_ahead(self, day: MarketDay, forecast_mwh: Floats) -> Floats:
+        """As a supplier, at the day-ahead gate: the MWh to buy for each hour of the day."""
+        return forecast_mwh
+
+    def bid(self, hour: int) -> None:
+        """Before the hour, with the offers in `aggregator.pool`: call `aggregator.bid_balancing`."""
+
+    def control(self, hour: int) -> None:
+        """In the hour, with the TSO's answer in `aggregator.awarded_kw`: call `aggregator.signal`."""
+
+    def review(self, hour: int) -> None:
+        """After the hour, with the meters in `aggregator.pool.delivered_kw`, before the gain is shared."""
+
+
+class Idle(Strategy, name="none"):
+    """Leaves the devices alone. As a supplier it buys its forecast."""
+
+    wants_offers = False

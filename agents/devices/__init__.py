@@ -1,0 +1,1 @@
+"""Devices behind the meter, one file each."""

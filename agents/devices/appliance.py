@@ -1,0 +1,238 @@
+"""Washing machines, dryers and dishwashers: runs that cannot be interrupted, each within a window."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from agents.devices.behaviour import Behaviour
+from agents.devices.device import Device, DeviceFleet, DeviceSettings
+from agents.devices.flexibility import between_priced_plans
+from agents.fleet import Cohort, Column
+from agents.household import Households
+from environment.arrays import HORIZON_H, STEP_H, Bools, Floats, Ints, ratio
+from environment.calendar import MarketDay
+from environment.distributions import Varying, VaryingSettings, varying
+from environment.messages import Flexibility
+from environment.settings import key
+
+_IDLE = -1
+Profile = Annotated[tuple[Annotated[float, Field(gt=0, le=100)], ...], Field(min_length=1, max_length=12)]
+
+
+class WashingMachineSettings(VaryingSettings):
+    runs_per_week: Varying = varying(5.0, "Mean number of runs; at most one a day.", "1/week", 0, 7)
+    profile_kwh: Profile = key((0.5, 0.37), "Energy in each hour of a run.", "kWh")
+    window_h: Varying = varying(6.0, "A run ends within this time of being loaded.", "h", 1, 24)
+    loading_hour: Varying = varying(
+        {"uniform": [6.0, 24.0]}, "When it is loaded, drawn for each day.", "local hour", 0, 24
+    )
+
+
+class DryerSettings(VaryingSettings):
+    runs_per_week: Varying = varying(3.0, "Mean number of runs; each follows a wash.", "1/week", 0, 7)
+    profile_kwh: Profile = key((2.5,), "Energy in each hour of a run.", "kWh")
+    window_h: Varying = varying(3.0, "A run ends within this time of the wash.", "h", 1, 24)
+
+
+class DishwasherSettings(WashingMachineSettings):
+    runs_per_week: Varying = varying(3.0, "Mean number of runs; at most one a day.", "1/week", 0, 7)
+    profile_kwh: Profile = key((1.98,), "Energy in each hour of a run.", "kWh")
+
+
+class Appliance(Device):
+    """A behaviour starts a waiting run by asking for at least half of `start_kw`."""
+
+    fleet: "Appliances"
+    runs_per_week = Column[float]()
+    start_kw = Column[float]()
+    slack_h = Column[int]()
+    """How many more hours a waiting run can be put off; -1 if none waits."""
+    runs = Column[int]()
+    """Runs finished so far."""
+
+
+class WashingMachine(Appliance):
+    pass
+
+
+class Dryer(Appliance):
+    pass
+
+
+class Dishwasher(Appliance):
+    pass
+
+
+class ApplianceSettings(DeviceSettings):
+    """A washing machine, a dryer and a dishwasher. Set one's `runs_per_week` to 0 to do without it."""
+
+    table = "appliances"
+    agent_class = Appliance
+
+    washing_machine: WashingMachineSettings = key(WashingMachineSettings(), "")
+    dryer: DryerSettings = key(DryerSettings(), "")
+    dishwasher: DishwasherSettings = key(DishwasherSettings(), "")
+
+    @classmethod
+    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
+        washers = WashingMachines(households, "washing_machine", cohorts)
+        return [washers, Dryers(households, "dryer", cohorts, washers), Dishwashers(households, "dishwasher", cohorts)]
+
+
+class Appliances(DeviceFleet):
+    load_column = "appliance_kwh"
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        super().__init__(households, name, cohorts)
+        self.runs_per_week = self.draw("runs_per_week")
+        profiles = [getattr(cohort.settings, name).profile_kwh for cohort in cohorts]
+        self.length_h: Ints = self.by_cohort([len(profile) for profile in profiles])
+        longest = max(map(len, profiles))
+        self.profile_kw: Floats = self.by_cohort([[*p, *[0.0] * (longest + 1 - len(p))] for p in profiles]) / STEP_H
+        """Rows by the hours of a run, with zeros after its end."""
+        self.start_kw = self.profile_kw[:, 0]
+        self.window_h: Ints = np.floor(self.draw("window_h") + 0.5).astype(np.int64)
+        self.require(self.window_h >= self.length_h, "window_h is shorter than a run. Lengthen it.")
+        self.slack_h: Ints = np.full(self.size, _IDLE)
+        self.running_h: Ints = np.zeros(self.size, np.int64)
+        """Hours of the present run that have passed."""
+        self.queued, self.runs = np.zeros(self.size, np.int64), np.zeros(self.size, np.int64)
+        self.finished: Bools = np.zeros(self.size, bool)
+        """Who ended a run in the last hour."""
+        self._day = -1
+
+    def table_of(self, cohort: Cohort) -> VaryingSettings:
+        settings: VaryingSettings = getattr(cohort.settings, self.name)
+        return settings
+
+    def loading_hours(self, day: int, stream: str = "") -> Ints:
+        """The local hour at which each is loaded on a local day, or -1."""
+        hours = self.quantile("loading_hour", self.draws.uniform(f"{stream}{self.name} hour", day))
+        used = self.draws.uniform(f"{stream}{self.name} used", day) < self.runs_per_week / 7
+        return np.where(used, np.minimum(hours.astype(np.int64), 23), -1)
+
+    def loaded(self, hour: int) -> Bools:
+        """Who is loaded at the start of this hour."""
+        calendar = self.model.calendar
+        if (day := int(calendar.local_day[hour])) != self._day:
+            self._day, self._due = day, self.loading_hours(day)
+        due: Bools = (self._due >= 0) & (self._due <= calendar.local_hour[hour])
+        self._due[due] = -1
+        return due
+
+    def prepare(self, hour: int) -> None:
+        self.queued += self.loaded(hour)
+        begin = (self.queued > 0) & (self.slack_h == _IDLE) & (self.running_h == 0)
+        self.queued -= begin
+        self.slack_h[begin] = (self.window_h - self.length_h)[begin]
+
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        power_kw = self.profile_kw[self.rows, self.running_h]
+        running = self.running_h > 0
+        return power_kw * (running | (self.slack_h == 0)), power_kw * (running | (self.slack_h >= 0))
+
+    def feasible_kw(self, wanted_kw: Floats) -> Floats:
+        least, most = self.limits_kw()
+        return np.where(wanted_kw >= most / 2, most, least)
+
+    def follow(self, rows: Ints, asked_kw: Floats) -> Floats:
+        least, most = self.tolerated_kw(rows)
+        return np.where(asked_kw >= most / 2, most, least)
+
+    def start_costs(self, rows: Ints) -> Floats:
+        """Waiting rows by hours: what the run costs if it starts then; infinite outside its window."""
+        price, cost = self.import_price(rows), np.zeros((len(rows), HORIZON_H))
+        for hour in range(self.profile_kw.shape[1] - 1):
+            cost[:, : HORIZON_H - hour] += price[:, hour:] * self.profile_kw[rows, hour, None]
+        return np.where(np.arange(HORIZON_H) <= self.slack_h[rows, None], cost, np.inf)
+
+    def flexibility_of_starts(self, rows: Ints, cheapest_later: bool) -> tuple[Flexibility, Flexibility]:
+        """A run that can wait either starts now, or later: in the cheapest hour, or else in the next."""
+        free = np.flatnonzero(self.slack_h[rows] > 0)
+        waiting = rows[free]
+        later_h = (
+            1 + self.start_costs(waiting)[:, 1:].argmin(axis=1) if cheapest_later else np.ones(len(free), np.int64)
+        )
+        own_h = np.where(self.planned_kw[waiting] > 0, 0, later_h)
+        plans_kw = np.zeros((3, len(rows), HORIZON_H))
+        for plan_kw, start_h in zip(plans_kw, (own_h, later_h, 0 * later_h), strict=True):
+            into_run_h = np.arange(HORIZON_H) - start_h[:, None]
+            into_run_h[(into_run_h < 0) | (into_run_h >= self.profile_kw.shape[1])] = -1
+            plan_kw[free] = self.profile_kw[waiting[:, None], into_run_h]
+        return between_priced_plans(plans_kw, self.import_price(rows))
+
+    def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        return self.flexibility_of_starts(rows, cheapest_later=False)
+
+    def advance(self, power_kw: Floats, hour: int) -> None:
+        on = power_kw > 0
+        self.slack_h = np.where(on, _IDLE, np.maximum(self.slack_h - 1, _IDLE))
+        self.running_h += on
+        self.finished = self.running_h == self.length_h
+        self.running_h[self.finished] = 0
+        self.runs += self.finished
+
+    def rating_kw(self) -> tuple[Floats, Floats]:
+        return self.profile_kw.max(axis=1), np.zeros(self.size)
+
+    def typical_starts(self, day: MarketDay) -> Ints:
+        """The local hours, or -1, of an invented day of starting at once, with other luck than the real one."""
+        return self.loading_hours(day.number, "profile ")
+
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
+        start = self.typical_starts(day)[rows]
+        hours = (start[start >= 0, None] + np.arange(self.profile_kw.shape[1])) % 24
+        by_hour = np.bincount(hours.ravel(), self.profile_kw[rows[start >= 0]].ravel(), 24)
+        return np.asarray(by_hour[self.model.calendar.local_hour[day.hours]], np.float64)
+
+    def outcomes(self) -> dict[str, Floats]:
+        whole = (self.queued + (self.slack_h >= 0)) * self.profile_kw.sum(axis=1)
+        ahead = (np.arange(self.profile_kw.shape[1]) >= self.running_h[:, None]) & (self.running_h[:, None] > 0)
+        return {"appliance_pending_kwh": (whole + (self.profile_kw * ahead).sum(axis=1)) * STEP_H}
+
+
+class WashingMachines(Appliances):
+    agent_class = WashingMachine
+
+
+class Dishwashers(Appliances):
+    agent_class = Dishwasher
+
+
+class Dryers(Appliances):
+    agent_class = Dryer
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort], washers: WashingMachines) -> None:
+        super().__init__(households, name, cohorts)
+        self._washers = washers
+
+    def _follows(self, wash: int | Ints, stream: str = "") -> Bools:
+        return self.draws.uniform(f"{stream}dryer used", wash) < ratio(self.runs_per_week, self._washers.runs_per_week)
+
+    def loaded(self, hour: int) -> Bools:
+        # Counting washes, not hours, gives a shifted wash the same luck as in the baseline.
+        return self._washers.finished & self._follows(self._washers.runs)
+
+    def typical_starts(self, day: MarketDay) -> Ints:
+        wash = self._washers.typical_starts(day)
+        return np.where((wash >= 0) & self._follows(day.number, "profile "), (wash + self._washers.length_h) % 24, -1)
+
+
+class StartAtOnce(Behaviour, name="passive", device=Appliance):
+    def decide(self, fleet: Appliances, rows: Ints) -> Floats:
+        return np.asarray(fleet.start_kw[rows])
+
+
+class CheapestStart(Behaviour, name="price_responsive", device=Appliance):
+    """Starts when no later start in the window is cheaper."""
+
+    def decide(self, fleet: Appliances, rows: Ints) -> Floats:
+        power_kw = np.zeros(len(rows))
+        free = fleet.slack_h[rows] > 0
+        if free.any():
+            power_kw[free] = fleet.start_kw[rows[free]] * (fleet.start_costs(rows[free]).argmin(axis=1) == 0)
+        return power_kw
+
+    def flexibility(self, fleet: Appliances, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        return fleet.flexibility_of_starts(rows, cheapest_later=True)

@@ -1,0 +1,125 @@
+"""A home battery."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agents.devices.behaviour import Behaviour
+from agents.devices.device import Device, DeviceFleet, DeviceSettings
+from agents.fleet import Cohort, Column
+from agents.household import Households
+from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
+from environment.calendar import MarketDay
+from environment.clock import Phase
+from environment.distributions import Varying, varying
+from environment.messages import Flexibility
+
+
+def stored_change_kwh(charge_kw: Floats, discharge_kw: Floats, efficiency: Floats, step_h: float) -> Floats:
+    """The efficiency applies once on the way in and once on the way out."""
+    return (charge_kw * efficiency - discharge_kw / efficiency) * step_h
+
+
+def power_for_change_kw(change_kwh: Floats, efficiency: Floats, step_h: float) -> Floats:
+    """The power at the terminals that changes the content by this much, flowing one way only."""
+    return np.where(change_kwh > 0, change_kwh / efficiency, change_kwh * efficiency) / step_h
+
+
+class Battery(Device):
+    fleet: "Batteries"
+    capacity_kwh = Column[float]()
+    max_power_kw = Column[float]()
+    efficiency = Column[float]()
+    min_soc = Column[float]()
+    max_soc = Column[float]()
+    wear_eur_per_mwh = Column[float]()
+    stored_kwh = Column[float]()
+    wear_eur = Column[float]()
+    site_load_kw = Column[float]()
+    """Its household's net load in the coming hour, without the battery."""
+
+
+class BatterySettings(DeviceSettings):
+    """A battery behind the meter."""
+
+    table = "battery"
+    agent_class = Battery
+
+    capacity_kwh: Varying = varying(10.0, "Energy when full.", "kWh", 0, 1e6)
+    power_kw: Varying = varying(5.0, "Most power at the terminals, either way.", "kW", 0, 1e6)
+    efficiency: Varying = varying(0.95, "Efficiency each way.", "share", 0.1, 1)
+    min_soc: Varying = varying(0.1, "Lowest state of charge.", "share", 0, 1)
+    max_soc: Varying = varying(0.9, "Highest state of charge.", "share", 0, 1)
+    initial_soc: Varying = varying(0.5, "State of charge at the start, held within the limits.", "share", 0, 1)
+    wear_eur_per_mwh: Varying = varying(20.0, "Wear for energy through the terminals, each way.", "EUR/MWh", 0, 1000)
+
+    @classmethod
+    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
+        return [Batteries(households, cls.table, cohorts)]
+
+
+class Batteries(DeviceFleet):
+    agent_class = Battery
+    load_column = "battery_kwh"
+    plan_phase = Phase.STORAGE_PLANS
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        super().__init__(households, name, cohorts)
+        self.capacity_kwh = self.draw("capacity_kwh")
+        self.max_power_kw = self.draw("power_kw")
+        self.efficiency = self.draw("efficiency")
+        self.min_soc, self.max_soc = self.draw("min_soc"), self.draw("max_soc")
+        self.require(self.min_soc <= self.max_soc, "min_soc is above max_soc. Lower it.")
+        self.wear_eur_per_mwh = self.draw("wear_eur_per_mwh")
+        self.stored_kwh = self.capacity_kwh * np.clip(self.draw("initial_soc"), self.min_soc, self.max_soc)
+        self._first_kwh = self.stored_kwh.copy()
+        self.wear_eur, self.site_load_kw = np.zeros(self.size), np.zeros(self.size)
+        self.both_ways_kw = np.zeros(self.size)
+        """Mean power that flows both in and out within this hour, on top of the net power, as reserve does."""
+
+    def room_kwh(self) -> tuple[Floats, Floats]:
+        """How far the content can fall (negative) and rise."""
+        least, most = self.capacity_kwh * self.min_soc, self.capacity_kwh * self.max_soc
+        return np.minimum(least - self.stored_kwh, 0.0), np.maximum(most - self.stored_kwh, 0.0)
+
+    def prepare(self, hour: int) -> None:
+        self.site_load_kw = self.households.planned_kw[self.household]
+        self.both_ways_kw[:] = 0.0
+
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        least, most = (power_for_change_kw(room, self.efficiency, STEP_H) for room in self.room_kwh())
+        return np.maximum(least, -self.max_power_kw), np.minimum(most, self.max_power_kw)
+
+    def advance(self, power_kw: Floats, hour: int) -> None:
+        charge_kw = np.maximum(power_kw, 0.0) + self.both_ways_kw
+        discharge_kw = np.maximum(-power_kw, 0.0) + self.both_ways_kw
+        self.stored_kwh += stored_change_kwh(charge_kw, discharge_kw, self.efficiency, STEP_H)
+        self.wear_eur += (charge_kw + discharge_kw) * STEP_H * self.wear_eur_per_mwh / KWH_PER_MWH
+
+    def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        """Without a plan, the cost is taken at its worst: a whole extra cycle, bought at import and sold at export."""
+        bought = self.import_price(rows).mean(axis=1)
+        sold = self.households.export_price_eur_per_mwh(self.household[rows]).mean(axis=1)
+        cycle = np.maximum(bought / self.efficiency[rows] ** 2 - sold, 0.0) + 2 * self.wear_eur_per_mwh[rows]
+        up, down = super().plain_flexibility(rows)
+        return replace(up, cost_eur_per_mwh=cycle), replace(down, cost_eur_per_mwh=cycle)
+
+    def with_lost_sunshine(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
+        """A battery's costs already tell import from export."""
+        return up, down
+
+    def rating_kw(self) -> tuple[Floats, Floats]:
+        return self.max_power_kw, self.max_power_kw
+
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
+        return np.zeros(len(day))
+
+    def outcomes(self) -> dict[str, Floats]:
+        return {"battery_wear_eur": self.wear_eur, "battery_left_kwh": self.stored_kwh - self._first_kwh}
+
+
+class SelfConsumption(Behaviour, name="passive", device=Battery):
+    """Stores the household's surplus, and covers its load."""
+
+    def decide(self, fleet: Batteries, rows: Ints) -> Floats:
+        return -fleet.site_load_kw[rows]

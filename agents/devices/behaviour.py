@@ -1,0 +1,52 @@
+"""How a device decides."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from environment.arrays import Floats, Ints
+from environment.errors import InputError, suggest
+from environment.messages import Flexibility
+
+_REGISTERED: dict[type, dict[str, type["Behaviour"]]] = {}
+
+
+class Behaviour:
+    """Chooses the power of some devices of one kind, before each hour.
+
+    Write `power_kw` to decide for one agent at a time, or `decide` to do so for many rows in one call.
+    `class Late(Behaviour, name="late", device=ElectricVehicle)` makes `behaviour = "late"` a valid setting.
+    """
+
+    name: ClassVar[str] = "unnamed"
+
+    def __init_subclass__(cls, name: str | None = None, device: type | None = None) -> None:
+        if (name is None) != (device is None):
+            raise TypeError(f"{cls.__name__} needs both a name and a device to be found by scenarios.")
+        if name and device:
+            cls.name = name
+            _REGISTERED.setdefault(device, {})[name] = cls
+
+    def power_kw(self, device: Any) -> float:
+        """What this agent wants to take from the grid in the coming hour. Its physical limits still hold."""
+        raise NotImplementedError(f"{type(self).__name__} must define power_kw(device) or decide(fleet, rows).")
+
+    def decide(self, fleet: Any, rows: Ints) -> Floats:
+        return np.array([self.power_kw(fleet.agents[row]) for row in rows], dtype=np.float64)
+
+    def flexibility(self, fleet: Any, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        """The room up and down of some of the rows just decided."""
+        up, down = fleet.plain_flexibility(rows)
+        return up, down
+
+
+def behaviours_of(device: type) -> dict[str, type[Behaviour]]:
+    """The behaviours that a kind of device can have, those of its base classes included."""
+    return {name: found for base in reversed(device.__mro__) for name, found in _REGISTERED.get(base, {}).items()}
+
+
+def find_behaviour(device: type, name: str) -> type[Behaviour]:
+    known = behaviours_of(device)
+    if name not in known:
+        raise InputError(f"no behaviour is named '{name}'. {suggest(name, known)} Import your own before loading.")
+    return known[name]

@@ -1,0 +1,232 @@
+"""What all devices share: plan, offer, take a signal, act, and be metered."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, ClassVar, cast
+
+import numpy as np
+from pydantic import field_validator
+
+from agents.devices.behaviour import Behaviour, find_behaviour
+from agents.devices.flexibility import joined, shifted
+from agents.fleet import Cohort, Column, Fleet, Member
+from agents.household import Household, Households
+from environment.arrays import HORIZON_H, STEP_H, Floats, Ints, ratio
+from environment.calendar import MarketDay
+from environment.clock import Phase
+from environment.distributions import VaryingSettings
+from environment.messages import ControlSignal, Flexibility, MeterReading, Offer
+from environment.settings import key
+
+
+class Device(Member):
+    fleet: "DeviceFleet"
+    planned_kw = Column[float]()
+    power_kw = Column[float]()
+    """What it took in the last hour; negative when it gave."""
+    energy_kwh = Column[float]()
+    """What it has taken so far, net."""
+
+    @property
+    def household(self) -> Household:
+        return cast(Household, self.fleet.households.agents[self.fleet.household[self.row]])
+
+    @property
+    def behaviour(self) -> Behaviour:
+        """Set it to a `Behaviour`, or to the name of one."""
+        return self.fleet.behaviours[int(self.fleet.behaviour[self.row])]
+
+    @behaviour.setter
+    def behaviour(self, behaviour: Behaviour | str) -> None:
+        self.fleet.assign(np.array([self.row]), behaviour)
+
+    def import_price_eur_per_mwh(self, hours: int = HORIZON_H) -> Floats:
+        """What its household expects to pay from the coming hour on, with the network tariff and taxes."""
+        prices = self.fleet.households.import_price_eur_per_mwh(self.fleet.household[[self.row]], hours)
+        return np.asarray(prices[0])
+
+
+DEVICE_TABLES: dict[str, type["DeviceSettings"]] = {}
+"""The tables that a group of households may hold, by key."""
+
+
+class DeviceSettings(VaryingSettings):
+    """A device's table. A subclass with a `table` name is known to every scenario."""
+
+    table: ClassVar[str]
+    agent_class: ClassVar[type[Device]]
+    slot: ClassVar[str | None] = None
+    """A household has at most one of the devices that name the same slot."""
+
+    share: float = key(1.0, "Share of the group's households that have it.", "share", ge=0, le=1)
+    behaviour: str | None = key(None, "passive, price_responsive or your own. The household's if left out.")
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        if "table" in vars(cls):
+            DEVICE_TABLES[cls.table] = cls
+
+    @classmethod
+    def build(cls, households: Households, cohorts: list[Cohort]) -> list["DeviceFleet"]:
+        """Make the agents of all groups that have this table."""
+        raise NotImplementedError
+
+    @field_validator("behaviour")
+    @classmethod
+    def _known_behaviour(cls, name: str | None) -> str | None:
+        if name is not None:
+            find_behaviour(cls.agent_class, name)
+        return name
+
+
+class DeviceFleet(Fleet, ABC):
+    load_column: ClassVar[str]
+    plan_phase: ClassVar[Phase] = Phase.PLANS
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        super().__init__(households.model, name, cohorts)
+        self.households = households
+        self.household: Ints = np.concatenate([cohort.households for cohort in cohorts])
+        self.planned_kw, self.power_kw, self.energy_kwh = (np.zeros(self.size) for _ in range(3))
+        self.behaviours: list[Behaviour] = []
+        self.behaviour: Ints = np.zeros(self.size, np.int64)
+        self._rows_by_behaviour: list[tuple[Behaviour, Ints]] | None = None
+        for index, cohort in enumerate(cohorts):
+            self.assign(self.rows[self.cohort == index], cohort.settings.behaviour or cohort.group_settings.behaviour)
+        self._offered: dict[str, Ints] = {}
+        households.devices[name] = self
+        self.model.post.listen(name, ControlSignal, self._obey)
+        self.model.clock.every_hour(self.plan_phase, name, self._plan)
+        self.model.clock.every_hour(Phase.OFFERS, name, self._offer)
+        self.model.clock.every_hour(Phase.PHYSICS, name, self._act)
+
+    def prepare(self, hour: int) -> None:
+        """Take in what the hour brings, before anything is decided."""
+
+    @abstractmethod
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        """The least and the most that each can physically take in the coming hour."""
+
+    @abstractmethod
+    def advance(self, power_kw: Floats, hour: int) -> None:
+        """Live through the hour at this power."""
+
+    @abstractmethod
+    def rating_kw(self) -> tuple[Floats, Floats]:
+        """The most that each can ever take, and give."""
+
+    @abstractmethod
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
+        """The rows' summed standard profile for a market day, by the weather forecast."""
+
+    def tolerated_kw(self, rows: Ints) -> tuple[Floats, Floats]:
+        """The range within which the rows follow a signal without harm to their owners."""
+        least, most = self.limits_kw()
+        return least[rows], most[rows]
+
+    def outcomes(self) -> dict[str, Floats]:
+        """What the run has cost each besides money, and what it has left in store; see `results.md`."""
+        return {}
+
+    def follow(self, rows: Ints, asked_kw: Floats) -> Floats:
+        """The power with which the rows answer a signal."""
+        least, most = self.tolerated_kw(rows)
+        planned = self.planned_kw[rows]
+        return np.clip(asked_kw, np.minimum(least, planned), np.maximum(most, planned))
+
+    def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        """The room of devices that have no plan beyond the hour: they make up for a shift in the next."""
+        least, most = self.tolerated_kw(rows)
+        price, lead_h = self.import_price(rows), np.ones(len(rows), np.int64)
+        planned = self.planned_kw[rows]
+        return shifted(planned - least, lead_h, price, -1), shifted(most - planned, lead_h, price, 1)
+
+    def import_price(self, rows: Ints) -> Floats:
+        """Rows by the hours of the planning horizon, in EUR/MWh."""
+        return self.households.import_price_eur_per_mwh(self.household[rows])
+
+    def lure_eur_per_mwh(self, rows: Ints) -> Floats:
+        """Up to what cost the rows offer to shift; 0 for those that make no offers."""
+        return self.households.max_shift_cost_eur_per_mwh[self.household[rows]]
+
+    def assign(self, rows: Ints, behaviour: Behaviour | str) -> None:
+        if isinstance(behaviour, str):
+            kind = find_behaviour(self.agent_class, behaviour)
+            behaviour = next((known for known in self.behaviours if type(known) is kind), None) or kind()
+        if behaviour not in self.behaviours:
+            self.behaviours.append(behaviour)
+        self.behaviour[rows] = self.behaviours.index(behaviour)
+        self._rows_by_behaviour = None
+
+    def _by_behaviour(self) -> list[tuple[Behaviour, Ints]]:
+        if self._rows_by_behaviour is None:
+            used = np.unique(self.behaviour)
+            self._rows_by_behaviour = [(self.behaviours[i], np.flatnonzero(self.behaviour == i)) for i in used]
+        return self._rows_by_behaviour
+
+    def _plan(self, hour: int) -> None:
+        self.prepare(hour)
+        wanted_kw = np.empty(self.size)
+        for behaviour, rows in self._by_behaviour():
+            wanted_kw[rows] = behaviour.decide(self, rows)
+        if np.isnan(wanted_kw).any():
+            culprit = self.behaviours[self.behaviour[np.argmax(np.isnan(wanted_kw))]]
+            raise ValueError(f"{type(culprit).__name__} gave no number for a {self.name} in hour {hour}.")
+        self.planned_kw = self.feasible_kw(wanted_kw)
+        self.power_kw = self.planned_kw.copy()
+        self.households.planned_kw[self.household] += self.planned_kw
+
+    def feasible_kw(self, wanted_kw: Floats) -> Floats:
+        """The nearest power that each can physically take."""
+        least, most = self.limits_kw()
+        return np.minimum(np.maximum(wanted_kw, least), most)
+
+    def _offer(self, hour: int) -> None:
+        self._offered = {}
+        offering = self.households.offering[self.household]
+        if not offering.any():
+            return
+        for index, aggregator in enumerate(self.households.aggregators):
+            own = offering & (self.households.aggregator[self.household] == index)
+            parts = [(behaviour, rows[own[rows]]) for behaviour, rows in self._by_behaviour() if own[rows].any()]
+            if parts:
+                # In the order of the rows, so that ties are not broken by which behaviour a device has.
+                order = np.argsort(np.concatenate([some for _, some in parts])) if len(parts) > 1 else None
+                rows = self._offered[aggregator] = np.flatnonzero(own)
+                ups, downs = zip(*(behaviour.flexibility(self, some) for behaviour, some in parts), strict=True)
+                up, down = self.with_lost_sunshine(rows, joined(list(ups), order), joined(list(downs), order))
+                offer = Offer(self.name, aggregator, rows, self.household[rows], self.planned_kw[rows], up, down)
+                self.model.post.send(offer)
+
+    def with_lost_sunshine(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
+        """Add to the offers' costs the solar power that a shift would turn from own use into export."""
+        households = self.households
+        sunny = np.flatnonzero(households.has_sun[self.household[rows]] & (up.power_kw + down.power_kw > 0))
+        if not len(sunny):
+            return up, down
+        homes = self.household[rows[sunny]]
+        spread = households.import_price_eur_per_mwh(homes) - households.export_price_eur_per_mwh(homes)
+        surplus_kw = households.expected_surplus_kw(homes)
+        costs = up.cost_eur_per_mwh.copy(), down.cost_eur_per_mwh.copy()
+        for sign, flexibility, cost in ((-1, up, costs[0]), (1, down, costs[1])):
+            power_kw = flexibility.power_kw[sunny]
+            exported_kw = np.minimum(np.maximum(sign * flexibility.rebound[sunny] * power_kw[:, None], 0), surplus_kw)
+            net_kw = households.planned_kw[homes]
+            exported_kw[:, 0] = np.maximum(-net_kw - sign * power_kw, 0) - np.maximum(-net_kw, 0)
+            cost[sunny] = np.maximum(cost[sunny] + ratio((exported_kw * spread).sum(axis=1), power_kw), 0.0)
+        return replace(up, cost_eur_per_mwh=costs[0]), replace(down, cost_eur_per_mwh=costs[1])
+
+    def _obey(self, signal: ControlSignal) -> None:
+        homes = self.household[signal.rows]
+        enrolled = self.households.aggregator[homes] == self.households.aggregators.index(signal.sender)
+        willing = enrolled & ~self.households.overrides(homes)
+        rows = signal.rows[willing]
+        self.power_kw[rows] = self.follow(rows, signal.power_kw[willing])
+
+    def _act(self, hour: int) -> None:
+        self.advance(self.power_kw, hour)
+        energy_kwh = self.power_kw * STEP_H
+        self.energy_kwh += energy_kwh
+        self.households.meter(self.load_column, self.household, energy_kwh)
+        for aggregator, rows in self._offered.items():
+            self.model.post.send(MeterReading(self.name, aggregator, rows, energy_kwh[rows]))

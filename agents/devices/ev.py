@@ -1,0 +1,166 @@
+"""An electric car at its home charger."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from agents.devices.behaviour import Behaviour
+from agents.devices.device import Device, DeviceFleet, DeviceSettings
+from agents.devices.flexibility import between_priced_plans, shifted
+from agents.fleet import Cohort, Column
+from agents.household import Households
+from environment.arrays import HORIZON_H, STEP_H, Floats, Ints, ratio
+from environment.calendar import MarketDay
+from environment.distributions import Varying, varying
+from environment.messages import Flexibility
+
+_NEGLIGIBLE_KWH = 1e-9
+
+
+def fill_cheapest_kw(need_kwh: Floats, max_kw: Floats, price: Floats, step_h: float) -> Floats:
+    """Cars by hours: full power in the cheapest hours until the need is met. An hour away is priced infinite."""
+    rank = np.empty(price.shape)
+    np.put_along_axis(rank, np.argsort(price, axis=1, kind="stable"), np.arange(price.shape[1]), axis=1)
+    power_kw = np.clip(need_kwh[:, None] / step_h - rank * max_kw[:, None], 0.0, max_kw[:, None])
+    return np.where(np.isfinite(price), power_kw, 0.0)
+
+
+class ElectricVehicle(Device):
+    fleet: "ElectricVehicles"
+    charger_kw = Column[float]()
+    efficiency = Column[float]()
+    need_kwh = Column[float]()
+    """What it still has to take from the grid before it leaves."""
+    hours_to_departure = Column[int]()
+    """The plugged-in hours left, the coming one included; 0 when it is away."""
+    missing_kwh = Column[float]()
+    """What its battery has lacked at departures so far."""
+
+
+class EvSettings(DeviceSettings):
+    """A car that charges at home. Arrival, departure and need are drawn anew for each car and day."""
+
+    table = "ev"
+    agent_class = ElectricVehicle
+
+    charger_kw: Varying = varying(11.0, "Most power from the grid.", "kW", 0, 1000)
+    efficiency: Varying = varying(0.9, "Energy into the battery over energy from the grid.", "share", 0.1, 1)
+    energy_kwh_per_day: Varying = varying({"normal": [7.5, 4.0]}, "What the battery needs on arrival.", "kWh", 0, 1000)
+    arrival_hour: Varying = varying(
+        {"normal": [17.0, 2.0]}, "When it plugs in, to the nearest hour.", "local hour", 0, 23
+    )
+    departure_hour: Varying = varying({"normal": [7.0, 1.0]}, "When it next leaves.", "local hour", 0, 23)
+    habit: Varying = varying(
+        0.5, "Share of the variance of those three that lies between cars, not days.", "share", 0, 1
+    )
+
+    @classmethod
+    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
+        return [ElectricVehicles(households, cls.table, cohorts)]
+
+
+class ElectricVehicles(DeviceFleet):
+    agent_class = ElectricVehicle
+    load_column = "ev_kwh"
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        super().__init__(households, name, cohorts)
+        self.charger_kw = self.draw("charger_kw")
+        self.efficiency = self.draw("efficiency")
+        self.habit = self.draw("habit")
+        self.need_kwh, self.missing_kwh = np.zeros(self.size), np.zeros(self.size)
+        self.hours_to_departure: Ints = np.zeros(self.size, np.int64)
+        calendar = self.model.calendar
+        self._wall_hour = calendar.local_day * 24 + calendar.local_hour
+        self._day = -1
+
+    def trips(self, day: int, stream: str = "ev") -> tuple[Ints, Ints, Floats]:
+        """For one local day: the hours of the run at which each arrives and leaves, and its need from the grid."""
+
+        def daily(key: str) -> Floats:
+            own, today = self.draws.normal(f"ev {key}"), self.draws.normal(f"{stream} daily {key}", day)
+            return self.quantile(key, ndtr(np.sqrt(self.habit) * own + np.sqrt(1 - self.habit) * today))
+
+        arrival, departure = (np.floor(daily(key) + 0.5).astype(np.int64) for key in ("arrival_hour", "departure_hour"))
+        departure = np.where(departure > arrival, departure, departure + 24)
+        arrives, leaves = (np.searchsorted(self._wall_hour, day * 24 + hour) for hour in (arrival, departure))
+        before_the_run = day * 24 + arrival < self._wall_hour[0]
+        return np.where(before_the_run, -1, arrives), leaves, daily("energy_kwh_per_day") / self.efficiency
+
+    def prepare(self, hour: int) -> None:
+        if (day := int(self.model.calendar.local_day[hour])) != self._day:
+            self._day = day
+            self._arrives, self._leaves, self._trip_kwh = self.trips(day)
+        rows = np.flatnonzero(self._arrives == hour)
+        self.need_kwh[rows] += self._trip_kwh[rows]
+        self.hours_to_departure[rows] = np.maximum(self._leaves[rows] - hour, 1)
+
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        most_kw = np.minimum(self.charger_kw, self.need_kwh / STEP_H)
+        return np.zeros(self.size), np.where(self.hours_to_departure > 0, most_kw, 0.0)
+
+    def tolerated_kw(self, rows: Ints) -> tuple[Floats, Floats]:
+        most_kw = self.limits_kw()[1][rows]
+        later_kw = self.charger_kw[rows] * (self.hours_to_departure[rows] - 1)
+        return np.clip(self.need_kwh[rows] / STEP_H - later_kw, 0.0, most_kw), most_kw
+
+    def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        """A shift is made up for at the end of charging at full power."""
+        least, most = self.tolerated_kw(rows)
+        price, planned = self.import_price(rows), self.planned_kw[rows]
+        lead_h = ratio(self.need_kwh[rows], self.charger_kw[rows]).astype(np.int64)
+        return shifted(planned - least, lead_h, price, -1), shifted(most - planned, lead_h, price, 1)
+
+    def advance(self, power_kw: Floats, hour: int) -> None:
+        self.need_kwh -= power_kw * STEP_H
+        self.need_kwh[self.need_kwh < _NEGLIGIBLE_KWH] = 0.0
+        leaving = self.hours_to_departure == 1
+        self.missing_kwh[leaving] += (self.need_kwh * self.efficiency)[leaving]
+        self.need_kwh[leaving] = 0.0
+        self.hours_to_departure = np.maximum(self.hours_to_departure - 1, 0)
+
+    def rating_kw(self) -> tuple[Floats, Floats]:
+        return self.charger_kw, np.zeros(self.size)
+
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
+        """An invented day of charging at once, with other luck than the real one."""
+        local_day = int(self.model.calendar.local_day[day.stop]) + 1
+        arrives, _, need_kwh = self.trips(local_day, "profile")
+        arrives, need_kwh = arrives[rows], need_kwh[rows]
+        since_h = (self.model.calendar.local_hour[day.hours] - self.model.calendar.local_hour[arrives, None]) % 24
+        charger_kw = self.charger_kw[rows, None]
+        return np.asarray(np.clip(need_kwh[:, None] / STEP_H - since_h * charger_kw, 0.0, charger_kw).sum(axis=0))
+
+    def outcomes(self) -> dict[str, Floats]:
+        return {"ev_missing_kwh": self.missing_kwh, "ev_pending_kwh": self.need_kwh * self.efficiency}
+
+
+class ChargeAtOnce(Behaviour, name="passive", device=ElectricVehicle):
+    def decide(self, fleet: ElectricVehicles, rows: Ints) -> Floats:
+        return fleet.charger_kw[rows]
+
+
+class CheapestHours(Behaviour, name="price_responsive", device=ElectricVehicle):
+    """Charges in the cheapest hours before it leaves, and plans anew each hour."""
+
+    def plan_kw(self, fleet: ElectricVehicles, rows: Ints, lure: float = 0.0) -> Floats:
+        """Rows by hours. `lure` is the share of each owner's highest shifting cost added to the first price."""
+        plan_kw = np.zeros((len(rows), HORIZON_H))
+        charging = fleet.need_kwh[rows] > 0
+        rows = rows[charging]
+        if len(rows):
+            left_h = fleet.hours_to_departure[rows]
+            hours = int(np.clip(left_h.max(), HORIZON_H, 2 * HORIZON_H))
+            price = fleet.households.import_price_eur_per_mwh(fleet.household[rows], hours)
+            price[:, 0] += lure * fleet.lure_eur_per_mwh(rows)
+            price[np.arange(hours) >= left_h[:, None]] = np.inf
+            plan_kw[charging] = fill_cheapest_kw(fleet.need_kwh[rows], fleet.charger_kw[rows], price, STEP_H)[
+                :, :HORIZON_H
+            ]
+        return plan_kw
+
+    def decide(self, fleet: ElectricVehicles, rows: Ints) -> Floats:
+        return self.plan_kw(fleet, rows)[:, 0]
+
+    def flexibility(self, fleet: ElectricVehicles, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        plans_kw = np.array([self.plan_kw(fleet, rows, lure) for lure in (0.0, 1.0, -1.0)])
+        return between_priced_plans(plans_kw, fleet.import_price(rows))

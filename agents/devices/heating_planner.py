@@ -1,0 +1,63 @@
+"""Price-responsive heating: each house solves its own linear programme every hour."""
+
+import numpy as np
+
+from agents.devices import building
+from agents.devices.behaviour import Behaviour
+from agents.devices.flexibility import between_priced_plans
+from agents.devices.heating import BLOCK_H, Heater, HeatingFleet, electricity_kw
+from agents.planning.problems import HeatingProblem
+from agents.planning.simplex import BLOCKS
+from environment.arrays import HORIZON_H, Floats, Ints
+from environment.messages import Flexibility
+
+
+def heating_problem(fleet: HeatingFleet, rows: Ints, rolling: bool) -> HeatingProblem:
+    """The rows' programme for the coming 24 hours, from what their households know now."""
+    now = fleet.model.hour
+    outdoor_c = fleet.model.weather.temperature_c(now, HORIZON_H)
+    setpoint_c, band_k = fleet.setpoint_c[rows], fleet.comfort_band_k[rows]
+    state = (fleet.step[:, rows], fleet.indoor_c[rows], fleet.mass_c[rows], setpoint_c, fleet.opens_at_c[rows])
+    outlook = building.look_ahead(*state, outdoor_c, fleet.gain_kw(rows, now, HORIZON_H))
+    block = np.arange(HORIZON_H) // BLOCK_H if rolling else fleet.block[now : now + HORIZON_H] - fleet.block[now]
+    block_sum_c = setpoint_c[:, None] * np.bincount(block, minlength=BLOCKS)
+    if not rolling:
+        block_sum_c[:, 0] -= fleet.block_surplus_kh[rows]
+    cop, compressor_kw = fleet.performance(rows, outdoor_c)
+    return HeatingProblem(
+        response_k_per_kw=fleet.response_k_per_kw[rows],
+        free_c=outlook.free_c,
+        floor_c=setpoint_c - band_k,
+        # Otherwise a sunny afternoon would be a reason to leave the morning cold.
+        ceiling_c=np.maximum((setpoint_c + band_k)[:, None], outlook.thermostat_c),
+        block=block,
+        block_sum_c=block_sum_c,
+        price_eur_per_mwh=fleet.import_price(rows),
+        cop=cop,
+        compressor_kw=compressor_kw,
+        backup_kw=fleet.backup_kw[rows],
+        lure_eur_per_mwh=fleet.lure_eur_per_mwh(rows),
+    )
+
+
+class LeastCostHeating(Behaviour, name="price_responsive", device=Heater):
+    """Heats at least cost within the comfort band, with each half-day's mean at or above the set-point."""
+
+    def solve(self, fleet: HeatingFleet, rows: Ints, problem: HeatingProblem) -> Floats:
+        return problem.solve(fleet.model.threads)
+
+    def decide(self, fleet: HeatingFleet, rows: Ints) -> Floats:
+        self.rows = rows
+        self.plans_kw = np.empty((3 if fleet.lure_eur_per_mwh(rows).any() else 1, len(rows), HORIZON_H))
+        """Electric power: the plan, and for those who offer, the plans that take less and more now."""
+        for rolling in (False, True):
+            these = fleet.rolling_blocks[rows] == rolling
+            if these.any():
+                problem = heating_problem(fleet, rows[these], rolling)
+                heat_kw = self.solve(fleet, rows[these], problem)
+                self.plans_kw[:, these] = electricity_kw(heat_kw, problem.cop, problem.compressor_kw)
+        return self.plans_kw[0, :, 0]
+
+    def flexibility(self, fleet: HeatingFleet, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        plans_kw = self.plans_kw[:, np.searchsorted(self.rows, rows)]
+        return between_priced_plans(plans_kw, fleet.import_price(rows))

@@ -1,0 +1,85 @@
+"""Solar panels."""
+
+import numpy as np
+
+from agents.devices.behaviour import Behaviour
+from agents.devices.device import Device, DeviceFleet, DeviceSettings
+from agents.fleet import Cohort, Column
+from agents.household import Households
+from environment.arrays import HORIZON_H, Floats, Ints
+from environment.calendar import MarketDay
+from environment.distributions import Varying, varying
+
+_RATING_W_PER_M2 = 1000.0
+
+
+def pv_output_kw(peak_kw: Floats, performance_ratio: Floats, radiation_w_per_m2: Floats) -> Floats:
+    """In proportion to the radiation on level ground, up to the rated power."""
+    return peak_kw * np.minimum(performance_ratio * radiation_w_per_m2 / _RATING_W_PER_M2, 1.0)
+
+
+class SolarPanel(Device):
+    peak_kw = Column[float]()
+    available_kw = Column[float]()
+
+
+class PvSettings(DeviceSettings):
+    """Solar panels."""
+
+    table = "pv"
+    agent_class = SolarPanel
+
+    peak_kw: Varying = varying(6.0, "Rated power.", "kW", 0, 1e5)
+    performance_ratio: Varying = varying(0.9, "Output over rated power at 1,000 W/m2 on level ground.", "", 0, 1.5)
+
+    @classmethod
+    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
+        return [SolarPanels(households, cls.table, cohorts)]
+
+
+class SolarPanels(DeviceFleet):
+    agent_class = SolarPanel
+    load_column = "pv_kwh"
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        super().__init__(households, name, cohorts)
+        self.peak_kw = self.draw("peak_kw")
+        self.performance_ratio = self.draw("performance_ratio")
+        self.available_kw = np.zeros(self.size)
+        households.has_sun[self.household] = True
+        households.solar_forecast = self._forecast_for_households
+
+    def _forecast_for_households(self, households: Ints) -> Floats:
+        return self.expected_kw(np.searchsorted(self.household, households), self.model.hour, HORIZON_H)
+
+    def expected_kw(self, rows: Ints, start: int, hours: int) -> Floats:
+        """Rows by hours: the output by the weather forecast."""
+        radiation = self.model.weather.radiation_w_per_m2(start, hours)
+        return pv_output_kw(self.peak_kw[rows, None], self.performance_ratio[rows, None], radiation)
+
+    def prepare(self, hour: int) -> None:
+        self.available_kw = self.expected_kw(self.rows, hour, 1)[:, 0]
+
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        return -self.available_kw, np.zeros(self.size)
+
+    def tolerated_kw(self, rows: Ints) -> tuple[Floats, Floats]:
+        return self.planned_kw[rows], self.planned_kw[rows]
+
+    def advance(self, power_kw: Floats, hour: int) -> None:
+        """A panel has no state."""
+
+    def rating_kw(self) -> tuple[Floats, Floats]:
+        return np.zeros(self.size), self.peak_kw
+
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
+        return np.asarray(-self.expected_kw(rows, day.start, len(day)).sum(axis=0))
+
+
+class FullOutput(Behaviour, name="passive", device=SolarPanel):
+    def decide(self, fleet: SolarPanels, rows: Ints) -> Floats:
+        return -fleet.available_kw[rows]
+
+
+class AlwaysFullOutput(FullOutput, name="price_responsive", device=SolarPanel):
+    """Household inverters do not follow prices, so the panels export at negative prices too."""

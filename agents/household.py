@@ -1,0 +1,227 @@
+"""Households: their base load, their meter, their prices and their bills."""
+
+from collections.abc import Callable
+from typing import Literal, Protocol
+
+import numpy as np
+
+from agents.base_load import BaseLoad
+from agents.contracts import Contracts, TaxSettings
+from agents.fleet import Cohort, Column, Fleet, Member
+from environment.arrays import HORIZON_H, KWH_PER_MWH, STEP_H, Bools, Floats, Ints
+from environment.calendar import MarketDay
+from environment.clock import Phase
+from environment.distributions import Varying, VaryingSettings, varying
+from environment.grid.tariffs import TariffSettings
+from environment.ledger import STATE
+from environment.messages import Bill, Declaration, MeterReading
+from environment.model import World
+from environment.settings import key
+
+HOUSEHOLDS = "households"
+DSO = "dso"
+RETAILER = "retailer"
+NOT_ENROLLED = -1
+LOAD_COLUMNS = ("base_load_kwh", "heating_kwh", "appliance_kwh", "ev_kwh", "battery_kwh", "pv_kwh")
+_BASE_PEAK_OVER_MEAN = 10.0
+
+
+class HouseholdSettings(VaryingSettings):
+    count: int = key(100, "Number of households.", ge=0, le=10_000_000)
+    behaviour: Literal["passive", "price_responsive"] = key(
+        "passive", "The behaviour of each device that names none of its own."
+    )
+    enrolled: float = key(0.0, "Share that is enrolled with the aggregator.", "share", ge=0, le=1)
+    override_probability: Varying = varying(0.02, "Chance of ignoring an hour's control signals.", "share", 0, 1)
+    base_load_kwh_per_year: Varying = varying(
+        {"normal": [3200.0, 800.0]}, "Use apart from the devices named in the group.", "kWh", 0, 1e8
+    )
+    base_load_noise: Varying = varying(0.5, "Standard deviation of the logarithm of hourly base load.", "", 0, 1.5)
+    contract: Literal["spot", "fixed"] = key("spot", "The retail contract: spot plus a margin, or a fixed price.")
+    margin_eur_per_mwh: Varying = varying(5.0, "The supplier's margin on a spot contract.", "EUR/MWh", -100, 1000)
+    fixed_price_eur_per_mwh: Varying = varying(80.0, "The energy price of a fixed contract.", "EUR/MWh", 0, 4000)
+    export_fee_eur_per_mwh: Varying = varying(2.0, "Exports earn spot less this fee.", "EUR/MWh", -500, 1000)
+
+
+class Household(Member):
+    fleet: "Households"
+    base_load_kwh_per_year = Column[float]()
+    base_load_noise = Column[float]()
+    override_probability = Column[float]()
+    margin_eur_per_mwh = Column[float]()
+    fixed_price_eur_per_mwh = Column[float]()
+    export_fee_eur_per_mwh = Column[float]()
+    base_load_kw = Column[float]()
+    load_kwh = Column[float]()
+    """What the meter showed in the last hour; negative for export."""
+    bill_eur = Column[float]()
+    """All that it has paid so far, less all that it was paid."""
+
+    @property
+    def enrolled(self) -> bool:
+        return bool(self.fleet.aggregator[self.row] != NOT_ENROLLED)
+
+    @property
+    def devices(self) -> dict[str, Member]:
+        """Its devices by kind, such as `ev`."""
+        found = ((fleet, np.flatnonzero(fleet.household == self.row)) for fleet in self.fleet.devices.values())
+        return {fleet.name: fleet.agents[rows[0]] for fleet, rows in found if len(rows)}
+
+
+class Connected(Protocol):
+    """What a household knows of a fleet of devices behind its meters."""
+
+    name: str
+    household: Ints
+    agents: list[Member]
+
+    def rating_kw(self) -> tuple[Floats, Floats]: ...
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats: ...
+
+
+class Households(Fleet):
+    agent_class = Household
+
+    def __init__(self, model: World, cohorts: list[Cohort], tariff: TariffSettings, taxes: TaxSettings) -> None:
+        super().__init__(model, HOUSEHOLDS, cohorts)
+        self.accounts = [f"{HOUSEHOLDS}.{cohort.group}" for cohort in cohorts]
+        self.base_load_kwh_per_year = self.draw("base_load_kwh_per_year")
+        self.base_load_noise = self.draw("base_load_noise")
+        self.override_probability = self.draw("override_probability")
+        self.margin_eur_per_mwh = self.draw("margin_eur_per_mwh")
+        self.fixed_price_eur_per_mwh = self.draw("fixed_price_eur_per_mwh")
+        self.export_fee_eur_per_mwh = self.draw("export_fee_eur_per_mwh")
+        fixed = self.by_cohort([cohort.settings.contract == "fixed" for cohort in cohorts]).astype(bool)
+        self.contracts = Contracts(
+            fixed, self.fixed_price_eur_per_mwh, self.margin_eur_per_mwh, self.export_fee_eur_per_mwh
+        )
+        self.tariff = tariff
+        self.tax_eur_per_mwh, self.vat = taxes.rates(model.calendar.area.country)
+        self._network_fee = tariff.energy_fee_eur_per_mwh(model.calendar)
+        self.base_load = BaseLoad(model.calendar, self.draws)
+        self.devices: dict[str, Connected] = {}
+        self.has_sun: Bools = np.zeros(self.size, bool)
+        self.solar_forecast: Callable[[Ints], Floats] | None = None
+        """Set by the solar panels: for rows that have them, the output over the planning horizon."""
+
+        self.aggregators: list[str] = []
+        self.aggregator: Ints = np.full(self.size, NOT_ENROLLED)
+        """Each household's place in `aggregators`."""
+        self.customers: dict[str, Ints] = {RETAILER: self.rows}
+        """The rows that each supplier serves."""
+        self.offering: Bools = np.zeros(self.size, bool)
+        """Whose devices make offers each hour."""
+        self.max_shift_cost_eur_per_mwh = np.zeros(self.size)
+
+        self.base_load_kw = np.zeros(self.size)
+        self.planned_kw = np.zeros(self.size)
+        """The net load of the coming hour, by the plans made so far."""
+        self.load_kwh = np.zeros(self.size)
+        self.import_kwh, self.export_kwh, self.peak_kw, self.bill_eur = (np.zeros(self.size) for _ in range(4))
+        self.paid_eur: dict[str, Floats] = {}
+        """What each has paid so far, by item; negative where it was paid."""
+        self._taxable_eur = np.zeros(self.size)
+
+        for account in (*self.accounts, STATE):
+            model.ledger.open(account)
+        model.hourly.declare("load_kwh", *LOAD_COLUMNS)
+        model.post.listen(HOUSEHOLDS, Bill, self._pay)
+        model.clock.every_hour(Phase.HABITS, "", self._live)
+        model.clock.every_hour(Phase.METERING, HOUSEHOLDS, self._read_meters)
+        model.clock.every_hour(Phase.TAXES, HOUSEHOLDS, self._pay_taxes)
+        model.clock.every_day(Phase.DECLARATIONS, HOUSEHOLDS, self._declare)
+
+    def enrol(self, rows: Ints, aggregator: str, supplier: str, max_shift_cost_eur_per_mwh: float | None) -> None:
+        """Sign households up. Their devices will offer shifts up to the given cost; with None, make no offers."""
+        if aggregator not in self.aggregators:
+            self.aggregators.append(aggregator)
+        self.aggregator[rows] = self.aggregators.index(aggregator)
+        self.offering[rows] = max_shift_cost_eur_per_mwh is not None
+        self.max_shift_cost_eur_per_mwh[rows] = max_shift_cost_eur_per_mwh or 0.0
+        self.customers = {name: np.setdiff1d(own, rows) for name, own in self.customers.items()}
+        self.customers[supplier] = np.union1d(self.customers.get(supplier, rows), rows)
+
+    def import_price_eur_per_mwh(self, rows: Ints, hours: int = HORIZON_H) -> Floats:
+        """Rows by hours from the coming one: the expected price with the network tariff and all taxes."""
+        now = self.model.hour
+        price = self.contracts.energy_eur_per_mwh(rows, self.model.prices.spot(now, hours))
+        price += self._network_fee[now : now + hours] + self.tax_eur_per_mwh
+        price *= 1 + self.vat
+        return price
+
+    def export_price_eur_per_mwh(self, rows: Ints, hours: int = HORIZON_H) -> Floats:
+        return self.contracts.export_eur_per_mwh(rows, self.model.prices.spot(self.model.hour, hours))
+
+    def expected_sun_kw(self, rows: Ints) -> Floats:
+        """Rows by the hours of the planning horizon: solar output by the weather forecast."""
+        sun_kw, own = np.zeros((len(rows), HORIZON_H)), self.has_sun[rows]
+        if self.solar_forecast:
+            sun_kw[own] = self.solar_forecast(rows[own])
+        return sun_kw
+
+    def expected_surplus_kw(self, rows: Ints) -> Floats:
+        """As `expected_sun_kw`, but only what the usual base load leaves."""
+        hours = slice(self.model.hour, self.model.hour + HORIZON_H)
+        usual_kw = self.base_load.usual_kw(self.base_load_kwh_per_year, rows, hours)
+        return np.maximum(self.expected_sun_kw(rows) - usual_kw, 0.0)
+
+    def overrides(self, rows: Ints) -> Bools:
+        """Who ignores the signals of this hour."""
+        return self.draws[rows].uniform("override", self.model.hour) < self.override_probability[rows]
+
+    def meter(self, column: str, rows: Ints, energy_kwh: Floats) -> None:
+        """Count a fleet's energy of this hour on its households' meters. No row may stand twice."""
+        self.load_kwh[rows] += energy_kwh
+        self.model.hourly.add(column, energy_kwh.sum() * (-1 if column == "pv_kwh" else 1))
+
+    def _live(self, hour: int) -> None:
+        self.base_load_kw = self.base_load.next_kw(self.base_load_kwh_per_year, self.base_load_noise, hour)
+        self.planned_kw = self.base_load_kw.copy()
+        self.load_kwh = self.base_load_kw * STEP_H
+        self.model.hourly.add("base_load_kwh", self.load_kwh.sum())
+
+    def _read_meters(self, hour: int) -> None:
+        self.import_kwh += np.maximum(self.load_kwh, 0.0)
+        self.export_kwh -= np.minimum(self.load_kwh, 0.0)
+        np.maximum(self.peak_kw, self.load_kwh / STEP_H, out=self.peak_kw)
+        self.model.hourly.add("load_kwh", self.load_kwh.sum())
+        self.model.post.send(MeterReading(HOUSEHOLDS, DSO, self.rows, self.load_kwh))
+        for supplier, rows in self.customers.items():
+            self.model.post.send(MeterReading(HOUSEHOLDS, supplier, rows, self.load_kwh[rows]))
+
+    def _declare(self, day: MarketDay) -> None:
+        for supplier, rows in self.customers.items():
+            load_kw = self.base_load.usual_total_kw(self.base_load_kwh_per_year, rows, day.hours)
+            max_import_kw, max_export_kw = _BASE_PEAK_OVER_MEAN * float(load_kw.mean()), 0.0
+            served = np.zeros(self.size, bool)
+            served[rows] = True
+            for fleet in self.devices.values():
+                own = np.flatnonzero(served[fleet.household])
+                load_kw = load_kw + fleet.typical_kw(own, day)
+                takes_kw, gives_kw = fleet.rating_kw()
+                max_import_kw += float(takes_kw[own].sum())
+                max_export_kw += float(gives_kw[own].sum())
+            self.model.post.send(Declaration(HOUSEHOLDS, supplier, load_kw * STEP_H, max_import_kw, max_export_kw))
+
+    def _pay(self, bill: Bill) -> None:
+        everyone = len(bill.rows) == self.size and np.shares_memory(bill.rows, self.rows)
+        rows = slice(None) if everyone else bill.rows
+        paid_eur = -bill.amount_eur if bill.credit else bill.amount_eur
+        if bill.item not in self.paid_eur:
+            self.paid_eur[bill.item] = np.zeros(self.size)
+        self.paid_eur[bill.item][rows] += paid_eur
+        self.bill_eur[rows] += paid_eur
+        if not bill.credit and bill.item != "vat":
+            self._taxable_eur[rows] += paid_eur
+        cohort, groups = self.cohort[rows], len(self.accounts)
+        energies, amounts = np.bincount(cohort, bill.energy_kwh, groups), np.bincount(cohort, bill.amount_eur, groups)
+        for account, energy_kwh, amount_eur in zip(self.accounts, energies.tolist(), amounts.tolist(), strict=True):
+            payer, payee = (bill.sender, account) if bill.credit else (account, bill.sender)
+            self.model.ledger.pay(payer, payee, bill.item, energy_kwh, amount_eur)
+
+    def _pay_taxes(self, hour: int) -> None:
+        imported = np.maximum(self.load_kwh, 0.0)
+        tax_eur = imported * (self.tax_eur_per_mwh / KWH_PER_MWH)
+        self._pay(Bill(STATE, HOUSEHOLDS, "electricity_tax", self.rows, imported, tax_eur))
+        self._pay(Bill(STATE, HOUSEHOLDS, "vat", self.rows, np.zeros(self.size), self._taxable_eur * self.vat))
+        self._taxable_eur[:] = 0.0

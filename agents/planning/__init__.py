@@ -1,0 +1,1 @@
+"""Fast plans for many devices at once."""

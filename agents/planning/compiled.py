@@ -1,0 +1,50 @@
+"""Compiling kernels, and spreading their rows over threads."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import numba.extending
+
+F = TypeVar("F", bound=Callable[..., Any])
+_FEWEST_ROWS_A_THREAD = 48
+
+
+def compiled(function: F) -> F:
+    """Compile with Numba, release the GIL, and keep the machine code between runs.
+
+    The cache notices changes to the function's own file only, so a kernel calls no other file's code.
+    """
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})(function))
+
+
+def also_compiled(function: F) -> F:
+    """Leave a function as plain Python for arrays, and let kernels in the same file call it on numbers."""
+    return cast(F, numba.extending.register_jitable(function))
+
+
+def default_threads() -> int:
+    """The number of cores, unless NUMBA_NUM_THREADS says otherwise."""
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def run_rows(kernel: Callable[..., None], rows: int, threads: int | None, *arguments: Any) -> None:
+    """Call `kernel(first, stop, *arguments)` on slices that cover the rows.
+
+    Plain threads are used because none of Numba's own pools survives both a fork and concurrent callers.
+    """
+    parts = max(1, min(threads or default_threads(), rows // _FEWEST_ROWS_A_THREAD))
+    edges = [rows * part // parts for part in range(parts + 1)]
+    others = [_pool(os.getpid()).submit(kernel, *edges[part : part + 2], *arguments) for part in range(1, parts)]
+    kernel(0, edges[1], *arguments)
+    for other in others:
+        other.result()
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process: a forked child inherits the pool but not its threads."""
+    return ThreadPoolExecutor(os.cpu_count(), f"flexflock-{process}")

@@ -1,0 +1,83 @@
+"""Groups of households in a scenario, and the fleets that they become."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import create_model, model_validator
+
+from agents.contracts import TaxSettings
+from agents.devices.building import BuildingSettings
+from agents.devices.device import DEVICE_TABLES, DeviceFleet, DeviceSettings
+from agents.discovery import import_all
+from agents.fleet import Cohort
+from agents.household import Households, HouseholdSettings
+from environment.arrays import Ints
+from environment.grid.tariffs import TariffSettings
+from environment.model import World
+from environment.settings import KeyedError, key
+from environment.streams import Draws
+
+
+class _Group(HouseholdSettings):
+    building: BuildingSettings = key(BuildingSettings(), "")
+
+    def devices(self) -> Iterator[tuple[DeviceSettings, float]]:
+        """Each device that the group names, with the share of its slot that those before it take."""
+        taken: dict[str, float] = defaultdict(float)
+        for table in sorted(DEVICE_TABLES):
+            if device := getattr(self, table, None):
+                yield device, taken[device.slot or table]
+                taken[device.slot or table] += device.share
+
+    @model_validator(mode="after")
+    def _one_device_a_slot(self) -> Self:
+        for device, before in self.devices():
+            if before + device.share > 1 + 1e-9:
+                raise KeyedError(
+                    f"{device.table}.share",
+                    f"a household has one {device.slot} system at most, but the shares add up to "
+                    f"{before + device.share:g}. Lower one of them.",
+                )
+        return self
+
+
+import_all("agents.devices")
+if TYPE_CHECKING:
+    GroupSettings = _Group
+else:
+    _tables: dict[str, Any] = {name: (table | None, key(None, "")) for name, table in sorted(DEVICE_TABLES.items())}
+    GroupSettings = create_model("GroupSettings", __base__=_Group, __module__=__name__, **_tables)
+
+
+def _chosen(draws: Draws, name: str, share: float, before: float = 0.0) -> Ints:
+    """Exactly the share of a group, to the nearest household. A larger share keeps those of a smaller."""
+    first, stop = (int(edge * len(draws.keys) + 0.5 + 1e-9) for edge in (before, before + share))
+    return np.sort(np.argsort(draws.uniform(f"has {name}"))[first:stop])
+
+
+class Population:
+    """All households and their devices."""
+
+    def __init__(
+        self, model: World, groups: dict[str, GroupSettings], tariff: TariffSettings, taxes: TaxSettings
+    ) -> None:
+        homes: list[Cohort] = []
+        owners: dict[str, list[Cohort]] = defaultdict(list)
+        enrolled, first = [np.zeros(0, np.int64)], 0
+        for name, group in groups.items():
+            draws = model.streams.draws(f"households/{name}", group.count)
+            homes.append(Cohort(name, group, group, first + np.arange(group.count), draws))
+            enrolled.append(first + _chosen(draws, "enrolment", group.enrolled))
+            for device, before in group.devices():
+                if len(own := _chosen(draws, device.slot or device.table, device.share, before)):
+                    owners[device.table].append(Cohort(name, device, group, first + own, draws[own]))
+            first += group.count
+        self.households = Households(model, homes, tariff, taxes)
+        self.enrolled: Ints = np.concatenate(enrolled)
+        self.fleets: dict[str, DeviceFleet] = {
+            fleet.name: fleet
+            for table in sorted(owners)
+            for fleet in DEVICE_TABLES[table].build(self.households, owners[table])
+        }

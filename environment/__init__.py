@@ -1,0 +1,7 @@
+"""The world that the agents share: clock, messages, ledger, markets, grid and data."""
+
+from environment.clock import Phase
+from environment.errors import InputError
+from environment.messages import Award, Bid, ControlSignal, MeterReading, Offer, Settlement
+
+__all__ = ["Award", "Bid", "ControlSignal", "InputError", "MeterReading", "Offer", "Phase", "Settlement"]

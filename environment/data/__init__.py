@@ -1,0 +1,1 @@
+"""Hourly series: read from files, or synthetic."""

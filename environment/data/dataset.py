@@ -1,0 +1,35 @@
+"""The series of one run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from environment.arrays import Floats
+
+SYNTHETIC = "synthetic"
+
+
+@dataclass(frozen=True)
+class Series:
+    values: Floats
+    """One for each hour of the run."""
+    history: Floats
+    """The unbroken hours just before the run, oldest first. May be empty."""
+    source: str
+    peak: float
+    """The highest value in the whole source: for wind, what stands for the installed capacity."""
+    filled_hours: int = 0
+
+
+class Dataset:
+    """Series by name. One that no file gives is made by `synthesise` when it is first asked for."""
+
+    def __init__(self, given: dict[str, Series], synthesise: Callable[[str], Series], notices: list[str]) -> None:
+        self.given = frozenset(given)
+        self.used = dict(given)
+        self.notices = notices
+        self._synthesise = synthesise
+
+    def __getitem__(self, name: str) -> Series:
+        if name not in self.used:
+            self.used[name] = self._synthesise(name)
+        return self.used[name]

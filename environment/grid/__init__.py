@@ -1,0 +1,1 @@
+"""The distribution grid: feeders and network tariffs."""

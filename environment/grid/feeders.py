@@ -1,0 +1,35 @@
+"""Low-voltage feeders: their load, losses and overloads."""
+
+import math
+
+import numpy as np
+
+from environment.arrays import Floats, Ints
+from environment.settings import Settings, key
+
+
+class FeederSettings(Settings):
+    households: int = key(50, "Households on one feeder, at most.", ge=1)
+    capacity_kw_per_household: float = key(5.0, "A feeder's capacity over its households.", "kW", gt=0)
+    loss_at_capacity: float = key(0.06, "Share of the flow that is lost at full load.", "share", ge=0, le=0.5)
+
+
+def loss_kw(flow_kw: Floats, capacity_kw: Floats, loss_at_capacity: float) -> Floats:
+    """Resistive loss, which goes with the square of the flow in either direction."""
+    return loss_at_capacity * flow_kw**2 / capacity_kw
+
+
+class Feeders:
+    """Households dealt out evenly over the feeders, in the order of their `lots`."""
+
+    def __init__(self, settings: FeederSettings, lots: Floats) -> None:
+        self.settings = settings
+        self.count = math.ceil(len(lots) / settings.households)
+        self.of_household: Ints = np.argsort(np.argsort(lots)) % max(self.count, 1)
+        self.capacity_kw: Floats = self.total(np.full(len(lots), settings.capacity_kw_per_household))
+
+    def total(self, by_household: Floats) -> Floats:
+        return np.bincount(self.of_household, by_household, self.count).astype(np.float64)
+
+    def loss_kw(self, flow_kw: Floats) -> Floats:
+        return loss_kw(flow_kw, self.capacity_kw, self.settings.loss_at_capacity)

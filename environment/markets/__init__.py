@@ -1,0 +1,1 @@
+"""The auction, and the markets that clear through it."""

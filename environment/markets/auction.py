@@ -1,0 +1,92 @@
+"""The uniform-price auction."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from environment.arrays import Floats
+
+_RESIDUE = 1e-10
+"""Volumes below this share of all that is bid are rounding, and never set a price."""
+
+
+@dataclass(frozen=True)
+class Outside:
+    """The rest of the power system: it sells (or buys) any volume at `price + slope * volume sold`."""
+
+    price_eur_per_mwh: float
+    slope_eur_per_mwh2: float = 0.0
+    max_sale_mwh: float = math.inf
+    max_purchase_mwh: float = math.inf
+
+    def sale_range_mwh(self, prices: Floats) -> tuple[Floats, Floats]:
+        """The least and the most that it is willing to sell at each price; a purchase is negative."""
+        above = prices - self.price_eur_per_mwh
+        if self.slope_eur_per_mwh2 > 0:
+            sale = np.clip(above / self.slope_eur_per_mwh2, -self.max_purchase_mwh, self.max_sale_mwh)
+            return sale, sale
+        least = np.where(above > 0, self.max_sale_mwh, -self.max_purchase_mwh)
+        return least, np.where(above < 0, -self.max_purchase_mwh, self.max_sale_mwh)
+
+    def corners(self) -> list[float]:
+        """The prices at which its curve bends."""
+        limits = (0.0, self.max_sale_mwh, -self.max_purchase_mwh)
+        return [self.price_eur_per_mwh + self.slope_eur_per_mwh2 * v for v in limits if math.isfinite(v)]
+
+
+@dataclass(frozen=True)
+class Clearing:
+    price_eur_per_mwh: float
+    accepted_mwh: Floats
+    """For each order, signed as the order was. The outside sells their sum."""
+
+
+def clear(volume_mwh: Floats, price_eur_per_mwh: Floats, outside: Outside | None = None) -> Clearing:
+    """Match orders to buy (positive) and sell (negative) at one price, in n log n time.
+
+    Orders at the clearing price trade as much as they can and share it pro rata. Where a range of prices
+    would clear, the one nearest the outside's is taken; with no outside, the middle of the range. The price
+    is NaN if there are neither orders nor an outside.
+    """
+    size = np.abs(volume_mwh)
+    residue = _RESIDUE * size.sum()
+    real = size > residue
+    volume_mwh = np.where(real, volume_mwh, 0.0)
+    if outside is None and not real.any():
+        return Clearing(math.nan, volume_mwh)
+    price = _clearing_price(volume_mwh[real], price_eur_per_mwh[real], outside, residue)
+
+    buys = volume_mwh > 0
+    accepted = np.where(np.where(buys, price_eur_per_mwh > price, price_eur_per_mwh < price), volume_mwh, 0.0)
+    tied = price_eur_per_mwh == price
+    if tied.any():
+        least, most = (float(v[0]) for v in outside.sale_range_mwh(np.array([price]))) if outside else (0.0, 0.0)
+        firm, wanted, offered = accepted.sum(), volume_mwh[tied & buys].sum(), -volume_mwh[tied & ~buys].sum()
+        bought, sold = min(wanted, most + offered - firm), min(offered, firm + wanted - least)
+        for side, traded, total in ((buys, bought, wanted), (~buys, sold, offered)):
+            if traded > residue:
+                accepted[tied & side] = volume_mwh[tied & side] * (traded / total)
+    return Clearing(price, accepted)
+
+
+def _clearing_price(volume: Floats, limit: Floats, outside: Outside | None, residue: float) -> float:
+    if outside and outside.slope_eur_per_mwh2 == 0 and outside.max_sale_mwh == outside.max_purchase_mwh == math.inf:
+        return outside.price_eur_per_mwh
+    corners = outside.corners() if outside else []
+    levels = np.concatenate([limit, corners])
+    order = np.argsort(levels)
+    levels = levels[order]
+    # As the price passes an order's limit, a buyer leaves or a seller enters: net demand falls either way.
+    steps = np.concatenate([np.abs(volume), np.zeros(len(corners))])[order]
+    demand = volume[volume > 0].sum() - np.concatenate([[0.0], np.cumsum(steps)])
+    below, above = demand[:-1], demand[1:]
+    least, most = outside.sale_range_mwh(levels) if outside else (np.zeros(1), np.zeros(1))
+    enough_supply = above <= most + residue
+    clearing = levels[enough_supply & (below >= least - residue)]
+    if outside is None:
+        return float(clearing[0] + clearing[-1]) / 2
+    if len(clearing):
+        return float(clearing[np.argmin(np.abs(clearing - outside.price_eur_per_mwh))])
+    # No order is marginal: the outside's slope crosses a flat stretch of net demand.
+    return outside.price_eur_per_mwh + outside.slope_eur_per_mwh2 * float(demand[np.sum(~enough_supply)])

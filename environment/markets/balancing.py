@@ -1,0 +1,75 @@
+"""The balancing market: bids for regulation, cleared against the hour's historical need."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from environment.arrays import Floats
+from environment.markets.auction import Outside
+from environment.markets.order_book import OrderBook
+from environment.model import World
+from environment.regulation import SettlementRule, premium_eur_per_mwh
+from environment.settings import Settings, key
+
+BALANCING = "balancing"
+
+
+class BalancingSettings(Settings):
+    settlement: SettlementRule = key(
+        "one_price", "How imbalances are priced. One price is the rule since November 2021."
+    )
+    minimum_bid_mw: float = key(1.0, "Smaller orders are turned away.", "MW", ge=0)
+    slope_eur_per_mwh_per_mw: float = key(
+        0.0, "Fall of the premium for each MW that the model supplies. At 0 it takes prices.", "EUR/MWh per MW", ge=0
+    )
+    max_activation_mw: float | None = key(
+        None, "Most that the TSO takes from the model. No limit if left out.", "MW", ge=0
+    )
+    price_tolerance_eur_per_mwh: float = key(
+        0.5, "A regulating price this close to spot means no regulation.", "EUR/MWh", ge=0
+    )
+
+
+@dataclass(frozen=True)
+class Activation:
+    premium_eur_per_mwh: float
+    """Regulating price less spot."""
+    purchases_mwh: dict[str, float]
+    """By party: positive for down-regulation, negative for up-regulation."""
+
+
+class BalancingMarket:
+    """An order to sell is up-regulation, and an order to buy is down-regulation."""
+
+    def __init__(self, model: World, settings: BalancingSettings) -> None:
+        self.model = model
+        self.settings = settings
+        self._book = OrderBook(model, BALANCING)
+        spot, up, down = (model.data[name].values for name in ("spot_price", "up_price", "down_price"))
+        self._historical_premium = premium_eur_per_mwh(spot, up, down, settings.price_tolerance_eur_per_mwh)
+
+    def activate(self, hour: int) -> Activation:
+        """Take the model's bids in merit order wherever they beat the rest of the system's."""
+        premium, slope = float(self._historical_premium[hour]), self.settings.slope_eur_per_mwh_per_mw
+        spot = self.model.prices.spot_at(hour)
+        need = math.inf if self.settings.max_activation_mw is None else self.settings.max_activation_mw
+        if slope > 0:
+            need = min(need, abs(premium) / slope)  # by then the price is back at spot
+        outside = Outside(spot + premium, slope, need if premium < 0 else 0.0, need if premium > 0 else 0.0)
+
+        def admit(volume_mwh: Floats) -> Floats:
+            large_enough = np.abs(volume_mwh) >= self.settings.minimum_bid_mw * (1 - 1e-9)
+            return np.where(large_enough & (volume_mwh * premium < 0), volume_mwh, 0.0)
+
+        bounds = (min(spot, spot + premium), max(spot, spot + premium))
+        prices, purchases = self._book.clear(hour, [outside], admit, bounds)
+        return Activation(float(prices[0]) - spot, {party: float(volume[0]) for party, volume in purchases.items()})
+
+    def imbalance_premium(self, hour: int, premium: float) -> float:
+        """Imbalance price less spot: the regulating premium, or a file's own, moved as far as the model moved that."""
+        data = self.model.data
+        if "imbalance_price" not in data.given:
+            return premium
+        published = data["imbalance_price"].values[hour] - data["spot_price"].values[hour]
+        return float(published + premium - self._historical_premium[hour])

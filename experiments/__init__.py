@@ -1,0 +1,21 @@
+"""What a user runs: scenarios, simulations and their results."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from experiments.results import Results
+    from experiments.runner import run
+    from experiments.scenario import Scenario
+    from experiments.simulation import Simulation
+
+__all__ = ["Results", "Scenario", "Simulation", "run"]
+
+_MODULES = {"Results": "results", "Scenario": "scenario", "Simulation": "simulation", "run": "runner"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `flexflock --help` need not load Mesa and Numba."""
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

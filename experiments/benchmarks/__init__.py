@@ -1,0 +1,1 @@
+"""Speed, each line measured beside its baseline in one run."""

@@ -1,0 +1,29 @@
+"""`flexflock experiment`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.cli.terminal import Assignments, print_table
+
+
+def experiment(
+    name: Annotated[str, typer.Argument(help="One of those that `flexflock list` names.")],
+    assignments: Assignments = None,
+    quick: Annotated[bool, typer.Option("--quick", help="A smaller case, in under 30 seconds.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder. [default: results/NAME]")] = None,
+) -> None:
+    """Run an experiment, and write its table, report and figures."""
+    from experiments.overrides import parse_assignments
+    from experiments.study import find_study
+
+    study = find_study(name)
+    out = out or Path("results") / name
+    findings = study.run(parse_assignments(assignments or []), quick=quick, out=out)
+    print(findings.page.finding)
+    print_table(findings.table)
+    print(findings.page.source)
+    for notice in findings.page.notices:
+        print(f"Note: {notice}")
+    print(f"Report: {out / 'report.html'}")

@@ -1,0 +1,44 @@
+"""`flexflock run`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.bundled import DEFAULT_SCENARIO
+from experiments.cli.terminal import Assignments, print_table, progress_bar
+
+
+def run(
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or the name of a bundled scenario.")] = DEFAULT_SCENARIO,
+    assignments: Assignments = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The result folder. [default: results/SCENARIO]")
+    ] = None,
+    no_baseline: Annotated[bool, typer.Option("--no-baseline", help="Skip the baseline, and so the gains.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html and the figures.")] = False,
+    csv: Annotated[bool, typer.Option("--csv", help="Also write each table as CSV.")] = False,
+) -> None:
+    """Run a scenario and its baseline, and show who gains."""
+    from environment.errors import InputError
+    from experiments import runner
+    from experiments.folder import check_writable
+    from experiments.overrides import parse_assignments
+    from experiments.report import summary_tables
+    from experiments.scenario import Scenario
+
+    settings = Scenario.load(scenario, parse_assignments(assignments or []))
+    out = out or Path("results") / Path(scenario).stem
+    check_writable(out)
+    try:
+        with progress_bar("Simulating") as progress:
+            results = runner.run(settings, baseline=not no_baseline, progress=progress)
+    except InputError as error:
+        raise InputError(f"{scenario}: {error}") from None
+    results.save(out, report=not no_report, csv=csv)
+    print(summary_tables.finding(results.summary))
+    print_table(summary_tables.who_gains(results.summary))
+    print_table(summary_tables.beside_baseline(results.summary, "comfort", "stores"))
+    for notice in results.summary["notices"]:
+        print(f"Note: {notice}")
+    print(f"Results: {out}" if no_report else f"Report: {out / 'report.html'}")

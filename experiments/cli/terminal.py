@@ -1,0 +1,41 @@
+"""Tables and progress bars in the terminal, and the options that commands share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted key. May be repeated.")
+]
+
+
+def print_table(table: "pd.DataFrame") -> None:
+    from experiments.report.page import format_cell
+
+    shown = Table(box=box.SIMPLE_HEAD)
+    for name, column in table.items():
+        shown.add_column(str(name), justify="right" if column.dtype.kind in "fi" else "left", overflow="fold")
+    for row in table.itertuples(index=False):
+        shown.add_row(*map(format_cell, row))
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    console.print(shown)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function that takes the work done and the work in all."""
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

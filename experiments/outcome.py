@@ -1,0 +1,105 @@
+"""What one finished simulation leaves behind, as plain tables that do not keep the model alive."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agents.household import NOT_ENROLLED
+from agents.producer import HydroPlant
+from environment.arrays import KWH_PER_MWH, STEP_H
+from environment.data.dataset import SYNTHETIC
+from experiments.simulation import Simulation
+
+_MEANS = ("mean_indoor_c", "cold_degree_hours", "hot_degree_hours", "mean_shortfall_degree_hours")
+_SUMS = ("ev_missing_kwh", "battery_wear_eur")
+_STORES = ("heat_left_kwh", "battery_left_kwh", "ev_pending_kwh", "appliance_pending_kwh")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    hourly: pd.DataFrame
+    ledger: pd.DataFrame
+    parameters: pd.DataFrame
+    """A row a household: who it is."""
+    households: pd.DataFrame
+    """A row a household: how it fared."""
+    cash_eur: dict[str, float]
+    figures: dict[str, dict[str, float | None]]
+    """The summary's numbers, by section."""
+    series: dict[str, dict[str, Any]]
+    notices: list[str]
+    trace: pd.DataFrame | None
+
+    @classmethod
+    def of(cls, model: Simulation) -> "Outcome":
+        hourly, (parameters, households) = model.hourly.table(), _household_tables(model)
+        if households["mean_indoor_c"].isna().all():
+            hourly["indoor_temperature_c"] = np.nan
+        series = {
+            name: {"source": used.source, "synthetic": used.source == SYNTHETIC, "filled_hours": used.filled_hours}
+            for name, used in sorted(model.data.used.items())
+        }
+        figures = _figures(model, hourly, households)
+        notices = list(dict.fromkeys([*model.data.notices, *model.notices]))
+        cash_eur = dict(model.ledger.cash_eur)
+        return cls(
+            hourly, model.ledger.table(), parameters, households, cash_eur, figures, series, notices, model.post.trace()
+        )
+
+
+def _household_tables(model: Simulation) -> tuple[pd.DataFrame, pd.DataFrame]:
+    homes = model.households
+    who: dict[str, Any] = {
+        "group": homes.by_cohort([cohort.group for cohort in homes.cohorts]).astype(str),
+        "number": homes.rows - np.searchsorted(homes.cohort, homes.cohort),
+        "behaviour": homes.by_cohort([cohort.settings.behaviour for cohort in homes.cohorts]).astype(str),
+        "contract": np.where(homes.contracts.fixed, "fixed", "spot"),
+        "enrolled": homes.aggregator != NOT_ENROLLED,
+        "feeder": model.dso.feeders.of_household,
+    } | homes.parameters
+    fared = {
+        "bill_eur": homes.bill_eur,
+        "import_kwh": homes.import_kwh,
+        "export_kwh": homes.export_kwh,
+        "peak_kw": homes.peak_kw,
+    }
+    fared |= {f"{item}_eur": 0.0 - homes.paid_eur.get(item, np.zeros(homes.size)) for item in ("compensation", "bonus")}
+    fared |= {name: np.full(homes.size, np.nan) for name in _MEANS} | {
+        name: np.zeros(homes.size) for name in _SUMS + _STORES
+    }
+    for name, fleet in model.fleets.items():
+        who[f"has_{name}"] = np.isin(homes.rows, fleet.household)
+        for label, values in fleet.parameters.items():
+            who.setdefault(label, np.full(homes.size, np.nan))[fleet.household] = values
+        for label, values in ({f"{name}_kwh": fleet.energy_kwh} | fleet.outcomes()).items():
+            column = fared.setdefault(label, np.zeros(homes.size))
+            column[fleet.household] = np.nan_to_num(column[fleet.household]) + values
+    if "pv_kwh" in fared:
+        fared["pv_kwh"] = 0.0 - fared["pv_kwh"]
+    return pd.DataFrame(who), pd.DataFrame(fared)
+
+
+def _figures(model: Simulation, hourly: pd.DataFrame, households: pd.DataFrame) -> dict[str, dict[str, float | None]]:
+    hydro = [plant for plant in model.producers.values() if isinstance(plant, HydroPlant)]
+    water_mwh = sum(plant.stored_mwh - plant.settings.initial_fill * plant.reservoir_mwh for plant in hydro)
+    sections: dict[str, dict[str, Any]] = {
+        "comfort": {name: households[name].mean() for name in _MEANS}
+        | {name: households[name].sum() for name in _SUMS},
+        "stores": {name: households[name].sum() for name in _STORES} | {"water_left_kwh": water_mwh * KWH_PER_MWH},
+        "peaks": {
+            "load_kw": hourly["load_kwh"].max() / STEP_H,
+            "feeder_loading": hourly["feeder_loading"].max(),
+            "overloaded_feeder_hours": hourly["overloaded_feeders"].sum(),
+        },
+        "energy": {
+            name: hourly[name].sum()
+            for name in ("load_kwh", "production_kwh", "grid_loss_kwh", "up_regulation_kwh", "down_regulation_kwh")
+        }
+        | {f"absolute_{name}": hourly[name].abs().sum() for name in ("imbalance_kwh", "steered_kwh")},
+    }
+    return {
+        section: {name: None if pd.isna(value) else float(value) for name, value in figures.items()}
+        for section, figures in sections.items()
+    }

@@ -1,0 +1,85 @@
+"""A report: the finding first, then sections of text, tables and figures."""
+
+import base64
+import math
+import warnings
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from experiments.report.style import styled
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    """The stem of its files in `figures/`."""
+    figure: Figure
+    caption: str
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    parts: list[str | pd.DataFrame | Chart]
+    """Paragraphs of plain text, tables (shown without their index) and figures, in order."""
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    finding: str
+    source: str
+    """One line on where the data came from. It is also printed under each figure."""
+    sections: list[Section]
+    notices: list[str] = field(default_factory=list)
+
+    def save(self, folder: Path) -> None:
+        """Write `report.html`, and each figure as PNG and PDF in `figures/`."""
+        (folder / "figures").mkdir(exist_ok=True)
+        pictures = {
+            part.name: self._draw(part, folder / "figures")
+            for section in self.sections
+            for part in section.parts
+            if isinstance(part, Chart)
+        }
+        engine = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+        )
+        engine.filters["cell"] = format_cell
+        engine.tests |= {"table": lambda part: isinstance(part, pd.DataFrame), "figures": _holds_numbers}
+        html = engine.get_template("page.html").render(page=self, pictures=pictures)
+        (folder / "report.html").write_text(html, encoding="utf-8")
+
+    def _draw(self, chart: Chart, folder: Path) -> str:
+        with styled(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            credit = chart.figure.text(0.005, -0.01, self.source, size=7, color="#666666", va="top", wrap=True)
+            chart.figure.savefig(folder / f"{chart.name}.png", dpi=130, bbox_inches="tight")
+            chart.figure.savefig(folder / f"{chart.name}.pdf", bbox_inches="tight", metadata={"CreationDate": None})
+            credit.remove()
+        return base64.b64encode((folder / f"{chart.name}.png").read_bytes()).decode()
+
+
+def format_cell(value: object) -> str:
+    """Numbers with thousands separators and three or more significant digits; nothing for a missing one."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return "" if value is None or value is pd.NA else str(value)
+    number = float(value)
+    if math.isnan(number):
+        return ""
+    if abs(number) < 5e-7:
+        return "0"
+    if isinstance(value, Integral) or abs(number) >= 1000:
+        return f"{number:,.0f}"
+    return (
+        f"{number:.{1 if abs(number) >= 100 else 2 if abs(number) >= 1 else 2 - math.floor(math.log10(abs(number)))}f}"
+    )
+
+
+def _holds_numbers(column: "pd.Series[float]") -> bool:
+    return all(value is None or (isinstance(value, Real) and not isinstance(value, bool)) for value in column)

@@ -1,0 +1,126 @@
+"""The figures of a run's report. Each takes hourly tables indexed by local time: the run's, then the baseline's."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import StrMethodFormatter
+
+from experiments.report.page import Chart, format_cell
+from experiments.report.style import COLOURS, date_axis, figure
+
+Cases = dict[str, pd.DataFrame]
+_DEVICES = {
+    "base_load": "Base load",
+    "heating": "Heating",
+    "appliance": "Appliances",
+    "ev": "EVs",
+    "battery": "Batteries",
+    "pv": "Solar output",
+}
+
+
+def gains(actors: pd.DataFrame, households: pd.DataFrame) -> Chart:
+    with figure(1, 2, max(3.0, 0.9 + 0.28 * len(actors))) as (canvas, (left, right)):
+        gain = actors["Gain, EUR"]
+        bars = left.barh(range(len(gain)), gain, color=np.where(gain < 0, COLOURS["loss"], COLOURS["gain"]))
+        left.bar_label(bars, [format_cell(value) for value in gain], padding=3, size=9)
+        left.set_yticks(range(len(gain)), [name if len(name) < 32 else f"{name[:30]}…" for name in actors["Actor"]])
+        left.set(title="By actor", xlabel="Gain against the baseline, EUR")
+        left.invert_yaxis()
+        left.use_sticky_edges = False
+        left.margins(x=0.3)
+        left.locator_params(axis="x", nbins=4)
+        left.grid(axis="y", visible=False)
+        enrolled = bool(households["enrolled"].any())
+        shown = households[households["enrolled"]] if enrolled else households
+        right.hist(shown["gain_eur"].dropna().round(4), bins=30, color=COLOURS["gain"])
+        right.set(
+            title="By enrolled household" if enrolled else "By household", xlabel="Gain, EUR", ylabel="Households"
+        )
+    return Chart("who-gains", canvas, "Cash in the run less cash in the baseline. The actors' gains sum to zero.")
+
+
+def load_and_price(cases: Cases) -> Chart:
+    run = cases["run"]
+    peak = int(run["load_kwh"].to_numpy().argmax())
+    first = max(min(peak - 48, len(run) - 96), 0)
+    with figure(2, 2, 5.0, sharex="col", height_ratios=[3, 2]) as (canvas, axes):
+        daily = len(run) > 24 * 14
+        whole = {name: table.resample("D").mean() if daily else table for name, table in cases.items()}
+        near = {name: table.iloc[first : first + 96] for name, table in cases.items()}
+        titles = ("Daily means" if daily else "The whole run", "The hours around the highest load")
+        for (top, bottom), tables, title in zip(axes.T, (whole, near), titles, strict=True):
+            _lines(top, tables, "load_kwh")
+            if "baseline" in tables:
+                bottom.plot(tables["baseline"]["spot_price_eur_per_mwh"], color=COLOURS["baseline"], lw=1)
+            bottom.plot(tables["run"]["spot_price_eur_per_mwh"], color=COLOURS["price"], lw=1)
+            top.set(title=title, ylabel="Households' load, kW")
+            bottom.set(ylabel="Spot price, EUR/MWh", xlabel="Local time")
+            date_axis(bottom)
+        canvas.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return Chart("load-and-price", canvas, "Net load of all households, and the day-ahead price.")
+
+
+def average_day(cases: Cases) -> Chart:
+    days = {name: _by_hour(table) for name, table in cases.items()}
+    shown = [device for device in _DEVICES if any(day[f"{device}_kwh"].any() for day in days.values())] or ["base_load"]
+    columns = min(len(shown), 3)
+    rows = -(-len(shown) // columns)
+    with figure(rows, columns, 0.6 + 2.2 * rows, squeeze=False) as (canvas, axes):
+        for device, panel in zip(shown, axes.flat, strict=False):
+            _lines(panel, days, f"{device}_kwh")
+            panel.set(title=_DEVICES[device], xticks=range(0, 24, 6), xlabel="Local hour", ylabel="kW")
+        for panel in axes.flat[len(shown) :]:
+            panel.remove()
+        canvas.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return Chart("average-day", canvas, "Mean power in each hour of the day, summed over all households.")
+
+
+def indoor_temperature(cases: Cases) -> Chart:
+    with figure(1, 2) as (canvas, (left, right)):
+        _lines(left, {name: table.resample("D").mean() for name, table in cases.items()}, "indoor_temperature_c")
+        _lines(right, {name: _by_hour(table) for name, table in cases.items()}, "indoor_temperature_c")
+        left.set(title="Daily means", ylabel="Indoors, °C")
+        date_axis(left)
+        right.set(title="The average day", ylabel="Indoors, °C", xlabel="Local hour", xticks=range(0, 24, 6))
+        for panel in (left, right):
+            low, high = panel.get_ylim()
+            panel.set_ylim(min(low, (low + high) / 2 - 0.5), max(high, (low + high) / 2 + 0.5))
+        canvas.legend(*left.get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return Chart("comfort", canvas, "Air temperature at the end of each hour, as the mean of the heated homes.")
+
+
+def market_activity(cases: Cases) -> Chart:
+    with figure(1, 3) as (canvas, axes):
+        titles = {
+            "up_regulation_kwh": "Up-regulation sold",
+            "down_regulation_kwh": "Down-regulation bought",
+            "imbalance_kwh": "Imbalance, either way",
+        }
+        for panel, (column, title) in zip(axes, titles.items(), strict=True):
+            totals = {
+                name: (table[[column]].abs().cumsum() / 1000).reset_index(drop=True) for name, table in cases.items()
+            }
+            _lines(panel, {name: table.set_axis(table.index / 24) for name, table in totals.items()}, column)
+            panel.set(title=title, ylabel="MWh so far", xlabel="Day of the run")
+        canvas.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return Chart("markets", canvas, "Running totals over all the model's parties, producers included.")
+
+
+def _by_hour(table: pd.DataFrame) -> pd.DataFrame:
+    return table.groupby(pd.DatetimeIndex(table.index).hour).mean()
+
+
+def _lines(panel: Axes, cases: Cases, column: str) -> None:
+    """The baseline is drawn wide and beneath, so that it shows where the two agree."""
+    for name in reversed(cases):
+        width = 3.0 if name == "baseline" else 1.2
+        panel.plot(
+            cases[name][column],
+            color=COLOURS[name],
+            lw=width,
+            alpha=0.6 if name == "baseline" else 1,
+            label=name.capitalize(),
+        )
+    if cases["run"][column].abs().max() >= 1000:
+        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))

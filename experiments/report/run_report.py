@@ -1,0 +1,70 @@
+"""The report of one run."""
+
+from typing import Any
+
+import pandas as pd
+
+from environment.areas import AREAS
+from experiments.report import run_figures
+from experiments.report.page import Chart, Page, Section, format_cell
+from experiments.report.summary_tables import beside_baseline, finding, source_line, who_gains
+
+
+def run_page(
+    summary: dict[str, Any],
+    hourly: pd.DataFrame,
+    baseline_hourly: pd.DataFrame | None,
+    ledger: pd.DataFrame,
+    baseline_ledger: pd.DataFrame | None,
+    households: pd.DataFrame,
+) -> Page:
+    zone = AREAS[summary["area"]].timezone
+    tables = {"run": hourly} | ({} if baseline_hourly is None else {"baseline": baseline_hourly})
+    cases = {name: table.set_index("time").tz_convert(zone).tz_localize(None) for name, table in tables.items()}
+    actors = who_gains(summary)
+    money: list[str | pd.DataFrame | Chart] = [actors]
+    if baseline_hourly is not None and len(households):
+        worse = households["gain_eur"] < -0.005
+        worst = f", the worst by {format_cell(-households['gain_eur'].min())} EUR" if worse.any() else ""
+        money += [
+            run_figures.gains(actors, households),
+            f"{worse.sum():,} of {len(households):,} households are worse off{worst}.",
+        ]
+    comfort: list[str | pd.DataFrame | Chart] = [beside_baseline(summary, "comfort", "stores")]
+    if summary["comfort"]["mean_indoor_c"] is not None:
+        comfort.append(run_figures.indoor_temperature(cases))
+    origins = [(name, origin["source"], origin["filled_hours"]) for name, origin in summary["series"].items()]
+    return Page(
+        title="{households:,} households in {area}, {days} days from {start}".format(**summary),
+        finding=finding(summary),
+        source=source_line(summary["series"]),
+        notices=summary["notices"],
+        sections=[
+            Section("Who gains", money),
+            Section("Load and price", [run_figures.load_and_price(cases), beside_baseline(summary, "peaks")]),
+            Section("The average day by device", [run_figures.average_day(cases)]),
+            Section("Comfort, wear and what is left in store", comfort),
+            Section(
+                "Market activity",
+                [
+                    run_figures.market_activity(cases),
+                    beside_baseline(summary, "energy"),
+                    f"The aggregator's receipts less its payments, with the strategy {summary['strategy']}:",
+                    _cash_by_item("aggregator", ledger, baseline_ledger),
+                ],
+            ),
+            Section("Data", [pd.DataFrame(origins, columns=["Series", "Source", "Hours filled"])]),
+        ],
+    )
+
+
+def _cash_by_item(actor: str, ledger: pd.DataFrame, baseline_ledger: pd.DataFrame | None) -> pd.DataFrame:
+    def net(entries: pd.DataFrame) -> "pd.Series[float]":
+        own = entries[(entries["payee"] == actor) | (entries["payer"] == actor)]
+        return own["amount_eur"].where(own["payee"] == actor, -own["amount_eur"]).groupby(own["item"]).sum()
+
+    columns = {"Run, EUR": net(ledger)} | ({} if baseline_ledger is None else {"Baseline, EUR": net(baseline_ledger)})
+    table = pd.DataFrame(columns).fillna(0.0)
+    if baseline_ledger is not None:
+        table["Change, EUR"] = table["Run, EUR"] - table["Baseline, EUR"]
+    return table.round(2).reset_index(names="Item")

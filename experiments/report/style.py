@@ -1,0 +1,72 @@
+"""One look for every figure. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, GREY, BLACK = (
+    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#8C8C8C", "#222222",
+)  # fmt: skip
+
+COLOURS = {
+    "run": BLUE,
+    "baseline": GREY,
+    "published": BLACK,
+    "price": BLACK,
+    "gain": BLUE,
+    "loss": RED,
+    "up": RED,
+    "down": SKY,
+    "base_load": GREY,
+    "heating": RED,
+    "appliance": PURPLE,
+    "ev": BLUE,
+    "battery": GREEN,
+    "pv": ORANGE,
+}
+"""What each colour stands for, in every report."""
+
+_STYLE: Any = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK, GREY]),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.formatter.useoffset": False,
+    "date.converter": "concise",
+    "font.size": 10,
+    "grid.color": "#E4E4E4",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.5,
+    "text.parse_math": False,  # a $ in a user's name is not mathematics
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+@contextmanager
+def figure(rows: int = 1, columns: int = 1, height_in: float = 3.2, **options: Any) -> Iterator[tuple[Figure, Any]]:
+    """A figure and its axes, to be drawn inside the `with` block. `options` go to `Figure.subplots`."""
+    with styled():
+        canvas = Figure(figsize=(8.6, height_in), layout="constrained")
+        yield canvas, canvas.subplots(rows, columns, **options)
+
+
+def date_axis(panel: Axes, most_ticks: int = 6) -> None:
+    """Few enough dates that they fit under half a page."""
+    locator = AutoDateLocator(minticks=2, maxticks=most_ticks)  # type: ignore[no-untyped-call]
+    panel.xaxis.set_major_locator(locator)
+    panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

@@ -1,0 +1,95 @@
+"""A run's summary as tables and sentences, for the report and the terminal."""
+
+from pathlib import PurePath
+from typing import Any
+
+import pandas as pd
+
+from experiments.report.page import format_cell
+
+LABELS = {
+    "comfort": {
+        "mean_indoor_c": "Mean indoor temperature, °C",
+        "cold_degree_hours": "Below the comfort band, degree-hours a heated home",
+        "hot_degree_hours": "Above the comfort band, degree-hours a heated home",
+        "mean_shortfall_degree_hours": "Half-day means below the set-point, degree-hours a heated home",
+        "ev_missing_kwh": "EV energy missing at departure, kWh",
+        "battery_wear_eur": "Battery wear (not in the cash), EUR",
+    },
+    "stores": {
+        "heat_left_kwh": "Heat in the buildings at the end, against the start, kWh",
+        "battery_left_kwh": "Energy in batteries at the end, against the start, kWh",
+        "ev_pending_kwh": "EV charging still to do at the end, kWh",
+        "appliance_pending_kwh": "Appliance runs still to do at the end, kWh",
+        "water_left_kwh": "Water in reservoirs at the end, against the start, kWh",
+    },
+    "peaks": {
+        "load_kw": "Highest load, kW",
+        "feeder_loading": "Highest feeder load over its capacity",
+        "overloaded_feeder_hours": "Overloaded feeder-hours",
+    },
+    "energy": {
+        "load_kwh": "Households' net load, kWh",
+        "production_kwh": "Producers' output, kWh",
+        "grid_loss_kwh": "Grid losses, kWh",
+        "up_regulation_kwh": "Up-regulation sold, kWh",
+        "down_regulation_kwh": "Down-regulation bought, kWh",
+        "absolute_imbalance_kwh": "Net imbalance of all parties, either way, kWh",
+        "absolute_steered_kwh": "Load moved by the aggregator, either way, kWh",
+    },
+}
+
+
+def who_gains(summary: dict[str, Any]) -> pd.DataFrame:
+    headings = {"cash_eur": "Cash, EUR", "baseline_cash_eur": "Baseline, EUR", "gain_eur": "Gain, EUR"}
+    table = pd.DataFrame.from_dict(summary["actors"], orient="index", dtype=float).round(2).rename(columns=headings)
+    return table.dropna(axis=1, how="all").reset_index(names="Actor")
+
+
+def beside_baseline(summary: dict[str, Any], *sections: str) -> pd.DataFrame:
+    """The sections' figures, leaving out those that the scenario has nothing to say about."""
+    rows = [
+        (label, summary[section][name], summary[section][f"baseline_{name}"])
+        for section in sections
+        for name, label in LABELS[section].items()
+        if summary[section][name] is not None
+        and (section in ("comfort", "peaks") or summary[section][name] or summary[section][f"baseline_{name}"])
+    ]
+    table = pd.DataFrame(rows, columns=["Measure", "Run", "Baseline"]).astype({"Run": float, "Baseline": float})
+    if summary["baseline"] is None:
+        return table.drop(columns="Baseline")
+    return table.assign(Change=table["Run"] - table["Baseline"])
+
+
+def finding(summary: dict[str, Any]) -> str:
+    actors, count = summary["actors"], max(summary["households"], 1)
+    homes = [figures for name, figures in actors.items() if name.startswith("households.")]
+    if summary["baseline"] is None:
+        bill = -sum(figures["cash_eur"] for figures in homes) / count
+        return f"The mean household paid {format_cell(bill)} EUR. No baseline was run, so there are no gains to show."
+
+    def did(gain: float) -> str:
+        return f"{'lost' if round(gain, 2) < 0 else 'gained'} {format_cell(abs(round(gain, 2)))} EUR"
+
+    changes = ", ".join(f"{name} = {value}" for name, value in summary["baseline"].items())
+    text = (
+        f"Over {summary['days']} days the households {did(sum(figures['gain_eur'] for figures in homes))} in all, "
+        f"and the aggregator {did(actors['aggregator']['gain_eur'])}, against the baseline ({changes})."
+    )
+    wear = summary["comfort"]["battery_wear_eur"] - summary["comfort"]["baseline_battery_wear_eur"]
+    return text + (f" Extra battery wear takes {format_cell(wear)} EUR of the households' gain." if wear >= 0.5 else "")
+
+
+def source_line(series: dict[str, dict[str, Any]]) -> str:
+    """Which series came from which files, and which are synthetic."""
+    by_origin: dict[str, list[str]] = {}
+    for name, origin in series.items():
+        files = ", ".join(dict.fromkeys(_short(path) for path in origin["source"].split(", ")))
+        by_origin.setdefault("SYNTHETIC" if origin["synthetic"] else files, []).append(name.replace("_", " "))
+    return "Data: " + "; ".join(f"{', '.join(names)}: {origin}" for origin, names in by_origin.items()) + "."
+
+
+def _short(path: str) -> str:
+    """The file's name, with its folder if the name is only a pattern."""
+    parts = PurePath(path).parts
+    return "/".join(parts[-2 if "*" in path else -1 :])

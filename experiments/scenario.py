@@ -1,0 +1,120 @@
+"""The scenario: every setting of one run."""
+
+import os
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+from pydantic import field_validator
+
+from agents.aggregator.settings import AggregatorSettings
+from agents.contracts import TaxSettings
+from agents.dso import DsoSettings
+from agents.population import GroupSettings
+from agents.producer import ProducerSettings
+from agents.retailer import RetailerSettings
+from environment.areas import AreaCode
+from environment.data.sources import DataSettings
+from environment.errors import InputError, suggest
+from environment.markets.balancing import BalancingSettings
+from environment.markets.day_ahead import DayAheadSettings
+from environment.model import ForecastSettings
+from environment.settings import Settings, key
+from experiments.bundled import bundled_scenarios
+from experiments.overrides import checked, join_key, overridden, read_toml, split_key
+
+FORMAT = 1
+_NAMED_TABLES = ("households", "producers")
+
+
+class MarketSettings(Settings):
+    day_ahead: DayAheadSettings = key(DayAheadSettings(), "")
+    balancing: BalancingSettings = key(BalancingSettings(), "")
+
+
+class Scenario(Settings):
+    """Load one with `Scenario.load`, and vary it with `with_values`."""
+
+    format: int = key(FORMAT, "The version of this file format.")
+    area: AreaCode = key("DK2", "The bidding area.")
+    start: date = key(date(2021, 1, 1), "The first market day.", ge=date(1980, 1, 1), le=date(2100, 1, 1))
+    days: int = key(365, "Number of market days.", ge=1, le=7320)
+    seed: int = key(1, "Every random draw follows from it.", ge=0, lt=2**63)
+    trace: bool = key(False, "Whether to record every message in trace.parquet.")
+    data: DataSettings = key(DataSettings(), "")
+    households: dict[str, GroupSettings] = key({}, "A group of households, under a name of your choice.")
+    producers: dict[str, ProducerSettings] = key({}, "A power plant, under a name of your choice.")
+    aggregator: AggregatorSettings = key(AggregatorSettings(), "")
+    retailer: RetailerSettings = key(RetailerSettings(), "")
+    dso: DsoSettings = key(DsoSettings(), "")
+    taxes: TaxSettings = key(TaxSettings(), "")
+    markets: MarketSettings = key(MarketSettings(), "")
+    forecasts: ForecastSettings = key(ForecastSettings(), "")
+    baseline: dict[str, Any] = key({}, "Keys that differ in the baseline, besides the aggregator being idle.")
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, version: int) -> int:
+        if version != FORMAT:
+            raise ValueError(f"this Flexflock reads format {FORMAT}, not {version}. Upgrade it, or correct the number.")
+        return version
+
+    @classmethod
+    def load(cls, source: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Self:
+        """Read a TOML file, or the bundled scenario of that name, and set the dotted keys in `values`."""
+        path, bundled = Path(source), bundled_scenarios()
+        if not path.is_file():
+            if str(source) not in bundled:
+                raise InputError(
+                    f"{source}: no such scenario file, and no bundled one. {suggest(str(source), bundled)}"
+                )
+            path = bundled[str(source)]
+        scenario = checked(cls, read_toml(path), str(source), path.parent)
+        if values:
+            scenario = scenario.with_values(values, origin=f"{source} with --set")
+        scenario.baseline_scenario(f"{source}: baseline")
+        return scenario
+
+    def with_values(self, values: Mapping[str, Any], *, origin: str = "") -> Self:
+        """A copy with dotted keys set, or with None removed. Paths are relative to the working directory."""
+        table = self.model_dump(exclude_unset=True)
+        for dotted, value in values.items():
+            section, *rest = split_key(dotted)
+            # A misspelt name would otherwise quietly add a group.
+            if section in _NAMED_TABLES and len(rest) > 1 and rest[0] not in table.get(section, {}):
+                hint = suggest(rest[0], table.get(section, {})) if table.get(section) else ""
+                problem = f"{dotted}: there is no '{rest[0]}'. {hint} To add it, set {section}.{rest[0]} to a table."
+                raise InputError(f"{origin}: {problem}" if origin else problem)
+            table = overridden(table, {dotted: value})
+        return checked(type(self), table, origin)
+
+    def baseline_values(self) -> dict[str, Any]:
+        """The dotted keys that the baseline sets."""
+        return {"aggregator.strategy": "none"} | _flattened(self.baseline)
+
+    def baseline_scenario(self, origin: str = "baseline") -> Self:
+        """The same agents, weather and luck, with the aggregator idle and the keys of `[baseline]` set."""
+        values = self.baseline_values()
+        if fixed := {"area", "start", "days", "seed", "data"} & {split_key(dotted)[0] for dotted in values}:
+            raise InputError(f"{origin}: {min(fixed)} must be the same as in the run. Remove it.")
+        return self.with_values(values | {"baseline": None}, origin=origin)
+
+    def to_toml(self) -> str:
+        """Every key resolved, with absolute paths."""
+        table = self.model_dump(exclude_none=True)
+        tax, vat = self.taxes.rates(self.area[:2])
+        return tomli_w.dumps(table | {"taxes": {"electricity_eur_per_mwh": tax, "vat": vat}})
+
+
+def _flattened(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> dict[str, Any]:
+    """TOML nests an unquoted dotted key. Undo that, so that it sets one key and not a whole table."""
+    values: dict[str, Any] = {}
+    for name, value in table.items():
+        parts = (*path, name) if path else tuple(split_key(name))
+        if isinstance(value, dict) and value:
+            values |= _flattened(value, parts)
+        else:
+            values[join_key(parts)] = value
+    return values

@@ -1,0 +1,81 @@
+"""A scenario built into a Mesa model."""
+
+import os
+from typing import Any
+
+import mesa
+
+from agents.aggregator.aggregator import AGGREGATOR, Aggregator
+from agents.dso import Dso
+from agents.household import RETAILER
+from agents.population import Population
+from agents.producer import PRODUCERS
+from agents.retailer import Retailer
+from agents.tso import Tso
+from environment.areas import AREAS
+from environment.calendar import Calendar
+from environment.data.loading import load_dataset
+from environment.markets.balancing import BalancingMarket
+from environment.markets.day_ahead import DayAheadMarket
+from environment.model import World
+from experiments.bundled import DEFAULT_SCENARIO
+from experiments.scenario import Scenario
+
+
+class Simulation(World):
+    """One run, without a baseline. `step()` advances an hour, and `run_model()` goes to the end.
+
+    Other keyword arguments set dotted keys of the scenario, which lets `mesa.batch_run` vary any of them.
+    """
+
+    scenario: Scenario = None  # type: ignore[assignment]  # hides Mesa 3.5's property of the same name
+
+    def __init__(
+        self,
+        scenario: Scenario | str | os.PathLike[str] = DEFAULT_SCENARIO,
+        *,
+        seed: int | None = None,
+        threads: int | None = None,
+        **values: Any,
+    ) -> None:
+        scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+        if values := values | ({} if seed is None else {"seed": int(seed)}):
+            scenario = scenario.with_values(values)
+        calendar = Calendar(AREAS[scenario.area], scenario.start, scenario.days)
+        data = load_dataset(scenario.data, calendar, scenario.seed)
+        tolerance = scenario.markets.balancing.price_tolerance_eur_per_mwh
+        super().__init__(calendar, data, scenario.seed, scenario.forecasts, tolerance, scenario.trace)
+        self.scenario = scenario
+        self.threads = threads
+
+        population = Population(self, scenario.households, scenario.dso.tariff, scenario.taxes)
+        self.households = population.households
+        self.fleets = population.fleets
+        """The devices' columns by kind: `ev`, `heat_pump`, `dryer`..."""
+        self.hourly.declare("indoor_temperature_c", "production_kwh")
+        self.day_ahead = DayAheadMarket(self, scenario.markets.day_ahead)
+        self.tso = Tso(self, BalancingMarket(self, scenario.markets.balancing))
+        self.dso = Dso(self, scenario.dso, self.households.draws.uniform("feeder"))
+        self.retailer = Retailer(self, RETAILER, self.households.contracts, scenario.retailer)
+        self.producers = {name: PRODUCERS[plant.kind](self, name, plant) for name, plant in scenario.producers.items()}
+        self.aggregator = Aggregator(
+            AGGREGATOR, scenario.aggregator, self.households, population.enrolled, self.retailer, self.tso
+        )
+        self.datacollector = mesa.DataCollector(
+            model_reporters={name: name for name in ("load_kwh", "spot_price_eur_per_mwh")}
+        )
+        """Collects after each step. Replace it with your own."""
+
+    @property
+    def load_kwh(self) -> float:
+        """All households' net load in the last hour."""
+        return float(self.households.load_kwh.sum())
+
+    @property
+    def spot_price_eur_per_mwh(self) -> float:
+        """In the last hour."""
+        return self.prices.spot_at(max(self.hour - 1, 0))
+
+    def step(self) -> None:
+        super().step()
+        self.datacollector.collect(self)
