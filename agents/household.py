@@ -100,6 +100,7 @@ class Households(Fleet):
         self._network_fee = tariff.energy_fee_eur_per_mwh(model.calendar)
         self.base_load = BaseLoad(model.calendar, self.draws)
         self.devices: dict[str, Connected] = {}
+        self.can_export: Bools = np.zeros(self.size, bool)
         self.has_sun: Bools = np.zeros(self.size, bool)
         self.solar_forecast: Callable[[Ints], Floats] | None = None
         """Set by the solar panels: for rows that have them, the output over the planning horizon."""

@@ -7,6 +7,7 @@ from environment.arrays import KWH_PER_MWH
 from environment.clock import Phase
 from environment.ledger import REST_OF_SYSTEM
 from environment.markets.balancing import BALANCING, Activation, BalancingMarket
+from environment.markets.reserve import ReserveSettings
 from environment.messages import BalanceReport, Message
 from environment.model import Actor, World
 from environment.regulation import ImbalancePrices
@@ -25,9 +26,10 @@ class ImbalanceStatement(Message):
 class Tso(Actor):
     """Passes regulation and the net imbalance on to the rest of the system, so it earns only under two prices."""
 
-    def __init__(self, model: World, market: BalancingMarket) -> None:
+    def __init__(self, model: World, market: BalancingMarket, reserve: ReserveSettings) -> None:
         super().__init__(model, TSO)
         self.market = market
+        self.reserve_rules = reserve
         self.activation = Activation(0.0, {})
         self.statements_to: set[str] = set()
         """The parties that asked for an `ImbalanceStatement` each hour."""

@@ -1,5 +1,7 @@
 """The Mesa model that holds the clock, the post, the ledger and the data."""
 
+from collections.abc import Callable
+
 import mesa
 import simpy
 
@@ -46,6 +48,8 @@ class World(mesa.Model):  # type: ignore[misc]
         self.weather = Weather(self.clock, data, self.streams, forecasts)
         self.notices: list[str] = []
         """What a reader of the results should know about this run."""
+        self.reporters: dict[str, Callable[[], dict[str, float]]] = {}
+        """Further sections of the summary, by name: each gives its figures when the run has ended."""
         self.threads: int | None = None
         """How many threads plan; None for as many as there are cores."""
         self.ledger.open(REST_OF_SYSTEM)

@@ -99,6 +99,7 @@ def _figures(model: Simulation, hourly: pd.DataFrame, households: pd.DataFrame) 
         }
         | {f"absolute_{name}": hourly[name].abs().sum() for name in ("imbalance_kwh", "steered_kwh")},
     }
+    sections |= {name: report() for name, report in sorted(model.reporters.items())}
     return {
         section: {name: None if pd.isna(value) else float(value) for name, value in figures.items()}
         for section, figures in sections.items()

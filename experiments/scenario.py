@@ -20,6 +20,7 @@ from environment.data.sources import DataSettings
 from environment.errors import InputError, suggest
 from environment.markets.balancing import BalancingSettings
 from environment.markets.day_ahead import DayAheadSettings
+from environment.markets.reserve import ReserveSettings
 from environment.model import ForecastSettings
 from environment.settings import Settings, key
 from experiments.bundled import bundled_scenarios
@@ -32,6 +33,7 @@ _NAMED_TABLES = ("households", "producers")
 class MarketSettings(Settings):
     day_ahead: DayAheadSettings = key(DayAheadSettings(), "")
     balancing: BalancingSettings = key(BalancingSettings(), "")
+    reserve: ReserveSettings = key(ReserveSettings(), "")
 
 
 class Scenario(Settings):

@@ -54,7 +54,7 @@ class Simulation(World):
         """The devices' columns by kind: `ev`, `heat_pump`, `dryer`..."""
         self.hourly.declare("indoor_temperature_c", "production_kwh")
         self.day_ahead = DayAheadMarket(self, scenario.markets.day_ahead)
-        self.tso = Tso(self, BalancingMarket(self, scenario.markets.balancing))
+        self.tso = Tso(self, BalancingMarket(self, scenario.markets.balancing), scenario.markets.reserve)
         self.dso = Dso(self, scenario.dso, self.households.draws.uniform("feeder"))
         self.retailer = Retailer(self, RETAILER, self.households.contracts, scenario.retailer)
         self.producers = {name: PRODUCERS[plant.kind](self, name, plant) for name, plant in scenario.producers.items()}

@@ -37,6 +37,7 @@ class Aggregator(Actor):
         model = self.model
         self.settings = settings
         self.members = members
+        self.households = households
         self.contracts = households.contracts
         self.market_rules = tso.market.settings
         self.pool = Pool([])
@@ -150,37 +151,43 @@ class Aggregator(Actor):
             self.model.post.send(BalanceReport(self.name, TSO, RETAILER, -self._steered_mwh))
 
     def _take_statement(self, statement: ImbalanceStatement) -> None:
-        self._statement = statement
+        self.statement = statement
+        """The TSO's statement of the hour that has just been settled."""
 
     def _share(self, hour: int) -> None:
         self.strategy.review(hour)
         if self.strategy.wants_offers:
-            self._reckon(hour)
+            self._square_with_supplier(hour)
+            if not self.strategy.keeps_own_book:
+                self._reckon(hour)
         if self.model.calendar.closes_month(hour):
             bonus_eur = self.book.take_bonus_eur(self.settings.bonus_share)
             paid = np.flatnonzero(bonus_eur)
             self.pay_households("bonus", paid, np.zeros(len(paid)), bonus_eur[paid])
+
+    def _square_with_supplier(self, hour: int) -> None:
+        self.supplier.learn_without(self._steered_mwh)
+        if self.is_supplier:
+            devices_mwh = float(self.pool.planned_kw.sum()) * STEP_H / KWH_PER_MWH + self._steered_mwh
+            self._other_load_mwh.append(self.supplier.load_mwh - devices_mwh)
+        elif self.settings.compensates_retailer:
+            spot = self.model.prices.spot_at(hour)
+            self.model.ledger.trade(RETAILER, self.name, "retailer_compensation", self._steered_mwh, spot)
 
     def _reckon(self, hour: int) -> None:
         """Compensate the devices that moved, and book what the hour earned."""
         pool, spot = self.pool, self.model.prices.spot_at(hour)
         caused_mwh = self._steered_mwh - self.awarded_kw * STEP_H / KWH_PER_MWH
         gain_eur = self._award_premium_eur
-        self.supplier.learn_without(self._steered_mwh)
         if self.is_supplier:
             caused_mwh += self.book.rebound_mwh[0]
-            devices_mwh = float(pool.planned_kw.sum()) * STEP_H / KWH_PER_MWH + self._steered_mwh
-            self._other_load_mwh.append(self.supplier.load_mwh - devices_mwh)
-        elif self.settings.compensates_retailer:
-            self.model.ledger.trade(RETAILER, self.name, "retailer_compensation", self._steered_mwh, spot)
-        else:
+        elif not self.settings.compensates_retailer:
             gain_eur -= self._steered_mwh * spot
-        gain_eur += self.book.imbalance_saving_eur(self._statement, spot, caused_mwh)
+        gain_eur += self.book.imbalance_saving_eur(self.statement, spot, caused_mwh)
         self.book.earn(gain_eur)
         if len(moved := np.flatnonzero(pool.delivered_kw)):
             change_kwh = pool.delivered_kw[moved] * STEP_H
-            cost = np.where(change_kwh < 0, pool.up.cost_eur_per_mwh[moved], pool.down.cost_eur_per_mwh[moved])
-            owed_eur = np.abs(change_kwh) * cost / KWH_PER_MWH
+            owed_eur = self.strategy.compensation_eur(moved)
             self.pay_households("compensation", pool.households[moved], np.abs(change_kwh), owed_eur)
             self.book.earn(-float(owed_eur.sum()), pool.households[moved], np.abs(change_kwh))
         self.book.expect_rebound(pool)

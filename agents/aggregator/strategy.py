@@ -2,7 +2,9 @@
 
 from typing import Any, ClassVar
 
-from environment.arrays import Floats
+import numpy as np
+
+from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
 from environment.calendar import MarketDay
 from environment.settings import Settings
 
@@ -19,6 +21,9 @@ class Strategy:
     name: ClassVar[str]
     settings_class: ClassVar[type[Settings] | None] = None
     wants_offers: ClassVar[bool] = True
+    """Whether the members' devices send an `Offer` before each hour."""
+    keeps_own_book: ClassVar[bool] = False
+    """Whether it calls `aggregator.book.earn` and pays compensation itself, in `review`."""
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name:
@@ -42,6 +47,13 @@ class Strategy:
 
     def review(self, hour: int) -> None:
         """After the hour, with the meters in `aggregator.pool.delivered_kw`, before the gain is shared."""
+
+    def compensation_eur(self, moved: Ints) -> Floats:
+        """What is owed for the pool's devices that left their plans. By default, the cost in their offers."""
+        pool = self.aggregator.pool
+        change_kwh = pool.delivered_kw[moved] * STEP_H
+        cost = np.where(change_kwh < 0, pool.up.cost_eur_per_mwh[moved], pool.down.cost_eur_per_mwh[moved])
+        return np.asarray(np.abs(change_kwh) * cost / KWH_PER_MWH)
 
 
 class Idle(Strategy, name="none"):

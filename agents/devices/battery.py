@@ -72,6 +72,7 @@ class Batteries(DeviceFleet):
         self.require(self.min_soc <= self.max_soc, "min_soc is above max_soc. Lower it.")
         self.wear_eur_per_mwh = self.draw("wear_eur_per_mwh")
         self.stored_kwh = self.capacity_kwh * np.clip(self.draw("initial_soc"), self.min_soc, self.max_soc)
+        households.can_export[self.household] = True
         self._first_kwh = self.stored_kwh.copy()
         self.wear_eur, self.site_load_kw = np.zeros(self.size), np.zeros(self.size)
         self.both_ways_kw = np.zeros(self.size)
@@ -104,7 +105,7 @@ class Batteries(DeviceFleet):
         up, down = super().plain_flexibility(rows)
         return replace(up, cost_eur_per_mwh=cycle), replace(down, cost_eur_per_mwh=cycle)
 
-    def with_lost_sunshine(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
+    def with_export_losses(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
         """A battery's costs already tell import from export."""
         return up, down
 

@@ -194,26 +194,26 @@ class DeviceFleet(Fleet, ABC):
                 order = np.argsort(np.concatenate([some for _, some in parts])) if len(parts) > 1 else None
                 rows = self._offered[aggregator] = np.flatnonzero(own)
                 ups, downs = zip(*(behaviour.flexibility(self, some) for behaviour, some in parts), strict=True)
-                up, down = self.with_lost_sunshine(rows, joined(list(ups), order), joined(list(downs), order))
+                up, down = self.with_export_losses(rows, joined(list(ups), order), joined(list(downs), order))
                 offer = Offer(self.name, aggregator, rows, self.household[rows], self.planned_kw[rows], up, down)
                 self.model.post.send(offer)
 
-    def with_lost_sunshine(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
-        """Add to the offers' costs the solar power that a shift would turn from own use into export."""
+    def with_export_losses(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
+        """Add to the offers' costs the power from panels or a battery that a shift turns from own use into export."""
         households = self.households
-        sunny = np.flatnonzero(households.has_sun[self.household[rows]] & (up.power_kw + down.power_kw > 0))
-        if not len(sunny):
+        own = np.flatnonzero(households.can_export[self.household[rows]] & (up.power_kw + down.power_kw > 0))
+        if not len(own):
             return up, down
-        homes = self.household[rows[sunny]]
+        homes = self.household[rows[own]]
         spread = households.import_price_eur_per_mwh(homes) - households.export_price_eur_per_mwh(homes)
         surplus_kw = households.expected_surplus_kw(homes)
         costs = up.cost_eur_per_mwh.copy(), down.cost_eur_per_mwh.copy()
         for sign, flexibility, cost in ((-1, up, costs[0]), (1, down, costs[1])):
-            power_kw = flexibility.power_kw[sunny]
-            exported_kw = np.minimum(np.maximum(sign * flexibility.rebound[sunny] * power_kw[:, None], 0), surplus_kw)
+            power_kw = flexibility.power_kw[own]
+            exported_kw = np.minimum(np.maximum(sign * flexibility.rebound[own] * power_kw[:, None], 0), surplus_kw)
             net_kw = households.planned_kw[homes]
             exported_kw[:, 0] = np.maximum(-net_kw - sign * power_kw, 0) - np.maximum(-net_kw, 0)
-            cost[sunny] = np.maximum(cost[sunny] + ratio((exported_kw * spread).sum(axis=1), power_kw), 0.0)
+            cost[own] = np.maximum(cost[own] + ratio((exported_kw * spread).sum(axis=1), power_kw), 0.0)
         return replace(up, cost_eur_per_mwh=costs[0]), replace(down, cost_eur_per_mwh=costs[1])
 
     def _obey(self, signal: ControlSignal) -> None:

@@ -46,7 +46,7 @@ class SolarPanels(DeviceFleet):
         self.peak_kw = self.draw("peak_kw")
         self.performance_ratio = self.draw("performance_ratio")
         self.available_kw = np.zeros(self.size)
-        households.has_sun[self.household] = True
+        households.has_sun[self.household] = households.can_export[self.household] = True
         households.solar_forecast = self._forecast_for_households
 
     def _forecast_for_households(self, households: Ints) -> Floats:

@@ -1,10 +1,10 @@
 """The `flexflock` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import pkgutil
 import sys
+from importlib import import_module
 
 import typer
-
-from experiments.cli import benchmark, experiment, init, listing, run
 
 app = typer.Typer(
     help="Simulate demand flexibility in Nordic electricity markets.",
@@ -13,11 +13,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("run")(run.run)
-app.command("experiment")(experiment.experiment)
-app.command("list")(listing.list_all)
-app.command("init")(init.init)
-app.command("benchmark")(benchmark.benchmark)
+for _module in pkgutil.iter_modules(import_module("experiments.cli.commands").__path__):
+    # Each module holds a `command`: a function, or a Typer with commands of its own.
+    _command = import_module(f"experiments.cli.commands.{_module.name}").command
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_module.name)
+    else:
+        app.command(_module.name)(_command)
 
 
 def main() -> None:

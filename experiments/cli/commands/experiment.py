@@ -8,7 +8,7 @@ import typer
 from experiments.cli.terminal import Assignments, print_table
 
 
-def experiment(
+def command(
     name: Annotated[str, typer.Argument(help="One of those that `flexflock list` names.")],
     assignments: Assignments = None,
     quick: Annotated[bool, typer.Option("--quick", help="A smaller case, in under 30 seconds.")] = False,

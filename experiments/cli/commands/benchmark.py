@@ -7,7 +7,7 @@ import typer
 from experiments.cli.terminal import print_table
 
 
-def benchmark(
+def command(
     quick: Annotated[bool, typer.Option("--quick", help="Smaller cases, with rougher figures.")] = False,
 ) -> None:
     """Measure speed on this machine, each line beside its baseline."""

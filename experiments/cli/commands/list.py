@@ -3,7 +3,7 @@
 from experiments.bundled import bundled_scenarios, describe
 
 
-def list_all() -> None:
+def command() -> None:
     """Name the bundled scenarios, the experiments and the aggregator's strategies."""
     from agents.aggregator.strategy import STRATEGIES
     from experiments.study import find_study, study_names

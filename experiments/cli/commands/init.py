@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 
-def init(file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("scenario.toml")) -> None:
+def command(file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("scenario.toml")) -> None:
     """Write a scenario to start from, with every key explained."""
     from environment.errors import InputError
     from experiments.reference import starter_scenario

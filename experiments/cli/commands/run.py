@@ -9,7 +9,7 @@ from experiments.bundled import DEFAULT_SCENARIO
 from experiments.cli.terminal import Assignments, print_table, progress_bar
 
 
-def run(
+def command(
     scenario: Annotated[str, typer.Argument(help="A TOML file, or the name of a bundled scenario.")] = DEFAULT_SCENARIO,
     assignments: Assignments = None,
     out: Annotated[
