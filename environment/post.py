@@ -26,6 +26,10 @@ class Post:
     def listen(self, name: str, kind: type[M], handler: Callable[[M], None]) -> None:
         self._listeners.setdefault((name, kind), []).append(handler)
 
+    def listens(self, name: str, kind: type[Message]) -> bool:
+        """Whether a message of this kind can be delivered to that name."""
+        return (name, kind) in self._listeners
+
     def send(self, message: Message) -> None:
         kind = type(message)
         if self._trace is not None:

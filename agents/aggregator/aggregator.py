@@ -144,8 +144,9 @@ class Aggregator(Actor):
 
     def _report_delivery(self, hour: int) -> None:
         """An independent aggregator answers for what it moved, and the retailer's balance is cleared of it."""
-        self._steered_mwh = float(self.pool.delivered_kw.sum()) * STEP_H / KWH_PER_MWH
-        self.model.hourly.add("steered_kwh", self._steered_mwh * KWH_PER_MWH)
+        steered_kwh = float(self.pool.delivered_kw.sum()) * STEP_H + self.strategy.agreed_change_kwh(hour)
+        self._steered_mwh = steered_kwh / KWH_PER_MWH
+        self.model.hourly.add("steered_kwh", steered_kwh)
         if self._steered_mwh and not self.is_supplier:
             self.model.post.send(BalanceReport(self.name, TSO, self.name, self._steered_mwh))
             self.model.post.send(BalanceReport(self.name, TSO, RETAILER, -self._steered_mwh))

@@ -48,6 +48,10 @@ class Strategy:
     def review(self, hour: int) -> None:
         """After the hour, with the meters in `aggregator.pool.delivered_kw`, before the gain is shared."""
 
+    def agreed_change_kwh(self, hour: int) -> float:
+        """The metered change of load in this hour that it arranged outside the pool. It counts as steered."""
+        return 0.0
+
     def compensation_eur(self, moved: Ints) -> Floats:
         """What is owed for the pool's devices that left their plans. By default, the cost in their offers."""
         pool = self.aggregator.pool
