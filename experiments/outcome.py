@@ -18,6 +18,20 @@ _STORES = ("heat_left_kwh", "battery_left_kwh", "ev_pending_kwh", "appliance_pen
 
 
 @dataclass(frozen=True)
+class Digest:
+    """All that a summary needs of one simulation, in JSON's types."""
+
+    hours: int
+    households: int
+    enrolled: int
+    cash_eur: dict[str, float]
+    figures: dict[str, dict[str, float | None]]
+    """The summary's numbers, by section."""
+    series: dict[str, dict[str, Any]]
+    notices: list[str]
+
+
+@dataclass(frozen=True)
 class Outcome:
     hourly: pd.DataFrame
     ledger: pd.DataFrame
@@ -25,11 +39,7 @@ class Outcome:
     """A row a household: who it is."""
     households: pd.DataFrame
     """A row a household: how it fared."""
-    cash_eur: dict[str, float]
-    figures: dict[str, dict[str, float | None]]
-    """The summary's numbers, by section."""
-    series: dict[str, dict[str, Any]]
-    notices: list[str]
+    digest: Digest
     trace: pd.DataFrame | None
 
     @classmethod
@@ -43,10 +53,9 @@ class Outcome:
         }
         figures = _figures(model, hourly, households)
         notices = list(dict.fromkeys([*model.data.notices, *model.notices]))
-        cash_eur = dict(model.ledger.cash_eur)
-        return cls(
-            hourly, model.ledger.table(), parameters, households, cash_eur, figures, series, notices, model.post.trace()
-        )
+        sizes = len(hourly), len(households), int(parameters["enrolled"].sum())
+        digest = Digest(*sizes, dict(model.ledger.cash_eur), figures, series, notices)
+        return cls(hourly, model.ledger.table(), parameters, households, digest, model.post.trace())
 
 
 def _household_tables(model: Simulation) -> tuple[pd.DataFrame, pd.DataFrame]:

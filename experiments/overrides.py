@@ -100,3 +100,15 @@ def checked(schema: type[S], table: Mapping[str, Any], origin: str, folder: Path
     except ValidationError as error:
         lines = [": ".join(part for part in (origin, path, problem) if part) for path, problem in problems(error)]
         raise InputError("\n".join(lines)) from None
+
+
+def flattened(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Nested tables as dotted keys. Keys at the top may already be dotted."""
+    values: dict[str, Any] = {}
+    for name, value in table.items():
+        parts = (*path, name) if path else tuple(split_key(name))
+        if isinstance(value, dict) and value:
+            values |= flattened(value, parts)
+        else:
+            values[join_key(parts)] = value
+    return values

@@ -14,6 +14,13 @@ from experiments.simulation import Simulation
 Progress = Callable[[int, int], None]
 
 
+def essence(scenario: Scenario) -> str:
+    """A text that is the same for two scenarios if their simulations must be."""
+    return scenario.model_copy(
+        update={"aggregator": scenario.aggregator.in_effect(), "baseline": {}, "trace": False}
+    ).to_toml()
+
+
 def run(
     scenario: Scenario | str | os.PathLike[str] = DEFAULT_SCENARIO,
     *,
@@ -33,7 +40,7 @@ def run(
         check_writable(Path(out))
     reference = scenario.baseline_scenario() if baseline else scenario
     runs = [scenario]
-    if reference.to_toml() != scenario.to_toml():
+    if essence(reference) != essence(scenario):
         runs.append(reference.with_values({"trace": False}))
     outcomes = []
     for number, each in enumerate(runs):

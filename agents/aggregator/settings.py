@@ -27,6 +27,13 @@ class AggregatorSettings(Settings):
         100.0, "Planning devices offer what they can move at up to this cost.", "EUR/MWh", gt=0, le=5000
     )
 
+    def in_effect(self) -> "AggregatorSettings":
+        """The same, less the keys that an idle aggregator never reads."""
+        if self.strategy != "none":
+            return self
+        unread = {"bonus_share", "compensates_retailer", "max_shift_cost_eur_per_mwh", *self.strategy_tables()}
+        return AggregatorSettings.model_validate(self.model_dump(exclude=unread))
+
     @classmethod
     def strategy_tables(cls) -> dict[str, type[Settings]]:
         return {name: strategy.settings_class for name, strategy in STRATEGIES.items() if strategy.settings_class}

@@ -8,7 +8,7 @@ from environment.arrays import Floats, Ints
 from environment.errors import InputError, suggest
 from environment.messages import Flexibility
 
-_REGISTERED: dict[type, dict[str, type["Behaviour"]]] = {}
+BEHAVIOURS: dict[type, dict[str, type["Behaviour"]]] = {}
 
 
 class Behaviour:
@@ -25,7 +25,7 @@ class Behaviour:
             raise TypeError(f"{cls.__name__} needs both a name and a device to be found by scenarios.")
         if name and device:
             cls.name = name
-            _REGISTERED.setdefault(device, {})[name] = cls
+            BEHAVIOURS.setdefault(device, {})[name] = cls
 
     def power_kw(self, device: Any) -> float:
         """What this agent wants to take from the grid in the coming hour. Its physical limits still hold."""
@@ -42,7 +42,7 @@ class Behaviour:
 
 def behaviours_of(device: type) -> dict[str, type[Behaviour]]:
     """The behaviours that a kind of device can have, those of its base classes included."""
-    return {name: found for base in reversed(device.__mro__) for name, found in _REGISTERED.get(base, {}).items()}
+    return {name: found for base in reversed(device.__mro__) for name, found in BEHAVIOURS.get(base, {}).items()}
 
 
 def find_behaviour(device: type, name: str) -> type[Behaviour]:

@@ -1,0 +1,48 @@
+"""The manual's code runs, and its links lead somewhere."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from experiments import Scenario
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def run_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(page):
+        names = {"__name__": "manual"}
+        exec("\n".join(blocks(page, "python")), names)
+        return names
+
+    return run
+
+
+def test_extending(run_page):
+    names = run_page("docs/extending.md")
+    late = names["late"]
+    assert late.summary["comfort"]["ev_missing_kwh"] == pytest.approx(0, abs=1e-9)
+    assert late.hourly["ev_kwh"][24:48].idxmax() - 24 in (5, 6, 7)
+    assert late.baseline_hourly["ev_kwh"][24:48].idxmax() - 24 in (16, 17, 18)
+    assert not names["mixed"].hourly.equals(late.baseline_hourly)
+    assert names["sold"].hourly["steered_kwh"].min() < -100
+    assert names["rows"][0]["load_kwh"] != names["rows"][1]["load_kwh"]
+
+
+def test_results(run_page):
+    names = run_page("docs/results.md")
+    assert names["results"].compare(names["other"]).loc["enrolled"].tolist() == [450, 750, 300]
+
+
+def test_scenarios():
+    settings = Scenario.model_validate(tomllib.loads("\n".join(blocks("docs/scenarios.md", "toml"))))
+    assert settings.baseline_scenario().households["villas"].behaviour == "passive"
