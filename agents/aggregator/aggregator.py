@@ -44,7 +44,7 @@ class Aggregator(Actor):
         self.awarded_kw = 0.0
         """The change of load that the TSO has bought for this hour."""
         self.book = GainBook(households.size)
-        self._award_premium_eur = 0.0
+        self._award_premium_eur = self._traded_mwh = 0.0
         self._offers: list[Offer] = []
         self._other_load_mwh: deque[float] = deque(maxlen=25)
         self.is_supplier = settings.role == "retailer"
@@ -109,6 +109,11 @@ class Aggregator(Actor):
         other_mwh = other[-1] + (other[1] - other[0] if len(other) == other.maxlen else 0.0)
         return other_mwh * KWH_PER_MWH / STEP_H + float(self.pool.planned_kw.sum()) + asked_kw - position_kw
 
+    def count_trade(self, purchase_mwh: float, premium_eur: float) -> None:
+        """Tell the gain book of a trade for this hour outside the balancing market, and what it earned over spot."""
+        self._traded_mwh += purchase_mwh
+        self._award_premium_eur += premium_eur
+
     def pay_households(self, item: str, households: Ints, energy_kwh: Floats, amount_eur: Floats) -> None:
         """Credit households, which may stand more than once."""
         rows, place = np.unique(households, return_inverse=True)
@@ -126,7 +131,7 @@ class Aggregator(Actor):
 
     def _bid(self, hour: int) -> None:
         self.pool, self._offers = Pool(self._offers), []
-        self.awarded_kw = self._award_premium_eur = 0.0
+        self.awarded_kw = self._award_premium_eur = self._traded_mwh = 0.0
         self.strategy.bid(hour)
 
     def _take_award(self, award: Award) -> None:
@@ -178,7 +183,7 @@ class Aggregator(Actor):
     def _reckon(self, hour: int) -> None:
         """Compensate the devices that moved, and book what the hour earned."""
         pool, spot = self.pool, self.model.prices.spot_at(hour)
-        caused_mwh = self._steered_mwh - self.awarded_kw * STEP_H / KWH_PER_MWH
+        caused_mwh = self._steered_mwh - self.awarded_kw * STEP_H / KWH_PER_MWH - self._traded_mwh
         gain_eur = self._award_premium_eur
         if self.is_supplier:
             caused_mwh += self.book.rebound_mwh[0]
