@@ -12,6 +12,7 @@ from environment.clock import Phase
 from environment.ledger import REST_OF_SYSTEM
 from environment.markets.balancing import BALANCING
 from environment.markets.day_ahead import DAY_AHEAD
+from environment.markets.intraday import INTRADAY, IntradayMarket
 from environment.messages import Award, BalanceReport, Bid
 from environment.model import Actor, World
 from environment.settings import KeyedError, Settings, key
@@ -26,6 +27,7 @@ class ProducerSettings(Settings):
         0.0, "Fuel and other running cost, paid for all output.", "EUR/MWh", ge=-500, le=4000
     )
     balancing: bool = key(True, "Whether it bids on the balancing market. Wind bids downward only.")
+    intraday: bool = key(True, "Whether it trades intraday, if that market is on. Wind corrects its forecast.")
     water_value_eur_per_mwh: float = key(
         50.0, "Hydro: the water's value at half full; 0 when full, twice when empty.", "EUR/MWh", ge=0
     )
@@ -75,6 +77,21 @@ class Producer(Actor):
     def generate_mwh(self, hour: int) -> float:
         return self.sold_mwh(hour)
 
+    def join_intraday(self, market: IntradayMarket) -> None:
+        self.intraday = market
+        self.model.clock.every_hour(Phase.INTRADAY_BIDS, self.name, self._bid_intraday)
+
+    def intraday_orders(self, hour: int) -> tuple[Floats, Floats]:
+        """Volumes and limits: it sells what it has left above its cost, and buys back its sales below it."""
+        up_mwh, down_mwh = self.room_mwh(hour)
+        fee = self.intraday.settings.fee_eur_per_mwh
+        return np.array([-max(up_mwh, 0.0), max(down_mwh, 0.0)]), self.cost_eur_per_mwh + np.array([fee, -fee])
+
+    def _bid_intraday(self, now: int) -> None:
+        if (hour := self.intraday.closing_hour) is not None:
+            volumes, prices = self.intraday_orders(hour)
+            self.model.post.send(Bid(self.name, INTRADAY, np.full(len(volumes), hour), volumes, prices))
+
     def _bid_day_ahead(self, day: MarketDay) -> None:
         hours, prices = np.arange(day.start, day.stop), np.full(len(day), self.cost_eur_per_mwh)
         self.model.post.send(Bid(self.name, DAY_AHEAD, hours, -self.expected_mwh(day), prices))
@@ -109,6 +126,11 @@ class WindFarm(Producer):
 
     def room_mwh(self, hour: int) -> tuple[float, float]:
         return 0.0, self.sold_mwh(hour)
+
+    def intraday_orders(self, hour: int) -> tuple[Floats, Floats]:
+        """The difference between what it has sold and what it would deliver by the newest forecast."""
+        short_mwh = self.sold_mwh(hour) - self.generate_mwh(hour)
+        return np.array([short_mwh]), np.array([self.intraday.correction_limit(hour, short_mwh)])
 
     def generate_mwh(self, hour: int) -> float:
         available_mwh = self.settings.capacity_mw * STEP_H * float(self.model.weather.wind_share(hour, 1)[0])

@@ -6,14 +6,18 @@ import numpy as np
 
 from agents.contracts import Contracts
 from agents.household import HOUSEHOLDS
+from agents.load_forecast import LoadForecast
 from agents.tso import TSO
 from environment.arrays import KWH_PER_MWH, Floats
 from environment.calendar import MarketDay
 from environment.clock import Phase
 from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH
+from environment.markets.intraday import INTRADAY, IntradayMarket
 from environment.messages import Award, BalanceReport, Bid, Bill, Declaration, MeterReading
 from environment.model import Actor, World
 from environment.settings import Settings, key
+
+_LIMIT_STEPS = 5
 
 
 class RetailerSettings(Settings):
@@ -26,10 +30,20 @@ class RetailerSettings(Settings):
         ge=0,
         le=1,
     )
+    learns_price_response: bool = key(
+        False, "Whether its forecasts also learn how the load follows the shape of the day's spot prices."
+    )
+    price_limited_share: float = key(
+        0.0, "Share of each hour's day-ahead purchase that has a price limit.", "share", ge=0, le=1
+    )
+    price_limit_margin_eur_per_mwh: float = key(
+        50.0, "The limits rise in five equal steps to this much above the expected spot price.", "EUR/MWh", ge=0
+    )
+    intraday: bool = key(True, "Whether it corrects its forecast on the intraday market, if that is on.")
 
 
 class Retailer(Actor):
-    """Its forecast is its customers' standard profiles, corrected by their recent error in the same hour of the day."""
+    """Buys what `LoadForecast` expects, and with an intraday market trades the revision at the gate."""
 
     def __init__(
         self,
@@ -46,25 +60,42 @@ class Retailer(Actor):
         self.forecast_mwh = np.zeros(model.calendar.hours)
         self.load_mwh = 0.0
         """What its customers took in the last hour."""
+        self.bids_intraday = True
+        """A strategy that puts `intraday_need_mwh` into a bid of its own switches this off."""
         self._purchase = purchase
-        self._profile_mwh = np.zeros(model.calendar.hours)
-        self._correction_mwh, self._days_seen = np.zeros(24), np.zeros(24)
+        self._forecast = LoadForecast(model, settings.learning_rate, settings.learns_price_response)
+        self._unfilled_mwh = np.zeros(model.calendar.hours)
+        self._unsteered_mwh = 0.0
         model.positions.set_limits(name, 0.0, 0.0)
         model.post.listen(name, Declaration, self._take_declaration)
         model.post.listen(name, MeterReading, self._take_reading)
         model.post.listen(name, Award, self._take_award)
         model.clock.every_day(Phase.DAY_AHEAD_BIDS, name, self._bid)
         model.clock.every_hour(Phase.SETTLEMENT, name, self._bill)
+        model.clock.every_hour(Phase.TAXES, name, self._learn)
 
     def learn_without(self, steered_mwh: float) -> None:
-        """Take the aggregator's doing out of the hour that was last learned from."""
-        hour = self.model.calendar.local_hour[self.model.hour]
-        self._correction_mwh[hour] -= self._weight(hour) * steered_mwh
+        """Take the aggregator's doing out of the hour that is about to be learned from."""
+        self._unsteered_mwh -= steered_mwh
 
-    def _weight(self, local_hour: int) -> float:
-        """The first days count as in a plain mean, so that the first guess fades fast."""
-        rate = self.settings.learning_rate
-        return max(rate, 1 / (1 + float(self._days_seen[local_hour]))) if rate else 0.0
+    def join_intraday(self, market: IntradayMarket) -> None:
+        self.intraday = market
+        self.model.clock.every_hour(Phase.INTRADAY_BIDS, self.name, self._bid_intraday)
+
+    def intraday_need_mwh(self, hour: int) -> float:
+        """At an hour's intraday gate: the change in its forecast, and what it failed to buy day-ahead.
+
+        A strategy that bought more or less than the forecast meant to, so that is left as it is.
+        """
+        if not self.settings.intraday:
+            return 0.0
+        return self._forecast.revise_mwh(hour) - float(self.forecast_mwh[hour] - self._unfilled_mwh[hour])
+
+    def _bid_intraday(self, now: int) -> None:
+        hour = self.intraday.closing_hour
+        if self.bids_intraday and hour is not None and (need_mwh := self.intraday_need_mwh(hour)):
+            limit = self.intraday.correction_limit(hour, need_mwh)
+            self.model.post.send(Bid(self.name, INTRADAY, np.array([hour]), np.array([need_mwh]), np.array([limit])))
 
     def _take_declaration(self, declaration: Declaration) -> None:
         self._declared = declaration
@@ -72,16 +103,29 @@ class Retailer(Actor):
         self.model.positions.set_limits(self.name, *limits_mw)
 
     def _bid(self, day: MarketDay) -> None:
-        self._profile_mwh[day.hours] = self._declared.energy_kwh / KWH_PER_MWH
-        volume = self._profile_mwh[day.hours] + self._correction_mwh[self.model.calendar.local_hour[day.hours]]
+        volume = self._forecast.day_ahead_mwh(day, self._declared.energy_kwh / KWH_PER_MWH)
         self.forecast_mwh[day.hours] = volume
         if self._purchase:
             volume = self._purchase(day, volume)
-        limit = np.where(volume > 0, PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH)
-        self.model.post.send(Bid(self.name, DAY_AHEAD, np.arange(day.start, day.stop), volume, limit))
+        self._unfilled_mwh[day.hours] = volume
+        volumes, limits = self._demand_curve(day, volume)
+        hours = np.resize(np.arange(day.start, day.stop), len(volumes))
+        self.model.post.send(Bid(self.name, DAY_AHEAD, hours, volumes, limits))
+
+    def _demand_curve(self, day: MarketDay, volume_mwh: Floats) -> tuple[Floats, Floats]:
+        """Orders for all the day's hours at any price, and then again for each step of the limited share."""
+        any_price = np.where(volume_mwh > 0, PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH)
+        if not self.settings.price_limited_share:
+            return volume_mwh, any_price
+        limited_mwh = self.settings.price_limited_share * np.maximum(volume_mwh, 0.0)
+        margins = np.linspace(0, self.settings.price_limit_margin_eur_per_mwh, _LIMIT_STEPS + 1)[1:, None]
+        limits = np.minimum(self.model.prices.spot(day.start, len(day)) + margins, PRICE_CAP_EUR_PER_MWH)
+        steps_mwh = np.tile(limited_mwh / _LIMIT_STEPS, _LIMIT_STEPS)
+        return np.concatenate([volume_mwh - limited_mwh, steps_mwh]), np.concatenate([any_price, limits.ravel()])
 
     def _take_award(self, award: Award) -> None:
-        """The market has already booked it in the position."""
+        if award.sender == DAY_AHEAD:
+            np.subtract.at(self._unfilled_mwh, award.hours, award.volume_mwh)
 
     def _take_reading(self, reading: MeterReading) -> None:
         if reading.sender != HOUSEHOLDS:
@@ -89,10 +133,10 @@ class Retailer(Actor):
         self._reading = reading
         self.load_mwh = float(reading.energy_kwh.sum()) / KWH_PER_MWH
         self.model.post.send(BalanceReport(self.name, TSO, self.name, self.load_mwh))
-        hour = self.model.calendar.local_hour[self.model.hour]
-        self._days_seen[hour] += 1
-        error_mwh = self.load_mwh - self._profile_mwh[self.model.hour] - self._correction_mwh[hour]
-        self._correction_mwh[hour] += self._weight(hour) * error_mwh
+        self._unsteered_mwh = self.load_mwh
+
+    def _learn(self, hour: int) -> None:
+        self._forecast.learn(hour, self._unsteered_mwh)
 
     def _bill(self, hour: int) -> None:
         rows, energy_kwh = self._reading.rows, self._reading.energy_kwh

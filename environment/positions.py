@@ -32,10 +32,19 @@ class Positions:
     def book(self, party: str, hours: Ints, volume_mwh: Floats) -> None:
         np.add.at(self._net_mwh[party], hours, volume_mwh)
 
+    def transfer(self, seller: str, buyer: str, hours: Ints, volume_mwh: Floats) -> None:
+        """Book a trade between two parties, made outside the markets."""
+        self.book(seller, hours, -volume_mwh)
+        self.book(buyer, hours, volume_mwh)
+
     def within_limits(self, party: str, hours: Ints, volume_mwh: Floats, price_eur_per_mwh: Floats) -> Floats:
         """A party's orders, cut so that no outcome passes its limits. The least keen orders are cut first."""
         max_import, max_export = self._limits_mw[party]
         allowed = volume_mwh.copy()
+        if len(hours) == 1:  # the usual intraday bid, for which the general way is ten times slower
+            net = self.net_mwh(party, hours[0])
+            allowed[0] = min(max(volume_mwh[0], min(-max_export - net, 0.0)), max(max_import - net, 0.0))
+            return allowed
         for side, limit in ((1.0, max_import), (-1.0, max_export)):
             size = np.maximum(side * volume_mwh, 0.0)
             room = np.maximum(limit - side * self._net_mwh[party][hours], 0.0)

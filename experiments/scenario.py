@@ -12,6 +12,7 @@ from pydantic import field_validator
 from agents.aggregator.settings import AggregatorSettings
 from agents.contracts import TaxSettings
 from agents.dso import DsoSettings
+from agents.large_consumer import LargeConsumerSettings
 from agents.population import GroupSettings
 from agents.producer import ProducerSettings
 from agents.retailer import RetailerSettings
@@ -20,6 +21,7 @@ from environment.data.sources import DataSettings
 from environment.errors import InputError, suggest
 from environment.markets.balancing import BalancingSettings
 from environment.markets.day_ahead import DayAheadSettings
+from environment.markets.intraday import IntradaySettings
 from environment.markets.reserve import ReserveSettings
 from environment.model import ForecastSettings
 from environment.settings import Settings, key
@@ -27,11 +29,12 @@ from experiments.bundled import bundled_scenarios
 from experiments.overrides import checked, join_key, overridden, read_toml, split_key
 
 FORMAT = 1
-_NAMED_TABLES = ("households", "producers")
+_NAMED_TABLES = ("households", "producers", "large_consumers")
 
 
 class MarketSettings(Settings):
     day_ahead: DayAheadSettings = key(DayAheadSettings(), "")
+    intraday: IntradaySettings | None = key(None, "The intraday market. It is off unless this table is given.")
     balancing: BalancingSettings = key(BalancingSettings(), "")
     reserve: ReserveSettings = key(ReserveSettings(), "")
 
@@ -48,6 +51,7 @@ class Scenario(Settings):
     data: DataSettings = key(DataSettings(), "")
     households: dict[str, GroupSettings] = key({}, "A group of households, under a name of your choice.")
     producers: dict[str, ProducerSettings] = key({}, "A power plant, under a name of your choice.")
+    large_consumers: dict[str, LargeConsumerSettings] = key({}, "A group of factories, under a name of your choice.")
     aggregator: AggregatorSettings = key(AggregatorSettings(), "")
     retailer: RetailerSettings = key(RetailerSettings(), "")
     dso: DsoSettings = key(DsoSettings(), "")

@@ -8,15 +8,18 @@ import mesa
 from agents.aggregator.aggregator import AGGREGATOR, Aggregator
 from agents.dso import Dso
 from agents.household import RETAILER
+from agents.large_consumer import build_large_consumers
 from agents.population import Population
 from agents.producer import PRODUCERS
 from agents.retailer import Retailer
 from agents.tso import Tso
 from environment.areas import AREAS
 from environment.calendar import Calendar
+from environment.data.dataset import Dataset
 from environment.data.loading import load_dataset
 from environment.markets.balancing import BalancingMarket
 from environment.markets.day_ahead import DayAheadMarket
+from environment.markets.intraday import IntradayMarket
 from environment.model import World
 from experiments.bundled import DEFAULT_SCENARIO
 from experiments.scenario import Scenario
@@ -25,6 +28,7 @@ from experiments.scenario import Scenario
 class Simulation(World):
     """One run, without a baseline. `step()` advances an hour, and `run_model()` goes to the end.
 
+    `dataset` stands in for the scenario's `[data]`: series that are already loaded, or drawn.
     Other keyword arguments set dotted keys of the scenario, which lets `mesa.batch_run` vary any of them.
     """
 
@@ -36,13 +40,14 @@ class Simulation(World):
         *,
         seed: int | None = None,
         threads: int | None = None,
+        dataset: Dataset | None = None,
         **values: Any,
     ) -> None:
         scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
         if values := values | ({} if seed is None else {"seed": int(seed)}):
             scenario = scenario.with_values(values)
         calendar = Calendar(AREAS[scenario.area], scenario.start, scenario.days)
-        data = load_dataset(scenario.data, calendar, scenario.seed)
+        data = dataset or load_dataset(scenario.data, calendar, scenario.seed)
         tolerance = scenario.markets.balancing.price_tolerance_eur_per_mwh
         super().__init__(calendar, data, scenario.seed, scenario.forecasts, tolerance, scenario.trace)
         self.scenario = scenario
@@ -54,6 +59,8 @@ class Simulation(World):
         """The devices' columns by kind: `ev`, `heat_pump`, `dryer`..."""
         self.hourly.declare("indoor_temperature_c", "production_kwh")
         self.day_ahead = DayAheadMarket(self, scenario.markets.day_ahead)
+        rules, settlement = scenario.markets.intraday, scenario.markets.balancing.settlement
+        self.intraday = IntradayMarket(self, rules, settlement) if rules else None
         self.tso = Tso(self, BalancingMarket(self, scenario.markets.balancing), scenario.markets.reserve)
         self.dso = Dso(self, scenario.dso, self.households.draws.uniform("feeder"))
         self.retailer = Retailer(self, RETAILER, self.households.contracts, scenario.retailer)
@@ -61,10 +68,18 @@ class Simulation(World):
         self.aggregator = Aggregator(
             AGGREGATOR, scenario.aggregator, self.households, population.enrolled, self.retailer, self.tso
         )
+        self.large_consumers = build_large_consumers(self, scenario.large_consumers)
+        if self.intraday:
+            self._open_intraday(self.intraday)
         self.datacollector = mesa.DataCollector(
             model_reporters={name: name for name in ("load_kwh", "spot_price_eur_per_mwh")}
         )
         """Collects after each step. Replace it with your own."""
+
+    def _open_intraday(self, market: IntradayMarket) -> None:
+        plants = [plant for plant in self.producers.values() if plant.settings.intraday]
+        for trader in (*self.agents_by_type[Retailer], *plants, *self.large_consumers):
+            trader.join_intraday(market)
 
     @property
     def load_kwh(self) -> float:

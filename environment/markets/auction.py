@@ -13,26 +13,35 @@ _RESIDUE = 1e-10
 
 @dataclass(frozen=True)
 class Outside:
-    """The rest of the power system: it sells (or buys) any volume at `price + slope * volume sold`."""
+    """The rest of the power system: it sells (or buys) any volume at `price + slope * volume sold`.
+
+    With a spread it asks half of that more when it sells, and bids half of that less when it buys.
+    """
 
     price_eur_per_mwh: float
     slope_eur_per_mwh2: float = 0.0
     max_sale_mwh: float = math.inf
     max_purchase_mwh: float = math.inf
+    spread_eur_per_mwh: float = 0.0
+
+    def price_at(self, sale_mwh: float, side: float) -> float:
+        """Its price for the last MWh of a sale (`side` 1) or of a purchase (-1, with a negative volume)."""
+        return self.price_eur_per_mwh + side * self.spread_eur_per_mwh / 2 + self.slope_eur_per_mwh2 * sale_mwh
 
     def sale_range_mwh(self, prices: Floats) -> tuple[Floats, Floats]:
         """The least and the most that it is willing to sell at each price; a purchase is negative."""
-        above = prices - self.price_eur_per_mwh
+        ask, bid = self.price_at(0.0, 1), self.price_at(0.0, -1)
         if self.slope_eur_per_mwh2 > 0:
-            sale = np.clip(above / self.slope_eur_per_mwh2, -self.max_purchase_mwh, self.max_sale_mwh)
+            beyond = prices - np.clip(prices, bid, ask)
+            sale = np.clip(beyond / self.slope_eur_per_mwh2, -self.max_purchase_mwh, self.max_sale_mwh)
             return sale, sale
-        least = np.where(above > 0, self.max_sale_mwh, -self.max_purchase_mwh)
-        return least, np.where(above < 0, -self.max_purchase_mwh, self.max_sale_mwh)
+        least = np.where(prices > ask, self.max_sale_mwh, np.where(prices > bid, 0.0, -self.max_purchase_mwh))
+        return least, np.where(prices < bid, -self.max_purchase_mwh, np.where(prices < ask, 0.0, self.max_sale_mwh))
 
     def corners(self) -> list[float]:
-        """The prices at which its curve bends."""
-        limits = (0.0, self.max_sale_mwh, -self.max_purchase_mwh)
-        return [self.price_eur_per_mwh + self.slope_eur_per_mwh2 * v for v in limits if math.isfinite(v)]
+        """Its own price, and those at which its curve bends."""
+        ends = ((0.0, 0), (0.0, 1), (0.0, -1), (self.max_sale_mwh, 1), (-self.max_purchase_mwh, -1))
+        return [self.price_at(volume, side) for volume, side in ends if math.isfinite(volume)]
 
 
 @dataclass(frozen=True)
@@ -71,7 +80,7 @@ def clear(volume_mwh: Floats, price_eur_per_mwh: Floats, outside: Outside | None
 
 
 def _clearing_price(volume: Floats, limit: Floats, outside: Outside | None, residue: float) -> float:
-    if outside and outside.slope_eur_per_mwh2 == 0 and outside.max_sale_mwh == outside.max_purchase_mwh == math.inf:
+    if outside and outside == Outside(outside.price_eur_per_mwh):
         return outside.price_eur_per_mwh
     corners = outside.corners() if outside else []
     levels = np.concatenate([limit, corners])
@@ -89,4 +98,5 @@ def _clearing_price(volume: Floats, limit: Floats, outside: Outside | None, resi
     if len(clearing):
         return float(clearing[np.argmin(np.abs(clearing - outside.price_eur_per_mwh))])
     # No order is marginal: the outside's slope crosses a flat stretch of net demand.
-    return outside.price_eur_per_mwh + outside.slope_eur_per_mwh2 * float(demand[np.sum(~enough_supply)])
+    sale_mwh = float(demand[np.sum(~enough_supply)])
+    return outside.price_at(sale_mwh, math.copysign(1.0, sale_mwh))

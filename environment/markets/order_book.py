@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +12,16 @@ from environment.messages import Award, Bid
 from environment.model import World
 
 
+@dataclass(frozen=True, eq=False)
+class TrialBid(Bid):
+    """A bid for one trial auction. It binds nobody."""
+
+
+@dataclass(frozen=True, eq=False)
+class TrialAward(Award):
+    """What a `TrialBid` would have won."""
+
+
 class OrderBook:
     """Collects `Bid`s sent to its name, clears them hour by hour, books the positions and sends the `Award`s."""
 
@@ -18,7 +29,14 @@ class OrderBook:
         self.model = model
         self.name = name
         self._bids: list[Bid] = []
+        self._trials: list[Bid] = []
         model.post.listen(name, Bid, self._receive)
+        model.post.listen(name, TrialBid, self._receive)
+
+    @property
+    def last_hour(self) -> int | None:
+        """The latest hour that a waiting bid is for."""
+        return max((int(bid.hours.max()) for bid in self._bids), default=None)
 
     def _receive(self, bid: Bid) -> None:
         if not len(bid.hours) == len(bid.volume_mwh) == len(bid.price_eur_per_mwh):
@@ -26,7 +44,7 @@ class OrderBook:
         if not (np.isfinite(bid.volume_mwh).all() and np.isfinite(bid.price_eur_per_mwh).all()):
             raise ValueError(f"{bid.sender} bid on {self.name} with a volume or price that is not a number.")
         if len(bid.hours):
-            self._bids.append(bid)
+            (self._trials if isinstance(bid, TrialBid) else self._bids).append(bid)
 
     def clear(
         self,
@@ -43,15 +61,38 @@ class OrderBook:
         bids, self._bids = sorted(self._bids, key=lambda bid: bid.sender), []
         if not bids:
             return np.array([outside.price_eur_per_mwh for outside in outsides]), {}
-        parties = sorted({bid.sender for bid in bids})
+        prices, accepted = self._match(bids, start, outsides, admit)
+        prices = np.clip(prices, *price_range)
+        purchases = {bid.sender: np.zeros(len(outsides)) for bid in bids}
+        for bid, taken in zip(bids, accepted, strict=True):
+            self.model.positions.book(bid.sender, bid.hours, taken)
+            np.add.at(purchases[bid.sender], bid.hours - start, taken)
+            self.model.post.send(Award(self.name, bid.sender, bid.hours, taken, prices[bid.hours - start]))
+        return prices, purchases
+
+    def try_out(self, start: int, outsides: list[Outside]) -> Floats:
+        """Clear the trial bids with the firm ones, answer the trials, and return the prices. Nothing is booked."""
+        trials, self._trials = self._trials, []
+        if not (bids := trials + self._bids):
+            return np.array([outside.price_eur_per_mwh for outside in outsides])
+        prices, accepted = self._match(bids, start, outsides, None)
+        for bid, taken in zip(trials, accepted, strict=False):
+            self.model.post.send(TrialAward(self.name, bid.sender, bid.hours, taken, prices[bid.hours - start]))
+        return prices
+
+    def _match(
+        self, bids: list[Bid], start: int, outsides: list[Outside], admit: Callable[[Floats], Floats] | None
+    ) -> tuple[Floats, list[Floats]]:
+        """The price of each hour, and what is accepted of each bid's orders."""
+        parties = {name: index for index, name in enumerate({bid.sender: None for bid in bids})}
         sizes = [len(bid.hours) for bid in bids]
-        party = np.repeat([parties.index(bid.sender) for bid in bids], sizes)
+        party = np.repeat([parties[bid.sender] for bid in bids], sizes)
         hours = np.concatenate([bid.hours for bid in bids])
         volume = np.concatenate([bid.volume_mwh for bid in bids])
         limit = np.concatenate([bid.price_eur_per_mwh for bid in bids])
         if hours.min() < start or hours.max() >= start + len(outsides):
             raise ValueError(f"{self.name} takes bids for hours {start} to {start + len(outsides) - 1} now.")
-        for index, name in enumerate(parties):
+        for name, index in parties.items():
             own = party == index
             volume[own] = self.model.positions.within_limits(name, hours[own], volume[own], limit[own])
         if admit:
@@ -62,12 +103,4 @@ class OrderBook:
             orders = hours == start + offset
             clearing = clear(volume[orders], limit[orders], outside)
             prices[offset], accepted[orders] = clearing.price_eur_per_mwh, clearing.accepted_mwh
-        prices = np.clip(prices, *price_range)
-
-        purchases = {name: np.zeros(len(outsides)) for name in parties}
-        for bid, stop, size in zip(bids, np.cumsum(sizes), sizes, strict=True):
-            taken = accepted[stop - size : stop]
-            self.model.positions.book(bid.sender, bid.hours, taken)
-            np.add.at(purchases[bid.sender], bid.hours - start, taken)
-            self.model.post.send(Award(self.name, bid.sender, bid.hours, taken, prices[bid.hours - start]))
-        return prices, purchases
+        return prices, [accepted[stop - size : stop] for stop, size in zip(np.cumsum(sizes), sizes, strict=True)]

@@ -81,6 +81,26 @@ def test_with_a_slope_the_price_lies_on_the_outsides_curve(seed):
     np.testing.assert_array_equal(result.accepted_mwh[in_the_money], volumes[in_the_money])
 
 
+def test_inside_the_spread_the_parties_trade_only_with_each_other():
+    quotes = Outside(50, 0, 9, 9, 4)
+    assert auction([(3, 51), (-5, 49)], quotes) == (49, [3, -3])
+    assert auction([(3, 51), (-3, 49)], quotes) == (50, [3, -3])
+    assert auction([(5, 60), (-3, 49)], quotes) == (52, [5, -3])
+    assert auction([(-5, 0)], Outside(50, 2, 9, 9, 4)) == (38, [-5])
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_with_a_spread_welfare_equals_the_linear_programmes(seed):
+    rng = np.random.default_rng(seed)
+    volumes, prices = rng.integers(-9, 10, 12) / 10, rng.integers(-8, 9, 12) * 2.5
+    depth = rng.choice([0.3, 50.0])
+    result = clear(volumes, prices, Outside(0, 0, depth, depth, 10))
+    bounds = [sorted((0, volume)) for volume in volumes] + [(0, depth)] * 2
+    best = linprog([*-prices, 5, 5], A_eq=[[*np.ones(12), -1, 1]], b_eq=[0], bounds=bounds)
+    assert prices @ result.accepted_mwh - 5 * abs(result.accepted_mwh.sum()) == pytest.approx(-best.fun)
+    assert ((prices - result.price_eur_per_mwh) * result.accepted_mwh >= 0).all()
+
+
 def test_a_party_cannot_sell_the_same_megawatt_twice():
     positions = Positions(2)
     positions.set_limits("plant", 0.0, 10.0)
@@ -88,3 +108,5 @@ def test_a_party_cannot_sell_the_same_megawatt_twice():
     hours, volumes = np.array([0, 0, 0, 1]), np.array([-2.0, -2.0, 9.0, -4.0])
     allowed = positions.within_limits("plant", hours, volumes, np.array([90.0, 60.0, 10.0, 60.0]))
     assert allowed.tolist() == [-1, -2, 7, -4]
+    alone = [positions.within_limits("plant", hours[:1], np.array([v]), np.ones(1))[0] for v in (-5.0, 2.0, 9.0)]
+    assert alone == [-3, 2, 7]

@@ -1,0 +1,122 @@
+"""Large consumers: factories that buy their load day-ahead, and sell part of it back intraday."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.tso import TSO
+from environment.arrays import KWH_PER_MWH, STEP_H
+from environment.calendar import MarketDay
+from environment.clock import Phase
+from environment.distributions import Varying, VaryingSettings, varying
+from environment.ledger import REST_OF_SYSTEM
+from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH
+from environment.markets.intraday import INTRADAY, IntradayMarket
+from environment.messages import Award, BalanceReport, Bid
+from environment.model import Actor, World
+from environment.settings import key
+
+_STEPS = 20
+
+
+class LargeConsumerSettings(VaryingSettings):
+    count: int = key(1, "Number of consumers.", ge=0, le=1000)
+    load_mw: Varying = varying(10.0, "Its steady load.", "MW", 0, 1e4)
+    flexible_share: Varying = varying(0.2, "Share of the load that it can go without.", "share", 0, 1)
+    cost_eur_per_mwh2: Varying = varying(
+        10.0, "Rise of the marginal cost for each MWh that it goes without in an hour.", "EUR/MWh per MWh", 1e-3, 1e6
+    )
+    energy_value_eur_per_mwh: float | None = key(
+        None, "The marginal cost of the first MWh. The hour's spot price if left out.", "EUR/MWh", ge=-500, le=4000
+    )
+    fixed_cost_eur_per_h: Varying = varying(0.0, "What its own access to the intraday market costs.", "EUR/h", 0, 1e6)
+
+
+@dataclass(frozen=True)
+class ReductionCost:
+    """What it costs to go without energy in one hour: the marginal cost rises in a straight line."""
+
+    first_eur_per_mwh: float
+    slope_eur_per_mwh2: float
+    most_mwh: float
+
+    def eur(self, reduction_mwh: float) -> float:
+        return (self.first_eur_per_mwh + self.slope_eur_per_mwh2 * reduction_mwh / 2) * reduction_mwh
+
+
+class LargeConsumer(Actor):
+    """Takes prices, and offers its marginal cost in steps. Energy that it goes without is lost, not made up for."""
+
+    def __init__(self, model: World, name: str, settings: LargeConsumerSettings, drawn: Mapping[str, float]) -> None:
+        super().__init__(model, name)
+        self.settings = settings
+        self.load_mw = drawn["load_mw"]
+        self.flexible_mw = drawn["flexible_share"] * self.load_mw
+        self.cost_eur_per_mwh2 = drawn["cost_eur_per_mwh2"]
+        self.fixed_cost_eur_per_h = drawn["fixed_cost_eur_per_h"]
+        self.reduction_mwh = 0.0
+        """In the last hour."""
+        self._sold_mwh: dict[int, float] = {}
+        self._own_access: set[int] = set()
+        """The coming hours for which it has gone to the market itself."""
+        model.positions.set_limits(name, self.load_mw, 0.0)
+        model.hourly.declare("large_consumer_kwh", "large_consumer_reduction_kwh")
+        model.post.listen(name, Award, self._take_award)
+        model.clock.every_day(Phase.DAY_AHEAD_BIDS, name, self._bid_day_ahead)
+        model.clock.every_hour(Phase.PHYSICS, name, self._consume)
+
+    def cost(self, hour: int) -> ReductionCost:
+        value = self.settings.energy_value_eur_per_mwh
+        first = self.model.prices.spot_at(hour) if value is None else value
+        return ReductionCost(first, self.cost_eur_per_mwh2, self.flexible_mw * STEP_H)
+
+    def join_intraday(self, market: IntradayMarket) -> None:
+        self.intraday = market
+        self.model.clock.every_hour(Phase.INTRADAY_BIDS, self.name, self._bid_intraday)
+
+    def _bid_day_ahead(self, day: MarketDay) -> None:
+        volumes, prices = np.full(len(day), self.load_mw * STEP_H), np.full(len(day), PRICE_CAP_EUR_PER_MWH)
+        self.model.post.send(Bid(self.name, DAY_AHEAD, np.arange(day.start, day.stop), volumes, prices))
+
+    def _bid_intraday(self, now: int) -> None:
+        if (hour := self.intraday.closing_hour) is None:
+            return
+        cost = self.cost(hour)
+        # Small first steps, since prices seldom stray far from spot. Each is offered at its mean cost.
+        edges_mwh = cost.most_mwh * np.linspace(0, 1, _STEPS + 1) ** 2
+        prices = cost.first_eur_per_mwh + cost.slope_eur_per_mwh2 * (edges_mwh[1:] + edges_mwh[:-1]) / 2
+        limits = prices + self.intraday.settings.fee_eur_per_mwh
+        self._own_access.add(hour)
+        self.model.post.send(Bid(self.name, INTRADAY, np.full(_STEPS, hour), -np.diff(edges_mwh), limits))
+
+    def _take_award(self, award: Award) -> None:
+        if award.sender != DAY_AHEAD:
+            for hour, volume_mwh in zip(award.hours.tolist(), award.volume_mwh.tolist(), strict=True):
+                self._sold_mwh[hour] = self._sold_mwh.get(hour, 0.0) - volume_mwh
+
+    def _consume(self, hour: int) -> None:
+        model = self.model
+        self.reduction_mwh = self._sold_mwh.pop(hour, 0.0)
+        taken_mwh = self.load_mw * STEP_H - self.reduction_mwh
+        model.post.send(BalanceReport(self.name, TSO, self.name, taken_mwh))
+        model.hourly.add("large_consumer_kwh", taken_mwh * KWH_PER_MWH)
+        if reduction_kwh := self.reduction_mwh * KWH_PER_MWH:
+            model.hourly.add("large_consumer_reduction_kwh", reduction_kwh)
+            lost_eur = self.cost(hour).eur(self.reduction_mwh)
+            model.ledger.pay(self.name, REST_OF_SYSTEM, "lost_output", reduction_kwh, lost_eur)
+        if hour in self._own_access:
+            self._own_access.remove(hour)
+            model.ledger.pay(self.name, REST_OF_SYSTEM, "market_access", 0.0, self.fixed_cost_eur_per_h * STEP_H)
+
+
+def build_large_consumers(model: World, groups: Mapping[str, LargeConsumerSettings]) -> list[LargeConsumer]:
+    consumers = []
+    for group, settings in groups.items():
+        draws = model.streams.draws(f"large_consumers.{group}", settings.count)
+        keys = ("load_mw", "flexible_share", "cost_eur_per_mwh2", "fixed_cost_eur_per_h")
+        columns = {name: settings.quantile(name, draws.uniform(name)) for name in keys}
+        for number in range(settings.count):
+            drawn = {name: float(values[number]) for name, values in columns.items()}
+            consumers.append(LargeConsumer(model, f"large_consumers.{group}.{number}", settings, drawn))
+    return consumers
