@@ -1,1 +1,1 @@
-"""The distribution grid: feeders and network tariffs."""
+"""The distribution grid: feeders, the cable, tariffs and what a load curve costs."""

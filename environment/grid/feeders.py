@@ -12,6 +12,8 @@ class FeederSettings(Settings):
     households: int = key(50, "Households on one feeder, at most.", ge=1)
     capacity_kw_per_household: float = key(5.0, "A feeder's capacity over its households.", "kW", gt=0)
     loss_at_capacity: float = key(0.06, "Share of the flow that is lost at full load.", "share", ge=0, le=0.5)
+    reinforced_kw_per_household: float = key(0.0, "Capacity that the DSO adds to that, and pays for.", "kW", ge=0)
+    reinforcement_eur_per_kw_year: float = key(40.0, "Yearly cost of added capacity.", "EUR/kW", ge=0)
 
 
 def loss_kw(flow_kw: Floats, capacity_kw: Floats, loss_at_capacity: float) -> Floats:
@@ -26,7 +28,8 @@ class Feeders:
         self.settings = settings
         self.count = math.ceil(len(lots) / settings.households)
         self.of_household: Ints = np.argsort(np.argsort(lots)) % max(self.count, 1)
-        self.capacity_kw: Floats = self.total(np.full(len(lots), settings.capacity_kw_per_household))
+        each_kw = settings.capacity_kw_per_household + settings.reinforced_kw_per_household
+        self.capacity_kw: Floats = self.total(np.full(len(lots), each_kw))
 
     def total(self, by_household: Floats) -> Floats:
         return np.bincount(self.of_household, by_household, self.count).astype(np.float64)

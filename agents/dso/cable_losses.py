@@ -1,0 +1,123 @@
+"""The DSO buys its cable's losses day-ahead, and pays an aggregator what steering saves of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.household import DSO
+from agents.tso import TSO
+from environment.arrays import KWH_PER_MWH, STEP_H, Floats
+from environment.calendar import MarketDay
+from environment.clock import Phase
+from environment.grid.cable import Cable
+from environment.grid.history import LastWeek
+from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH
+from environment.messages import Award, BalanceReport, Bid, Message, MeterReading
+
+
+@dataclass(frozen=True, eq=False)
+class FollowingApplication(Message):
+    """An aggregator asks to be paid for lower cable losses."""
+
+
+@dataclass(frozen=True, eq=False)
+class AreaOutlook(Message):
+    """The DSO's forecast from hour `start` on. The load leaves out the devices that the aggregator steers."""
+
+    start: int
+    load_mw: Floats
+    wind_mw: Floats
+    max_load_mw: float
+
+
+@dataclass(frozen=True, eq=False)
+class SteeredLoad(Message):
+    """The steered devices from hour `start` on, with and without steering: planned, or after the hour metered."""
+
+    start: int
+    load_mw: Floats
+    baseline_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LossSaving(Message):
+    """What the DSO has paid for the hour. Where steering raised the losses, it is negative."""
+
+    amount_eur: float
+
+
+class CableLosses:
+    """Makes the DSO a balance responsible party, whose load is the cable's loss."""
+
+    def __init__(self, cable: Cable) -> None:
+        self.cable = cable
+        self.model = model = cable.model
+        self.seller: str | None = None
+        self.cost_eur = 0.0
+        """The losses so far, at the spot price."""
+        # Each of these has a row with steering and a row without.
+        self._steered_mw, self._bought_mwh, self._loss_mwh = np.zeros((3, 2, model.calendar.hours))
+        self._unsteered = LastWeek(model.calendar, 1)
+        model.positions.set_limits(DSO, np.inf, 0.0)
+        model.hourly.declare("area_load_kwh", "area_wind_kwh", "cable_loss_kwh")
+        model.reporters["cable"] = self._report
+        model.post.listen(DSO, SteeredLoad, self._take_steering)
+        model.post.listen(DSO, MeterReading, self._take_meters)
+        model.post.listen(DSO, Award, self._take_award)
+        model.clock.every_day(Phase.DECLARATIONS, DSO, self._send_outlook)
+        model.clock.every_day(Phase.DAY_AHEAD_BIDS, DSO, self._bid)
+        model.clock.every_hour(Phase.SETTLEMENT, DSO, self._settle)
+
+    def _outlook_mw(self, start: int, hours: int) -> tuple[Floats, Floats]:
+        households_mw = self._unsteered.usual(slice(start, start + hours))[:, 0]
+        return self.cable.other_load_mw(start, hours) + households_mw, self.cable.wind_mw(start, hours)
+
+    def _send_outlook(self, day: MarketDay) -> None:
+        if self.seller:
+            outlook_mw = self._outlook_mw(day.start, len(day))
+            self.model.post.send(AreaOutlook(DSO, self.seller, day.start, *outlook_mw, self.cable.settings.max_load_mw))
+
+    def _take_steering(self, steered: SteeredLoad) -> None:
+        self._steered_mw[:, steered.start : steered.start + len(steered.load_mw)] = steered.load_mw, steered.baseline_mw
+
+    def _bid(self, day: MarketDay) -> None:
+        load_mw, wind_mw = self._outlook_mw(day.start, len(day))
+        self._bought_mwh[:, day.hours] = self.cable.loss_mw(load_mw + self._steered_mw[:, day.hours] - wind_mw) * STEP_H
+        hours, limit = np.arange(day.start, day.stop), np.full(len(day), PRICE_CAP_EUR_PER_MWH)
+        self.model.post.send(Bid(DSO, DAY_AHEAD, hours, self._bought_mwh[0, day.hours], limit))
+
+    def _take_award(self, award: Award) -> None:
+        """The market has already booked it in the position."""
+
+    def _take_meters(self, reading: MeterReading) -> None:
+        self._households_mw = float(reading.energy_kwh.sum()) / STEP_H / KWH_PER_MWH
+
+    def _settle(self, hour: int) -> None:
+        model, steered_mw, spot = self.model, self._steered_mw[:, hour], self.model.prices.spot_at(hour)
+        self._unsteered.add(hour, self._households_mw - steered_mw[0])
+        load_mw, wind_mw = self.cable.other_load_mw(hour, 1)[0] + self._households_mw, self.cable.wind_mw(hour, 1)[0]
+        self._loss_mwh[:, hour] = self.cable.loss_mw(load_mw + steered_mw - steered_mw[0] - wind_mw) * STEP_H
+        loss_mwh, baseline_mwh = self._loss_mwh[:, hour].tolist()
+        self.cost_eur += loss_mwh * spot
+        model.hourly.add("area_load_kwh", load_mw * STEP_H * KWH_PER_MWH)
+        model.hourly.add("area_wind_kwh", wind_mw * STEP_H * KWH_PER_MWH)
+        model.hourly.add("cable_loss_kwh", loss_mwh * KWH_PER_MWH)
+        model.post.send(BalanceReport(DSO, TSO, DSO, loss_mwh))
+        if self.seller:
+            model.ledger.trade(DSO, self.seller, "loss_saving", baseline_mwh - loss_mwh, spot)
+            model.post.send(LossSaving(DSO, self.seller, (baseline_mwh - loss_mwh) * spot))
+
+    def _report(self) -> dict[str, float]:
+        hourly, ended = self.model.hourly, slice(self.model.hour)
+        load_kwh, wind_kwh, spot = (
+            hourly[name] for name in ("area_load_kwh", "area_wind_kwh", "spot_price_eur_per_mwh")
+        )
+        imbalance_eur = (self._loss_mwh - self._bought_mwh)[:, ended] @ (hourly["imbalance_price_eur_per_mwh"] - spot)
+        return {
+            "loss_cost_eur": self.cost_eur,
+            "paid_saving_eur": float((self._loss_mwh[1] - self._loss_mwh[0])[ended] @ spot),
+            "extra_imbalance_cost_eur": float(imbalance_eur[0] - imbalance_eur[1]),
+            "import_kwh": float(np.maximum(load_kwh - wind_kwh, 0.0).sum()),
+            "wind_share": float(np.minimum(load_kwh, wind_kwh).sum() / max(load_kwh.sum(), 1e-9)),
+            "peak_load_kw": float(load_kwh.max(initial=0.0)) / STEP_H,
+        }

@@ -1,0 +1,172 @@
+"""The distribution system operator: runs the feeders, pays for losses and capacity, and bills the network tariff."""
+
+import numpy as np
+
+from agents.dso.cable_losses import CableLosses, FollowingApplication
+from agents.dso.relief import ReliefApplication, ReliefContract, ReliefSettings
+from agents.household import DSO, HOUSEHOLDS
+from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
+from environment.clock import Phase
+from environment.errors import InputError
+from environment.grid.cable import Cable, CableSettings
+from environment.grid.economy import GrowthSettings
+from environment.grid.feeders import Feeders, FeederSettings
+from environment.grid.feeding import FeedingTariff
+from environment.grid.tariffs import TariffSettings
+from environment.ledger import REST_OF_SYSTEM
+from environment.messages import Bill, MeterReading
+from environment.model import Actor, World
+from environment.settings import Settings, key
+
+_HOURS_A_YEAR = 8760
+
+
+class FeedingGridSettings(FeedingTariff):
+    """The fee on the households' summed import. Its power part falls due in the run's last hour."""
+
+    subscribed_kw: float | None = key(None, "Subscribed power. If left out, the best in hindsight.", "kW", ge=0)
+    subscribed_winter_kw: float | None = key(
+        None, "Winter weekdays: their level. If left out, as the other.", "kW", ge=0
+    )
+
+
+class InvestmentSettings(GrowthSettings):
+    """Values the run's peak against another. It is a figure in the summary, and no payment."""
+
+    assets_eur_per_household: float = key(1166.0, "The grid's present worth.", "EUR", ge=0)
+    peak_before_kw: float | None = key(
+        None, "The peak to compare with. If left out, the feeders' capacity.", "kW", gt=0
+    )
+
+
+class DsoSettings(Settings):
+    pass_through: bool = key(
+        False, "Whether feeder losses and the feeding grid's fee are billed to the households, on top of the tariff."
+    )
+    feeders: FeederSettings = key(FeederSettings(), "")
+    tariff: TariffSettings = key(TariffSettings(), "")
+    relief: ReliefSettings = key(ReliefSettings(), "")
+    feeding_grid: FeedingGridSettings | None = key(None, "")
+    investment: InvestmentSettings | None = key(None, "")
+    cable: CableSettings | None = key(None, "")
+
+
+class Dso(Actor):
+    def __init__(self, model: World, settings: DsoSettings, lots: Floats) -> None:
+        """`lots` has a random number for each household, which decides its feeder."""
+        super().__init__(model, DSO)
+        self.settings = settings
+        self.feeders = Feeders(settings.feeders, lots)
+        self.flow_kw = np.zeros(self.feeders.count)
+        """Each feeder's net load in the last hour."""
+        self.peak_loading = np.zeros(self.feeders.count)
+        self.overloaded_hours: Ints = np.zeros(self.feeders.count, np.int64)
+        self.month_peak_kw = np.zeros(len(lots))
+        """Each household's highest import in this month so far."""
+        self.cable = CableLosses(Cable(model, settings.cable)) if settings.cable else None
+        self.relief: ReliefContract | None = None
+        self._load_kw = np.zeros(model.calendar.hours)
+        self._imported_kwh = np.zeros(len(lots))
+        self._figures = {"loss_cost_eur": 0.0, "feeding_grid_eur": 0.0, "overload_kwh": 0.0}
+        self._passed_on_eur = 0.0
+        self._fee_eur_per_mwh = settings.tariff.energy_fee_eur_per_mwh(model.calendar)
+        model.hourly.declare("grid_loss_kwh", "feeder_loading", "overloaded_feeders")
+        model.reporters[DSO] = self._report
+        model.post.listen(DSO, MeterReading, self._take_reading)
+        model.post.listen(DSO, ReliefApplication, self._contract_relief)
+        model.post.listen(DSO, FollowingApplication, self._contract_following)
+        model.clock.every_hour(Phase.SETTLEMENT, DSO, self._settle)
+
+    def _contract_relief(self, application: ReliefApplication) -> None:
+        if self.relief:
+            raise InputError(
+                f"The DSO buys relief from one aggregator, and has '{self.relief.seller}'. Change a strategy."
+            )
+        self.relief = ReliefContract(self.model, self.settings.relief, self.feeders, application.sender)
+
+    def _contract_following(self, application: FollowingApplication) -> None:
+        if not self.cable:
+            raise InputError("The strategy wind_following is paid for a cable's losses. Add the table [dso.cable].")
+        if self.cable.seller:
+            raise InputError(
+                f"The DSO pays one aggregator for losses, and has '{self.cable.seller}'. Change a strategy."
+            )
+        self.cable.seller = application.sender
+
+    def _take_reading(self, reading: MeterReading) -> None:
+        self._reading = reading
+        self.flow_kw = self.feeders.total(reading.energy_kwh) / STEP_H
+        self._load_kw[self.model.hour] = self.flow_kw.sum()
+        loading = np.abs(self.flow_kw) / self.feeders.capacity_kw
+        self.peak_loading = np.maximum(self.peak_loading, loading)
+        self.overloaded_hours += loading > 1
+        self._figures["overload_kwh"] += float(np.maximum(loading - 1, 0.0) @ self.feeders.capacity_kw) * STEP_H
+        self.model.hourly.add("feeder_loading", loading.max(initial=0.0))
+        self.model.hourly.add("overloaded_feeders", float((loading > 1).sum()))
+
+    def _settle(self, hour: int) -> None:
+        self._pay_for_feeders(hour)
+        if self.settings.feeding_grid:
+            self._pay_feeding_grid(self.settings.feeding_grid, hour)
+        self._bill(hour)
+        if self.settings.pass_through and self.model.calendar.closes_month(hour):
+            self._pass_on()
+
+    def _pay_for_feeders(self, hour: int) -> None:
+        loss_kwh, spot = float(self.feeders.loss_kw(self.flow_kw).sum()) * STEP_H, self.model.prices.spot_at(hour)
+        self.model.hourly.add("grid_loss_kwh", loss_kwh)
+        self.model.ledger.trade(DSO, REST_OF_SYSTEM, "grid_losses", loss_kwh / KWH_PER_MWH, spot)
+        self._figures["loss_cost_eur"] += loss_kwh / KWH_PER_MWH * spot
+        feeders = self.settings.feeders
+        yearly_eur = (
+            feeders.reinforced_kw_per_household * len(self.month_peak_kw) * feeders.reinforcement_eur_per_kw_year
+        )
+        self.model.ledger.pay(DSO, REST_OF_SYSTEM, "reinforcement", 0.0, yearly_eur * STEP_H / _HOURS_A_YEAR)
+
+    def _pay_feeding_grid(self, tariff: FeedingGridSettings, hour: int) -> None:
+        import_kw = np.maximum(self._load_kw[hour : hour + 1], 0.0)
+        fee_eur = tariff.energy_fee(import_kw)
+        if hour == self.model.calendar.hours - 1:
+            fee_eur += self._power_fee_eur(tariff)
+        self.model.ledger.pay(DSO, REST_OF_SYSTEM, "feeding_grid", float(import_kw[0]) * STEP_H, fee_eur)
+        self._figures["feeding_grid_eur"] += fee_eur
+
+    def _power_fee_eur(self, tariff: FeedingGridSettings) -> float:
+        winter_kw = tariff.subscribed_kw if tariff.subscribed_winter_kw is None else tariff.subscribed_winter_kw
+        chosen_kw = {"subscribed_winter_kw": winter_kw} if tariff.kind == "winter_weekdays" else {}
+        chosen_kw["subscribed_kw"] = tariff.subscribed_kw
+        if None in chosen_kw.values():
+            self.model.notices.append("The DSO's subscribed power is the best in hindsight, which a real one lacks.")
+        levels, fee_eur = tariff.levels(np.maximum(self._load_kw, 0.0), self.model.calendar), 0.0
+        for level, (name, power_kw) in zip(levels, chosen_kw.items(), strict=True):
+            self._figures[name] = level.best_kw() if power_kw is None else power_kw
+            fee_eur += level.cost(self._figures[name])
+        return fee_eur
+
+    def _bill(self, hour: int) -> None:
+        rows, imported = self._reading.rows, np.maximum(self._reading.energy_kwh, 0.0)
+        fee_eur = imported * (self._fee_eur_per_mwh[hour] / KWH_PER_MWH)
+        self.model.post.send(Bill(DSO, HOUSEHOLDS, "network_tariff", rows, imported, fee_eur))
+        self._imported_kwh += imported
+        np.maximum(self.month_peak_kw, imported / STEP_H, out=self.month_peak_kw)
+        if self.model.calendar.closes_month(hour):
+            if peak_fee := self.settings.tariff.charged_peak_eur_per_kw:
+                fee_eur = self.month_peak_kw * peak_fee * self.model.calendar.share_of_month(hour)
+                self.model.post.send(Bill(DSO, HOUSEHOLDS, "peak_tariff", rows, np.zeros(len(rows)), fee_eur))
+            self.month_peak_kw = np.zeros(len(rows))
+
+    def _pass_on(self) -> None:
+        """Share the costs not yet billed by each household's import so far."""
+        if total_kwh := self._imported_kwh.sum():
+            cost_eur, rows = self._figures["loss_cost_eur"] + self._figures["feeding_grid_eur"], self._reading.rows
+            owed_eur = (cost_eur - self._passed_on_eur) * self._imported_kwh / total_kwh
+            self.model.post.send(Bill(DSO, HOUSEHOLDS, "pass_through", rows, np.zeros(len(rows)), owed_eur))
+            self._passed_on_eur = cost_eur
+
+    def _report(self) -> dict[str, float]:
+        investment, peak_kw = self.settings.investment, float(np.abs(self._load_kw).max())
+        if not (investment and peak_kw):
+            return dict(self._figures)
+        years = investment.deferred_years(investment.peak_before_kw or float(self.feeders.capacity_kw.sum()), peak_kw)
+        npv_eur = investment.deferral_npv(investment.assets_eur_per_household * len(self.month_peak_kw), years)
+        return self._figures | {"deferred_years": years, "deferral_npv_eur": npv_eur}

@@ -1,0 +1,162 @@
+"""The DSO's side of congestion relief: it forecasts overloads, orders relief and settles it.
+
+Arrays have one number a feeder, or are hours by feeders.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from agents.household import DSO
+from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
+from environment.calendar import MarketDay
+from environment.clock import Phase
+from environment.grid.feeders import Feeders
+from environment.grid.history import LastWeek
+from environment.messages import Message, MeterReading
+from environment.model import World
+from environment.settings import Settings, key
+
+_COLUMNS = ("relief_committed_kwh", "relief_called_kwh", "relief_delivered_kwh")
+
+
+class ReliefSettings(Settings):
+    """The terms on which the DSO buys relief, if the aggregator's strategy sells it."""
+
+    contract: Literal["scheduled", "option"] = key(
+        "option", "Ordered firmly the day before, or reserved then and activated in the hour."
+    )
+    target_loading: float = key(
+        0.95, "The share of a feeder's capacity that it aims to stay under.", "share", gt=0, le=2
+    )
+    price_eur_per_mwh: float = key(100.0, "Paid for relief that is scheduled or activated.", "EUR/MWh", ge=0)
+    capacity_eur_per_mw_h: float = key(5.0, "Option: paid for each hour of reserved power.", "EUR/MW/h", ge=0)
+    penalty_eur_per_mwh: float = key(200.0, "Charged for relief that is called and not delivered.", "EUR/MWh", ge=0)
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefApplication(Message):
+    """An aggregator asks to sell relief."""
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefTerms(Message):
+    contract: str
+    price_eur_per_mwh: float
+    penalty_eur_per_mwh: float
+    feeders: int
+    feeder_of_household: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefOrder(Message):
+    """From the DSO, the relief that it wants from hour `start` on. In answer, what the aggregator commits to."""
+
+    start: int
+    power_kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefBaseline(Message):
+    """Before the hour: what the aggregator's devices would take had they never given relief."""
+
+    power_kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefCall(Message):
+    """How far under the baseline the devices must stay in this hour, and the most that the feeder has room for."""
+
+    relief_kw: Floats
+    room_kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefReading(Message):
+    """What the devices took, and the cut that was sold to others and so is no relief."""
+
+    power_kw: Floats
+    sold_elsewhere_kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefStatement(Message):
+    """The hour's payments less its penalty."""
+
+    amount_eur: float
+
+
+class ReliefContract:
+    """The DSO's contract with one aggregator."""
+
+    def __init__(self, model: World, settings: ReliefSettings, feeders: Feeders, seller: str) -> None:
+        self.model = model
+        self.settings = settings
+        self.feeders = feeders
+        self.seller = seller
+        self.limit_kw = settings.target_loading * feeders.capacity_kw
+        self.committed_kw: dict[int, Floats] = {}
+        """By coming hour."""
+        self._unrelieved = LastWeek(model.calendar, feeders.count)
+        self._rest = LastWeek(model.calendar, feeders.count)
+        self._rest_kw = np.zeros(feeders.count)
+        model.hourly.declare(*_COLUMNS)
+        model.reporters["relief"] = self._report
+        model.post.listen(DSO, ReliefOrder, self._take_commitment)
+        model.post.listen(DSO, ReliefBaseline, self._take_baseline)
+        model.post.listen(DSO, ReliefReading, self._take_reading)
+        model.post.listen(DSO, MeterReading, self._take_meters)
+        model.clock.every_day(Phase.SCHEDULES, DSO, self._order)
+        model.clock.every_hour(Phase.ACTIVATION, DSO, self._call)
+        model.clock.every_hour(Phase.SETTLEMENT, DSO, self._settle)
+        prices = settings.price_eur_per_mwh, settings.penalty_eur_per_mwh
+        model.post.send(ReliefTerms(DSO, seller, settings.contract, *prices, feeders.count, feeders.of_household))
+
+    def _order(self, day: MarketDay) -> None:
+        """A schedule is paid in full, so it covers the usual overload. An option covers the week's worst."""
+        forecast = self._unrelieved.high if self.settings.contract == "option" else self._unrelieved.usual
+        wanted_kw = np.maximum(forecast(day.hours) - self.limit_kw, 0.0)
+        self.model.post.send(ReliefOrder(DSO, self.seller, day.start, wanted_kw))
+
+    def _take_commitment(self, order: ReliefOrder) -> None:
+        self.committed_kw |= dict(enumerate(order.power_kw, order.start))
+
+    def _take_baseline(self, baseline: ReliefBaseline) -> None:
+        self._baseline_kw = baseline.power_kw
+
+    def _take_reading(self, reading: ReliefReading) -> None:
+        self._reading = reading
+
+    def _take_meters(self, reading: MeterReading) -> None:
+        self._flow_kw = self.feeders.total(reading.energy_kwh) / STEP_H
+
+    def _call(self, hour: int) -> None:
+        rest_kw = self._rest_kw
+        if hour and self._rest.knows(hour):
+            rest_kw = rest_kw + np.diff(self._rest.usual(slice(hour - 1, hour + 1)), axis=0)[0]
+        room_kw = self.limit_kw - rest_kw
+        self._called_kw = self.committed_kw[hour]
+        if self.settings.contract == "option":
+            self._called_kw = np.clip(self._baseline_kw - room_kw, 0.0, self._called_kw)
+        self.model.post.send(ReliefCall(DSO, self.seller, self._called_kw, room_kw))
+
+    def _settle(self, hour: int) -> None:
+        terms, reading, ledger = self.settings, self._reading, self.model.ledger
+        self._rest_kw = self._flow_kw - reading.power_kw
+        self._rest.add(hour, self._rest_kw)
+        self._unrelieved.add(hour, self._rest_kw + self._baseline_kw)
+        cut_kw = np.clip(self._baseline_kw - reading.power_kw - reading.sold_elsewhere_kw, 0.0, self._called_kw)
+        energies_kwh = [float(kw.sum()) * STEP_H for kw in (self.committed_kw.pop(hour), self._called_kw, cut_kw)]
+        for column, energy_kwh in zip(_COLUMNS, energies_kwh, strict=True):
+            self.model.hourly.add(column, energy_kwh)
+        committed_mwh, called_mwh, delivered_mwh = (energy_kwh / KWH_PER_MWH for energy_kwh in energies_kwh)
+        before_eur = ledger.cash_eur[self.seller]
+        if terms.contract == "option":
+            ledger.pay(DSO, self.seller, "relief_capacity", 0.0, committed_mwh * terms.capacity_eur_per_mw_h)
+        ledger.trade(DSO, self.seller, "relief", called_mwh, terms.price_eur_per_mwh)
+        ledger.trade(self.seller, DSO, "relief_penalty", called_mwh - delivered_mwh, terms.penalty_eur_per_mwh)
+        self.model.post.send(ReliefStatement(DSO, self.seller, ledger.cash_eur[self.seller] - before_eur))
+
+    def _report(self) -> dict[str, float]:
+        return {column.removeprefix("relief_"): float(self.model.hourly[column].sum()) for column in _COLUMNS}
