@@ -121,6 +121,8 @@ class Households(Fleet):
         self.import_kwh, self.export_kwh, self.peak_kw, self.bill_eur = (np.zeros(self.size) for _ in range(4))
         self.paid_eur: dict[str, Floats] = {}
         """What each has paid so far, by item; negative where it was paid."""
+        self.month_peak_kw = np.zeros(self.size)
+        """Each one's highest import in this month so far, which a peak tariff charges for."""
         self._taxable_eur = np.zeros(self.size)
 
         for account in (*self.accounts, STATE):
@@ -185,6 +187,9 @@ class Households(Fleet):
         self.import_kwh += np.maximum(self.load_kwh, 0.0)
         self.export_kwh -= np.minimum(self.load_kwh, 0.0)
         np.maximum(self.peak_kw, self.load_kwh / STEP_H, out=self.peak_kw)
+        np.maximum(self.month_peak_kw, self.load_kwh / STEP_H, out=self.month_peak_kw)
+        if self.model.calendar.closes_month(hour):
+            self.month_peak_kw[:] = 0.0
         self.model.hourly.add("load_kwh", self.load_kwh.sum())
         self.model.post.send(MeterReading(HOUSEHOLDS, DSO, self.rows, self.load_kwh))
         for supplier, rows in self.customers.items():

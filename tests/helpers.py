@@ -43,14 +43,19 @@ def data_files(folder, start="2021-03-01", **series):
         "spot_price": "SpotPriceEUR",
         "up_price": "BalancingPowerPriceUpEUR",
         "down_price": "BalancingPowerPriceDownEUR",
+        "imbalance_price": "ImbalancePriceEUR",
+        "fcr_n_price": "FCR_N_PriceEUR",
+        "fcr_d_price": "FCR_D_UpPriceEUR",
         "temperature": "Middeltemperatur",
+        "wind": "Wind [MW]",
+        "load": "Load [MW]",
     }
     folder.mkdir(exist_ok=True)
     table = {}
     for name, values in series.items():
         times = pd.date_range(start, periods=len(values), freq="h", tz="Europe/Brussels").tz_convert("UTC")
         table[name] = str(folder / f"{name}.csv")
-        columns = {"HourUTC": times.strftime("%Y-%m-%d %H:%M"), headings[name]: np.asarray(values, float)}
+        columns = {"HourUTC": times.strftime("%Y-%m-%d %H:%M"), headings.get(name, name): np.asarray(values, float)}
         pd.DataFrame(columns).to_csv(table[name], index=False)
     return table
 

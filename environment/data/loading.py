@@ -6,55 +6,84 @@ import pandas as pd
 from environment.arrays import Floats
 from environment.calendar import HOUR, Calendar
 from environment.data.dataset import Dataset, Series
-from environment.data.reader import read_series
-from environment.data.sources import DataSettings, Source
+from environment.data.frequency import ACTIVATIONS
+from environment.data.hourly import runs_of
+from environment.data.reader import read
+from environment.data.sources import DataSettings, SeriesSource
 from environment.data.synthetic import Synthesiser
+from environment.data.tables.table import blaming
 from environment.errors import InputError
 from environment.streams import Streams
 
-LONGEST_FILLED_GAP_H = 3
-_REGULATING = ("up_price", "down_price")
+SHORT_GAP_H = 3
+_REGULATING = ("up_price", "down_price", "imbalance_price")
 
 
 def load_dataset(settings: DataSettings, calendar: Calendar, seed: int) -> Dataset:
     sources = settings.sources()
-    if any(name in sources for name in _REGULATING) and not {"spot_price", *_REGULATING} <= set(sources):
+    if any(name in sources for name in _REGULATING) and not {"spot_price", "up_price", "down_price"} <= set(sources):
         raise InputError("data: regulating prices only make sense together. Give spot_price, up_price and down_price.")
+    if "frequency" in sources:
+        sources |= {name: sources["frequency"] for name in ACTIVATIONS if name not in sources}
     given: dict[str, Series] = {}
-    notices = []
+    notices: dict[str, list[str]] = {}
     for name, source in sources.items():
-        try:
-            values = read_series(name, source, calendar.area.code)
-            given[name] = _fit(name, values, source, calendar, given.get("spot_price"))
-        except InputError as error:
-            raise InputError(f"data.{name}: {error}") from None
-        if given[name].filled_hours:
-            notices.append(f"{name}: {given[name].filled_hours} missing hour(s) were filled.")
-    return Dataset(given, Synthesiser(calendar, Streams(seed), given), notices)
+        with blaming(f"data.{name}"):
+            reading = read(name, source, calendar.area.code)
+            given[name] = _fit(name, reading.values, source, calendar, given.get("spot_price"))
+        filled = [f"{given[name].filled_hours} missing hour(s) were filled."] * bool(given[name].filled_hours)
+        for notice in (*reading.notices, *filled):
+            notices.setdefault(notice, []).append(name)
+    told = [f"{', '.join(names)}: {notice}" for notice, names in notices.items()]
+    return Dataset(given, Synthesiser(calendar, Streams(seed), given), told)
 
 
-def _fit(name: str, values: "pd.Series[float]", source: Source, calendar: Calendar, spot: Series | None) -> Series:
-    label = ", ".join(source.file)
+def _fit(
+    name: str, values: "pd.Series[float]", source: SeriesSource, calendar: Calendar, spot: Series | None
+) -> Series:
     first, last = calendar.times[0], calendar.times[calendar.hours - 1]
-    hourly = values.reindex(pd.date_range(min([first, *values.index[:1]]), last, freq="h"))
+    hourly = values.reindex(pd.date_range(min(first, values.index[0]), last, freq="h"))
     past = len(hourly) - calendar.hours
     missing = hourly.isna().to_numpy()
-    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
     unbroken_from = 0
-    for start, stop in edges[edges[:, 1] - edges[:, 0] > LONGEST_FILLED_GAP_H]:
-        if stop - max(start, past) > LONGEST_FILLED_GAP_H:
-            since, until = hourly.index[max(start, past)], hourly.index[stop - 1]
-            covers = f"{values.index[0]:%Y-%m-%d} to {values.index[-1]:%Y-%m-%d}" if len(values) else "no hours"
-            raise InputError(
-                f"{label} has no values from {since:%Y-%m-%d %H:%M} to {until:%Y-%m-%d %H:%M} UTC "
-                f"({(until - since) // HOUR + 1} hours). It covers {covers}. Change `start` or `days`, or the file."
-            )
-        unbroken_from = min(stop, past)
+    for start, stop in runs_of(missing):
+        if (in_run := stop - max(start, past)) > source.max_gap_h or in_run == calendar.hours:
+            raise _gap_error(source, values, hourly.index[max(start, past)], hourly.index[stop - 1])
+        if stop - start > SHORT_GAP_H and start < past:
+            unbroken_from = min(stop, past)
     hourly, past = hourly.iloc[unbroken_from:], past - unbroken_from
-    # A price is never filled from a later one, which nobody could have known.
-    hourly = hourly.ffill() if name.endswith("price") else hourly.interpolate()
-    filled: Floats = np.array(hourly.bfill(), np.float64)
-    gaps = missing[-calendar.hours :]
+    filled = _filled(hourly, is_price=name.endswith("price"))
     if name in _REGULATING and spot:
-        filled[past:][gaps] = spot.values[gaps]
-    return Series(filled[past:], filled[:past], label, float(values.max()), int(gaps.sum()))
+        # With nothing published, no regulation is assumed.
+        spots = np.concatenate([spot.history, spot.values])[-len(filled) :]
+        gaps = missing[-len(spots) :]
+        filled[-len(spots) :][gaps] = spots[gaps]
+    return Series(
+        filled[past:], filled[:past], source.label, float(values.max()), int(missing[-calendar.hours :].sum())
+    )
+
+
+def _gap_error(
+    source: SeriesSource, values: "pd.Series[float]", since: pd.Timestamp, until: pd.Timestamp
+) -> InputError:
+    hours = (until - since) // HOUR + 1
+    return InputError(
+        f"{source.label} has no values from {since:%Y-%m-%d %H:%M} to {until:%Y-%m-%d %H:%M} UTC ({hours} hours). "
+        f"It covers {values.index[0]:%Y-%m-%d} to {values.index[-1]:%Y-%m-%d}. Change `start` or `days`, or the file"
+        + (
+            f"; or set `max_gap_h` = {hours} to fill the gap."
+            if since <= values.index[-1] + HOUR and until >= values.index[0] - HOUR
+            else "."
+        )
+    )
+
+
+def _filled(hourly: "pd.Series[float]", is_price: bool) -> Floats:
+    """A long gap repeats the day before it. A short one is bridged, but a price never by a later one."""
+    values: Floats = np.array(hourly, np.float64)
+    bridged = (hourly.ffill() if is_price else hourly.interpolate()).bfill().to_numpy()
+    for start, stop in runs_of(np.isnan(values)):
+        values[start:stop] = bridged[start:stop]
+        if stop - start > SHORT_GAP_H and start >= 24:
+            values[start:stop] = np.resize(values[start - 24 : start], stop - start)
+    return values

@@ -1,48 +1,256 @@
-"""Reads an hourly series from CSV files in the layouts of Energinet and DMI."""
+"""Reads an hourly series from any table that holds it."""
 
-import glob
-import re
+from dataclasses import dataclass, replace
+from functools import reduce
 
+import numpy as np
 import pandas as pd
 
-from environment.data.sources import Source
+from environment.areas import AREAS, MARKET_TIMEZONE
+from environment.data.columns import Choice, NoSuchColumnError, area_in, choose, rows_of_area
+from environment.data.frequency import ACTIVATIONS, NOMINAL_HZ, activation, is_biased
+from environment.data.hourly import Samples, first_conflict, in_order, to_hours
+from environment.data.kinds import KINDS
+from environment.data.opening import check_possible, held_notices, remembered, tables_of, unit_texts
+from environment.data.sources import SeriesSource, Source
+from environment.data.tables.cells import says
+from environment.data.tables.numbers import holds_numbers, read_numbers
+from environment.data.tables.table import Table, blaming
+from environment.data.tables.times import (
+    Times,
+    best_time_column,
+    columns_of_time,
+    read_times,
+    time_columns,
+    utc_of,
+    zone_of,
+)
+from environment.data.tables.zones import HOUR_S, NO_TIME, time_text
+from environment.data.units import Unit, currency_in, is_unit_of, unit_of
 from environment.errors import InputError, suggest
 
-_HEADINGS = {
-    "spot_price": "SpotPriceEUR",
-    "up_price": "BalancingPowerPriceUpEUR",
-    "down_price": "BalancingPowerPriceDownEUR",
-    "temperature": "Middeltemperatur",
+_HOURS_A_YEAR = 8760
+_UNITS_BY_HEADING = {
+    r"^total con$": "kWh",
+    r"balancing energy market|hourly market prices": "EUR",
+    r"in finland|real time data": "MW",
 }
+"""Energinet's and Fingrid's headings that state no unit."""
 
 
-def read_series(name: str, source: Source, area: str) -> "pd.Series[float]":
+@dataclass(frozen=True)
+class Reading:
+    """A series, and what was understood of its files."""
+
+    values: "pd.Series[float]"
+    """The hours that have a value, in UTC and in order, in the series' own unit."""
+    files: tuple[str, ...]
+    columns: tuple[str, ...]
+    time_columns: tuple[str, ...]
+    units: tuple[str, ...]
+    zones: tuple[str, ...]
+    notices: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One column of one file, at the file's own resolution."""
+
+    file: str
+    holds: str
+    samples: Samples
+    heading: str
+    time_heading: str
+    unit: Unit
+    zone: str
+    notices: tuple[str, ...]
+
+
+def read_series(name: str, source: Source, area: str | None) -> "pd.Series[float]":
     """The hours that have a value, in UTC and in order."""
-    paths = [path for pattern in source.file for path in _matches(pattern)]
-    values = pd.concat([_read_file(path, name, source, area) for path in paths]).dropna().sort_index()
-    if values.index.has_duplicates:
-        raise InputError(f"{source.file[0]}: {values.index[values.index.duplicated()][0]} stands twice.")
-    return values
+    return read(name, source, area).values
 
 
-def _matches(pattern: str) -> list[str]:
-    paths = sorted(glob.glob(pattern.replace("[", "[[]")))  # noqa: PTH207
-    if not paths:
-        raise InputError(f"{pattern}: no such file. Paths are relative to the scenario file.")
-    return paths
+def read(name: str, source: Source, area: str | None) -> Reading:
+    """With no area, a file may hold only one."""
+    if name not in KINDS:
+        raise InputError(f"there is no series '{name}'. {suggest(name, KINDS)}")
+    settings = SeriesSource.model_validate(source)
+    _check_keys(name, settings)
+    reading = remembered(settings, (name, area), lambda: _read(name, settings, area))
+    return replace(reading, values=reading.values.copy())
 
 
-def _read_file(path: str, name: str, source: Source, area: str) -> "pd.Series[float]":
-    table = pd.read_csv(path, sep=None, engine="python", dtype=str, encoding="utf-8-sig").dropna(how="all")
-    heading = source.column or _HEADINGS[name]
-    if heading not in table:
-        raise InputError(f"{path}: no column '{heading}'. Set `column`. {suggest(heading, table.columns)}")
-    if "PriceArea" in table:
-        table = table[table["PriceArea"] == area]
-    stamps = table.iloc[:, 0]
-    zone = "UTC" if "UTC" in table.columns[0] else source.timezone
+def _check_keys(name: str, source: SeriesSource) -> None:
+    quantity = KINDS[name].quantity
+    applies = {
+        "exchange_rate": quantity.endswith("price"),
+        "remove_bias": quantity in ("frequency", "share"),
+        "peak_mw": quantity == "power",
+        "yearly_mwh": quantity == "power",
+    }
+    for key, does in applies.items():
+        if getattr(source, key) and not does:
+            raise InputError(f"`{key}` does not apply to {name}. Remove it.")
+    if source.unit and not is_unit_of(source.unit, KINDS[name]):
+        raise InputError(f"'{source.unit}' is no known unit of {name}. Set `unit` to one such as {KINDS[name].unit}.")
+
+
+def _read(name: str, source: SeriesSource, area: str | None) -> Reading:
+    wanted = area_in(source.area) or source.area.upper() if source.area else area
+    files = []
+    for label, table in tables_of(source):
+        with blaming(label):
+            files.append(_read_file(label, table, name, source, wanted))
+    parts = [part for file in files for part in file]
+    notices = [*held_notices(source), *(notice for part in parts for notice in part.notices)]
+    bias_hz = _bias_hz([part.samples for part in parts if part.holds == "frequency"], source, notices)
+    hours = [_hours_of(file, name, bias_hz, notices) for file in files]
+    merged = _merged([file[0].file for file in files], hours)
+    if not len(merged.utc):
+        raise InputError(f"{source.label}: '{parts[0].heading}' has no values. Check the download, or set `column`.")
+    values = _scaled(merged.series().rename(name), source, notices)
+    facts = [[p.file for p in parts], [p.heading for p in parts], [p.time_heading for p in parts]]
+    facts += [[p.unit.label for p in parts], [p.zone for p in parts], notices]
+    return Reading(values, *(tuple(dict.fromkeys(filter(None, fact))) for fact in facts))
+
+
+def _read_file(label: str, table: Table, name: str, source: SeriesSource, area: str | None) -> list[_Part]:
+    table = rows_of_area(table, KINDS[name], area)
+    found = time_columns(table)
+    best_time_column(found)
+    when = columns_of_time(table, found)
+    holds, choices = _choices(table, name, area, source.column, when)
+    parts = [_read_part(label, choice, holds, source, area) for choice in choices]
+    return [part for part in parts if not np.isnan(part.samples.values).all()] or parts[:1]
+
+
+def _choices(
+    table: Table, name: str, area: str | None, heading: str | None, when: set[int]
+) -> tuple[str, list[Choice]]:
+    """The series that is read, with its columns: an activation may come from a file of frequencies."""
+    if name not in ACTIVATIONS:
+        return name, choose(table, name, area, heading, when)
+    try:
+        choices = choose(table, name, area, heading, when)
+    except NoSuchColumnError as error:
+        try:
+            return "frequency", choose(table, "frequency", area, heading, when)
+        except NoSuchColumnError:
+            raise error from None
+    in_hz = all(text[:2] in ("49", "50") for text in choices[0].table.sample(choices[0].column)[:50].to_pylist())
+    return "frequency" if in_hz else name, choices
+
+
+def _read_part(label: str, choice: Choice, holds: str, source: SeriesSource, area: str | None) -> _Part:
+    kind, column = KINDS[holds], choice.column
+    times = read_times(choice.table, best_time_column(time_columns(choice.table)), source.date_order, [column])
+    table = times.table
+    texts = unit_texts(table, column, source.unit)
+    texts += [unit for pattern, unit in _UNITS_BY_HEADING.items() if says(choice.heading, pattern)]
+    texts += [table.name] * (currency_in(table.name) is not None)
+    unit = unit_of(kind, texts, source.exchange_rate, (area or "")[:2])
+    values = read_numbers(table, column, source.decimal, (kind.possible[1] - unit.offset) / unit.factor)
+    values = values * unit.factor + unit.offset
+    check_possible(table, column, values, kind.possible, kind.unit)
+    if kind.quantity in ("radiation", "share"):
+        values = np.maximum(values, 0.0)  # pyranometers read a little below zero at night
+    zone, zone_notices = zone_of(times, source.timezone, AREAS[area].timezone if area in AREAS else MARKET_TIMEZONE)
     if zone is None:
-        raise InputError(f"{path}: the times state no zone. Set `timezone`.")
-    times = pd.to_datetime(stamps, dayfirst=not re.match(r"\d{4}", "".join(stamps[:1])))
-    values = table[heading].str.replace(",", ".").astype(float)
-    return values.set_axis(pd.DatetimeIndex(times).tz_localize(zone).tz_convert("UTC"))
+        raise InputError(
+            'the times state no zone. Set `timezone`: a name such as "Europe/Stockholm" if they follow summer time, '
+            'else "UTC" or an offset such as "+01:00".'
+        )
+    marks_end = source.time_marks == "end" if source.time_marks else times.marks_end
+    samples = Samples(utc_of(times, zone, ~np.isnan(values), marks_end), values, table.lines)
+    samples = without_duplicates(samples, times, column)
+    notices = [*table.notices, *times.notices, *zone_notices, unit.notice]
+    if marks_end and not source.time_marks:
+        notices.append("each time was taken as the end of its interval. `time_marks` sets that.")
+    elif not source.time_marks and says(choice.heading, r"^shortwave radiation(?! instant)"):
+        notices.append('Open-Meteo gives the mean of the hour before each time. `time_marks` = "end" moves it there.')
+    return _Part(label, holds, samples, choice.heading, times.column.heading, unit, zone, tuple(notices))
+
+
+def without_duplicates(samples: Samples, times: Times, column: int) -> Samples:
+    """The rows in order of time. A time may stand twice only with the same value."""
+    table, rows = times.table, np.flatnonzero(samples.utc != NO_TIME)
+    if conflict := first_conflict(samples[rows]):
+        one, other = rows[list(conflict)]
+        mend = "Remove one of them, or set `timezone` if the clock was set back then."
+        for n in range(min(len(table.columns), 40)):
+            is_label = not holds_numbers(table, n) or says(table.headings[n], r"type|code|\bid\b|number")
+            if n not in (column, *times.column.columns) and is_label and table.cell(n, one) != table.cell(n, other):
+                mend = f'Choose one kind of row with `where` = {{ "{table.heading(n)}" = "{table.cell(n, one)}" }}.'
+                break
+        raise InputError(
+            f"{table.place(one)} and {table.place(other)} conflict: they give {times.column.cells[one].as_py()} "
+            f"both {table.cell(column, one)} and {table.cell(column, other)}. {mend}"
+        )
+    return in_order(samples[rows])
+
+
+def _bias_hz(frequencies: list[Samples], source: SeriesSource, notices: list[str]) -> float:
+    """What to take off each frequency."""
+    if not any(np.isfinite(samples.values).any() for samples in frequencies):
+        return 0.0
+    mean_hz = float(np.nanmean(np.concatenate([samples.values for samples in frequencies])))
+    if source.remove_bias:
+        notices.append(f"the frequency's mean of {mean_hz:.3f} Hz was shifted to 50 Hz.")
+        return mean_hz - NOMINAL_HZ
+    if is_biased(mean_hz, sum(len(np.unique(samples.utc // HOUR_S)) for samples in frequencies) * HOUR_S):
+        notices.append(
+            f"the frequency's mean is {mean_hz:.3f} Hz, so the meter is biased and activation leans one way. "
+            "Set `remove_bias` = true to shift it to 50 Hz."
+        )
+    return 0.0
+
+
+def _hours_of(parts: list[_Part], name: str, bias_hz: float, notices: list[str]) -> Samples:
+    """One file's hours."""
+    hours = []
+    for part in parts:
+        samples = part.samples
+        if not len(samples.utc):
+            return samples
+        if part.holds == "frequency":
+            values = samples.values - bias_hz
+            samples = replace(samples, values=values if name == "frequency" else activation(name, values))
+        with blaming(part.file):
+            hourly, remarks = to_hours(samples, part.unit.is_energy, regular=part.holds != "frequency")
+        if part.holds != name:
+            coarse = len(hourly.utc) * 2 > len(samples.utc)
+            remarks.insert(0, "it was derived from the frequency" + ", whose hourly means understate it" * coarse + ".")
+        notices += remarks
+        hours.append(hourly)
+    if len(parts) > 1:
+        notices.append(f"it is the sum of {' and '.join(repr(part.heading) for part in parts)}.")
+    return reduce(_added, hours)
+
+
+def _added(one: Samples, other: Samples) -> Samples:
+    utc, mine, theirs = np.intersect1d(one.utc, other.utc, return_indices=True)
+    return Samples(utc, one.values[mine] + other.values[theirs], one.lines[mine])
+
+
+def _merged(files: list[str], hours: list[Samples]) -> Samples:
+    merged = Samples(*(np.concatenate([getattr(h, field) for h in hours]) for field in ("utc", "values", "lines")))
+    if conflict := first_conflict(merged):
+        origin = np.repeat(np.arange(len(files)), [len(each.utc) for each in hours])
+        one, other = (f"{files[origin[n]]}: line {merged.lines[n]} gives {merged.values[n]:g}" for n in conflict)
+        when = time_text(merged.utc[conflict[0]])
+        raise InputError(f"two files conflict at {when} UTC. {one}, and {other}. Leave one of them out.")
+    return in_order(merged)
+
+
+def _scaled(values: "pd.Series[float]", source: SeriesSource, notices: list[str]) -> "pd.Series[float]":
+    if not source.peak_mw and not source.yearly_mwh:
+        return values
+    has = values.max() if source.peak_mw else values.mean() * _HOURS_A_YEAR
+    if has <= 0:
+        raise InputError(f"{source.label}: it has nothing above zero, so it cannot be scaled. Check the column.")
+    factor = (source.peak_mw or source.yearly_mwh or 0.0) / has
+    notices.append(f"it was scaled by {factor:.6g}.")
+    if source.yearly_mwh and len(values) < 0.95 * _HOURS_A_YEAR:
+        notices.append(f"the file has only {len(values)} hours, whose mean was taken for the whole year's.")
+    return values * factor

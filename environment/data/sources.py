@@ -1,40 +1,164 @@
-"""The `[data]` table of a scenario."""
+"""The `[data]` table of a scenario, and the other keys that name files."""
 
+import glob
+from hashlib import blake2b
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import ValidationInfo, field_validator, model_validator
+import pandas as pd
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo, field_validator, model_validator
 
-from environment.settings import Settings, key
+from environment.data.tables.zones import parse_zone
+from environment.errors import InputError
+from environment.settings import KeyedError, Settings, key
+
+_HELD = "<pandas "
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".html", ".json", ".parquet")
+
+
+class Held(str):
+    """A pandas object in the place of a path. As text it is a label, so a scenario still copies, pickles and prints."""
+
+    frame: pd.DataFrame
+
+    @classmethod
+    def of(cls, values: "pd.Series[Any] | pd.DataFrame") -> "Held":
+        frame = values.to_frame(values.name or "value") if isinstance(values, pd.Series) else values
+        content = pd.util.hash_pandas_object(frame).to_numpy().tobytes()
+        digest = blake2b(content + f"{list(frame)}{frame.index.dtype}".encode(), digest_size=6).hexdigest()
+        held = cls(f"{_HELD}{type(values).__name__} {digest}>")
+        held.frame = frame.copy()
+        return held
+
+
+def _as_files(files: Any, info: ValidationInfo) -> tuple[str, ...]:
+    if isinstance(files, pd.Series | pd.DataFrame):
+        return (Held.of(files),)
+    files = files if isinstance(files, list | tuple) else [files]
+    if not files or not all(isinstance(file, str | Path) and str(file).strip() for file in files):
+        raise ValueError("should be a path, a pattern with *, or a list of them.")
+    folder = Path((info.context or {}).get("folder", "."))
+    return tuple(file if str(file).startswith(_HELD) else _absolute(str(file), folder) for file in files)
+
+
+def _absolute(file: str, folder: Path) -> str:
+    # A scenario written on Windows separates folders with backslashes.
+    return str((folder / Path(file.replace("\\", "/")).expanduser()).resolve())
+
+
+def _unchanged(files: Any) -> Any:
+    return files
+
+
+Files = Annotated[tuple[str, ...], PlainValidator(_as_files), PlainSerializer(_unchanged)]
 
 
 class Source(Settings):
-    """Where a series comes from. A bare path stands for `{ file = path }`."""
+    """Where data comes from. A bare path stands for `{ file = path }`; other keys settle what a file leaves open."""
 
-    file: tuple[str, ...] = key(..., "A path, a pattern with *, or a list of them, relative to the scenario file.")
-    column: str | None = key(None, "The column's heading. Found by its meaning if left out.")
+    file: Files = key(..., "A path, a folder, a pattern with *, or a list of them, relative to the scenario file.")
+    column: str | None = key(None, "The heading of the values. Found by its meaning if left out.")
     timezone: str | None = key(None, "Zone of times that state none: a name such as Europe/Oslo, or +01:00.")
+    unit: str | None = key(
+        None, "Unit of the values, such as SEK/MWh, öre/kWh, kWh or MW. Read from the file if left out."
+    )
+    sheet: str | None = key(None, "The sheet of a workbook. The first with a table if left out.")
+    where: dict[str, str | int] | None = key(
+        None, 'Keep only rows with these cells, such as { User_type = "Private" }.'
+    )
+    decimal: Literal[".", ","] | None = key(None, "The decimal mark, where 1,234 could be read both ways.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = key(None, "The order in dates that could be read several ways.")
 
     @model_validator(mode="before")
     @classmethod
     def _from_bare_path(cls, source: Any) -> Any:
-        return {"file": source} if isinstance(source, str | Path | list | tuple) else source
+        if isinstance(source, Source) and not isinstance(source, cls):
+            return source.model_dump(exclude_unset=True)
+        return {"file": source} if isinstance(source, str | Path | list | tuple | pd.Series | pd.DataFrame) else source
 
-    @field_validator("file", mode="before")
+    @field_validator("timezone")
     @classmethod
-    def _make_absolute(cls, files: Any, info: ValidationInfo) -> Any:
-        folder = Path((info.context or {}).get("folder", "."))
-        files = files if isinstance(files, list | tuple) else [files]
-        return [str((folder / Path(f).expanduser()).resolve()) if isinstance(f, str | Path) else f for f in files]
+    def _known_zone(cls, zone: str | None) -> str | None:
+        return checked_zone(zone)
+
+    @property
+    def label(self) -> str:
+        return ", ".join(self.file)
+
+    @property
+    def held(self) -> Held | None:
+        """The pandas object that was given from Python, if one was."""
+        return self.file[0] if isinstance(self.file[0], Held) else None
+
+
+def checked_zone(zone: str | None) -> str | None:
+    if zone is not None:
+        parse_zone(zone)
+    return zone
+
+
+def paths_of(source: Source) -> list[Path]:
+    """The files that a source names, with folders and patterns expanded. Empty for a pandas object."""
+    if source.held:
+        return []
+    return list(dict.fromkeys(path for pattern in source.file for path in _expanded(pattern)))
+
+
+def _expanded(pattern: str) -> list[Path]:
+    if pattern.startswith(_HELD):
+        raise InputError(f"{pattern} was given from Python, and is not in this file. Give it again, or name a file.")
+    try:
+        if Path(pattern).is_file():
+            return [Path(pattern)]
+        if Path(pattern).is_dir():
+            found = [path for path in Path(pattern).iterdir() if path.suffix.lower() in _TABLE_SUFFIXES]
+        else:
+            found = [Path(name) for name in glob.glob(pattern.replace("[", "[[]"), recursive=True)]  # noqa: PTH207
+        # Office keeps lock files, and macOS its own, beside the real ones.
+        paths = sorted(path for path in found if path.is_file() and not path.name.startswith(("~$", ".")))
+    except OSError as error:
+        raise InputError(f"{pattern}: {error.strerror}.") from None
+    if not paths:
+        problem = "the folder holds no tables" if Path(pattern).is_dir() else "no such file"
+        raise InputError(f"{pattern}: {problem}. Paths in a scenario are relative to the scenario file.")
+    return paths
+
+
+class SeriesSource(Source):
+    """Where an hourly series comes from. A bare path stands for `{ file = path }`."""
+
+    area: str | None = key(None, "The area to read, if not the scenario's; SYS is the system price.")
+    exchange_rate: float | None = key(None, "Units of the file's currency per euro. DKK defaults to its peg.", gt=0)
+    time_marks: Literal["start", "end"] | None = key(None, "Which end of its interval a time marks. Usually the start.")
+    max_gap_h: int = key(3, "The longest gap that is filled.", "h", ge=0, le=8784)
+    remove_bias: bool = key(False, "For a frequency file: shift it so that its mean is 50 Hz.")
+    peak_mw: float | None = key(None, "For load and wind: scale the file's highest hour to this.", "MW", gt=0)
+    yearly_mwh: float | None = key(None, "For load and wind: scale the file's mean to this much a year.", "MWh", gt=0)
+
+    @model_validator(mode="after")
+    def _one_scale(self) -> Self:
+        if self.peak_mw and self.yearly_mwh:
+            raise KeyedError("yearly_mwh", "a series is scaled to a peak or to a yearly energy. Remove one of them.")
+        return self
 
 
 class DataSettings(Settings):
-    """A series that is left out is synthetic."""
+    """A series that is left out is synthetic. Activations that are left out follow from `frequency`, if it is given."""
 
-    spot_price: Source | None = key(None, "Day-ahead price.", "EUR/MWh")
-    up_price: Source | None = key(None, "Up-regulating price.", "EUR/MWh")
-    down_price: Source | None = key(None, "Down-regulating price.", "EUR/MWh")
-    temperature: Source | None = key(None, "Outdoor temperature.", "degC")
+    spot_price: SeriesSource | None = key(None, "Day-ahead price.", "EUR/MWh")
+    up_price: SeriesSource | None = key(None, "Up-regulating price.", "EUR/MWh")
+    down_price: SeriesSource | None = key(None, "Down-regulating price.", "EUR/MWh")
+    imbalance_price: SeriesSource | None = key(None, "Imbalance price; else the regulating price.", "EUR/MWh")
+    fcr_n_price: SeriesSource | None = key(None, "Price of FCR-N capacity for an hour.", "EUR/MW")
+    fcr_d_price: SeriesSource | None = key(None, "Price of upward FCR-D capacity for an hour.", "EUR/MW")
+    frequency: SeriesSource | None = key(None, "Grid frequency, at the finest resolution that you have.", "Hz")
+    fcr_n_up_activation: SeriesSource | None = key(None, "Mean upward activation of an FCR-N bid.", "share")
+    fcr_n_down_activation: SeriesSource | None = key(None, "Mean downward activation of an FCR-N bid.", "share")
+    fcr_d_activation: SeriesSource | None = key(None, "Mean activation of an upward FCR-D bid.", "share")
+    temperature: SeriesSource | None = key(None, "Outdoor temperature.", "degC")
+    radiation: SeriesSource | None = key(None, "Global horizontal radiation.", "W/m2")
+    wind: SeriesSource | None = key(None, "The area's wind power.", "MW")
+    load: SeriesSource | None = key(None, "The area's consumption.", "MW")
 
-    def sources(self) -> dict[str, Source]:
-        return {name: source for name, source in self if isinstance(source, Source)}
+    def sources(self) -> dict[str, SeriesSource]:
+        return {name: source for name, source in self if isinstance(source, SeriesSource)}

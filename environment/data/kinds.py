@@ -1,0 +1,99 @@
+"""What each series is, and what publishers call it.
+
+Patterns are matched against a heading's words in lower case without accents; a space in them is optional.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Quantity = Literal["price", "capacity_price", "frequency", "share", "temperature", "radiation", "power"]
+
+
+@dataclass(frozen=True)
+class Kind:
+    quantity: Quantity
+    unit: str
+    possible: tuple[float, float]
+    names: tuple[str, ...]
+    """Headings that mean this series, the best first."""
+    never: str = ""
+    """Headings that do not, whatever else they say."""
+    by_area: bool = False
+    """Whether another area's values would be wrong."""
+    parts: str = ""
+    """Headings of parts that add up to the series."""
+
+
+_PRICE = r"price|pris|hinta"
+_VOLUME = r"volume|volym|\bbids?\b|capacity|flow|turnover|act (bal|spec)|\bbuy\b|\bsell\b|differ"
+_UP = r"\bupp?\b|\bopp?\b|up reg|upp reg|opp? reg|price up|up price|upward|ylos"
+_DOWN = r"down|\bned\b|ned reg|alas"
+_IMBALANCE = r"imbalance|obalans|ubalan[cs]|tasesahko|tasepoikkeama"
+_RESERVE = r"fcr|ffr|a frr|frequency containment"
+_FCR_N = r"fcr n|normal operation|kayttoreservi"
+_FCR_D = r"fcr d(?!kk)|disturbance|hairioreservi"
+_FORECAST = r"forecast|prognos|ennuste|planerad|planned|day ahead|capacity"
+_MONEY = rf"{_PRICE}|eur\b|dkk|sek\b|nok\b"
+_REGULATING_LIMIT = (-15_000.0, 15_000.0)
+
+KINDS = {
+    "spot_price": Kind(
+        "price", "EUR/MWh", (-3_000.0, 10_000.0), (r"spot|day ahead (price|energy)|auction|^day ahead$",),
+        rf"{_VOLUME}|{_IMBALANCE}|{_RESERVE}|{_UP}|{_DOWN}|intraday|regulat|forecast", by_area=True,
+    ),
+    "up_price": Kind("price", "EUR/MWh", _REGULATING_LIMIT, (_UP,), rf"{_VOLUME}|{_RESERVE}", by_area=True),
+    "down_price": Kind("price", "EUR/MWh", _REGULATING_LIMIT, (_DOWN,), rf"{_VOLUME}|{_RESERVE}", by_area=True),
+    "imbalance_price": Kind("price", "EUR/MWh", _REGULATING_LIMIT, (_IMBALANCE,), rf"{_VOLUME}|spot", by_area=True),
+    "fcr_n_price": Kind(
+        "capacity_price", "EUR/MW", (0.0, 15_000.0), (rf"^(?=.*({_FCR_N}))(?=.*({_MONEY}))", r"^fcr n$"),
+        r"volume|activ",
+    ),
+    "fcr_d_price": Kind(
+        "capacity_price", "EUR/MW", (0.0, 15_000.0), (rf"^(?=.*({_FCR_D}))(?=.*({_MONEY}))", r"^fcr d( upp?)?$"),
+        rf"volume|activ|{_DOWN}",
+    ),
+    "frequency": Kind("frequency", "Hz", (45.0, 55.0), (r"frequency|frekvens|taajuus|\bfreq\b|\bhz\b",), r"reserve"),
+    "fcr_n_up_activation": Kind("share", "share", (0.0, 1.0), (r"fcr n (activation )?up",), _MONEY),
+    "fcr_n_down_activation": Kind("share", "share", (0.0, 1.0), (r"fcr n (activation )?(down|ned)",), _MONEY),
+    "fcr_d_activation": Kind("share", "share", (0.0, 1.0), (r"fcr d(?!kk)",), rf"{_MONEY}|{_DOWN}"),
+    "temperature": Kind(
+        "temperature", "degC", (-70.0, 60.0),
+        (r"(air|luft|ilman|middel|mean|average|outdoor) (temp|lampotila)|temperature 2m|temp dry|lampotilan keski",
+         r"temp|lampotila|\bt2m\b"),
+        r"\bmax|\bmin\b|minimum|maksimum|maximum|ylin|alin|hogsta|lagsta|dew|dagg|dug|kaste|soil|ground|grass|sea\b"
+        r"|water|apparent|indoor|wet|surface",
+    ),
+    "radiation": Kind(
+        "radiation", "W/m2", (-20.0, 1_500.0),
+        (r"global|short wave|radiation surface|\bghi\b|swgdn|kokonaissateily|radia glob",
+         r"radiation|irradia|straling|stralning"),
+        r"diffuse|direct|\btoa\b|long wave|reflect|tilted|\buv\b|terrestrial",
+    ),
+    "wind": Kind(
+        "power", "MW", (-100.0, 200_000.0), (r"wind|vind|tuuli|onshore|offshore",),
+        rf"{_FORECAST}|speed|hastig|nopeus|direction|riktning|retning|suunta|gust|puuska|consumption|\bm s\b|\bkm h\b",
+        by_area=True, parts=r"onshore|offshore",
+    ),
+    "load": Kind(
+        "power", "MW", (0.0, 200_000.0),
+        (r"total load|total con|gross con", r"\bload|consumption|demand|forbruk|forbrug|kulutus"),
+        rf"{_FORECAST}|pumped|storage|loss", by_area=True,
+    ),
+}  # fmt: skip
+
+UNSPECIFIC = rf"{_FORECAST}|{_VOLUME}|\bid\b|code|type|quality|kvalitet|sequence|version|latitud|longitud|^total$"
+"""Columns that are never taken just because no other is left."""
+FOREIGN = (
+    r"solar|nuclear|hydro|fossil|biomass|precipitation|nederbord|nedbor|humidity|fuktighet|cloud|pressure|lufttryck|snow"
+    r"|speed|hastighet"
+)
+"""Quantities that are none of the series."""
+
+AREA_NAMES = {
+    "NO1": "oslo", "NO2": "kr sand|kristiansand", "NO3": "tr heim|trondheim|molde", "NO4": r"troms\w?", "NO5": "bergen",
+    "FI": "finland", "DK1": "dk west", "DK2": "dk east", "SYS": "system price|^system",
+    "SE1": "sn1", "SE2": "sn2", "SE3": "sn3", "SE4": "sn4",
+}  # fmt: skip
+"""Other names of areas. Nord Pool's yearly files name the Norwegian ones after towns."""
+OTHER_AREAS = ("EE", "LV", "LT", "AT", "BE", "DE", "FR", "NL", "PL", "UK", "GER", "SE", "NO", "DK")
+"""Known only as a whole heading or cell, or after BZN|, since they are also words."""

@@ -1,0 +1,129 @@
+"""Columns of text, and the words in them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import time, timedelta
+from functools import lru_cache
+from itertools import islice, zip_longest
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from environment.arrays import Bools, Ints
+from environment.errors import InputError
+
+MAX_BYTES = 500_000_000
+MAX_ROWS = 10_000_000
+MAX_COLUMNS = 20_000
+MAX_CELLS = 100_000_000
+
+Cells: TypeAlias = Any
+"""An Arrow array of trimmed text; an empty cell is the empty string."""
+_BLANKS = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff\x00\x1a'\""
+_CELLS_AT_ONCE = 500_000
+_LETTERS = str.maketrans({"ø": "o", "æ": "a", "€": " eur ", "¢": " cent ", "%": " percent "})
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A file's cells, headings and all."""
+
+    columns: list[Cells]
+    lines: Ints
+    """Where each row stands in the file, from 1."""
+    notes: tuple[str, ...] = ()
+    """What the container says beside its cells."""
+    delimiter: str = ""
+    sheet: str = ""
+
+
+def check_size(rows: int, columns: int) -> None:
+    for count, limit, what in (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows * columns, MAX_CELLS, "cells"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"it has more than {limit:,} {what}, which is the limit. Split it, or keep only what you need."
+            )
+
+
+def grid_of(rows: Iterable[tuple[int, Sequence[str]]], **facts: Any) -> Grid:
+    """Gather numbered rows into columns, a batch at a time so that few cells are Python objects at once."""
+    remaining, lines = iter(rows), [np.zeros(0, np.int64)]
+    chunks: list[list[Cells]] = []
+    count = 0
+    while batch := list(islice(remaining, _CELLS_AT_ONCE // len(chunks) if chunks else 100)):
+        width = max(len(chunks), *(len(row) for _, row in batch))
+        check_size(count + len(batch), width)
+        chunks += [[_blank(count)] for _ in range(width - len(chunks))]
+        columns = list(zip_longest(*(row for _, row in batch), fillvalue=""))
+        for number, chunk in enumerate(chunks):
+            chunk.append(pa.array(columns[number], pa.string()) if number < len(columns) else _blank(len(batch)))
+        lines.append(np.array([line for line, _ in batch]))
+        count += len(batch)
+    return Grid([trimmed(pa.concat_arrays(chunk)) for chunk in chunks], np.concatenate(lines), **facts)
+
+
+def _blank(count: int) -> Cells:
+    return pa.repeat(pa.scalar("", pa.string()), count)
+
+
+def trimmed(cells: Cells) -> Cells:
+    return pc.utf8_trim(cells, _BLANKS)
+
+
+def as_text(value: Any) -> str:
+    """A typed value as a cell. A float never gets three decimals, which could pass for thousands."""
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        text = repr(value).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." and text[-3:].isdigit() else text
+    if isinstance(value, timedelta):
+        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    if isinstance(value, time):
+        return value.isoformat()
+    return str(value).encode(errors="replace").decode()
+
+
+def matches(cells: Cells, pattern: str) -> Bools:
+    return np.asarray(pc.match_substring_regex(cells, pattern, ignore_case=True).to_numpy(zero_copy_only=False))
+
+
+def filled(cells: Cells) -> Bools:
+    return np.asarray(pc.binary_length(cells).to_numpy() > 0)
+
+
+def distinct(cells: Cells) -> tuple[Cells, Ints]:
+    """The different texts in order of appearance, and each cell's place among them."""
+    encoded = cells.dictionary_encode()
+    return encoded.dictionary, encoded.indices.to_numpy().astype(np.int64)
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> str:
+    """Lower-case words without accents or punctuation: `SpotPrice_EUR` becomes `spot price eur`."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:2000]).casefold().translate(_LETTERS)
+    text = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    return " ".join(re.findall(r"[^\W_]+", text))
+
+
+def same_words(one: str, other: str) -> bool:
+    return words(one).replace(" ", "") == words(other).replace(" ", "")
+
+
+def says(text: str, pattern: str) -> bool:
+    """Whether the words of a text match a pattern, in which a space is optional."""
+    return bool(pattern) and re.search(pattern.replace(" ", " ?"), words(text)) is not None
+
+
+def quoted(texts: Iterable[str], most: int = 12) -> str:
+    """A short list for a message."""
+    shown = [repr(text[:60]) for text in islice(texts, most + 1)]
+    return ", ".join(shown[:most]) + ", ..." * (len(shown) > most)

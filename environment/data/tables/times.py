@@ -1,0 +1,249 @@
+"""Finds a table's time columns and their zone."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from environment.areas import MARKET_TIMEZONE
+from environment.arrays import Bools, Ints
+from environment.data.tables.cells import Cells, filled, matches, says
+from environment.data.tables.numbers import looks_numeric
+from environment.data.tables.stamps import DATE_START, TIME_HEADING, Stamps, counted_as_text, read_stamps
+from environment.data.tables.table import Table
+from environment.data.tables.zones import DAY_S, HOUR_S, NO_TIME, parse_zone, to_utc, zone_in
+from environment.errors import InputError
+
+_DATE_PARTS = (
+    r"^(year|yr|yyyy|ar|aar|vuosi)$",
+    r"^(month|mo|mm?|manad|maned|kuukausi|kk)$",
+    r"^(day|dy|dd?|dag|paiva|pv)$",
+)
+_HOUR = r"^(hours?|hr|hh?|time|timme|timmar|timer|tunti|klo|kl|klocka|klokke|aika|tid|he)\b|hour (of day|ending|number)"
+_MINUTE = r"^(minutes?|min|minut|minutt|minuutti)$"
+_CLOCK = r"^\d{1,2}([:.]\d\d(:\d\d(\.\d+)?)?\s?([ap]m|z)?)?(\D{1,3}\d{1,2}([:.]\d\d)?)?$"
+END_HEADING = r"\b(end|to|till?|slut|slutt|until|stop|loppu)|endtime|lopetus|plug out|ending"
+_NOT_THE_TIME = r"publi[cs]|updated|created|issued|calculated|modified|intraday"
+_SUM_LABEL = (
+    r"^(#|(sum|summa|summe|total|totalt|grand total|subtotal|i alt|yhteens\pL|min|max|minimum|maximum|maks|mean|average"
+    r"|avg|medel|snitt|gennemsnit|keskiarvo|(off.?)?peak)\b)"
+)
+_LOCAL = r"local|lokal|paikalli|svensk|norsk|suomen"
+_ZONE_BY_HEADING = {r"(hour|time|minutes\d*) dk$": "Europe/Copenhagen", "normaltid": "+01:00"}
+_NORD_POOL = r"nord pool|elspot|data was last updated"
+
+
+@dataclass(frozen=True)
+class TimeColumn:
+    columns: tuple[int, ...]
+    heading: str
+    cells: Cells
+    """The date and the time of day, joined."""
+
+
+@dataclass(frozen=True)
+class Times:
+    """The rows of a table that are data, and when each begins."""
+
+    table: Table
+    stamps: Stamps
+    column: TimeColumn
+    marks_end: bool
+    notices: tuple[str, ...]
+
+
+def time_columns(table: Table) -> list[TimeColumn]:
+    """Each way in which the table gives a time, from left to right."""
+    dates = _split_date(table)
+    everything = range(min(len(table.columns), 40))
+    for n in everything:
+        sample = table.sample(n)
+        if len(sample) and 2 * matches(sample, DATE_START).sum() >= len(sample):
+            dates.append(TimeColumn((n,), table.headings[n], table.columns[n]))
+        elif says(table.headings[n], TIME_HEADING) and (cells := counted_as_text(table.columns[n])) is not None:
+            dates.append(TimeColumn((n,), table.headings[n], cells))
+    taken = {n for date in dates for n in date.columns}
+    clocks = [n for n in everything if n not in taken and _is_clock(table, n)]
+    return [_with_clock(table, date, clocks) for date in dates]
+
+
+def _split_date(table: Table) -> list[TimeColumn]:
+    found = [next((n for n, h in enumerate(table.headings[:40]) if says(h, part)), -1) for part in _DATE_PARTS]
+    if -1 in found or not matches(table.sample(found[2]), r"^\d\d?$").any():
+        return []
+    cells = pc.binary_join_element_wise(*(table.columns[n] for n in found), "-")
+    return [TimeColumn(tuple(found), ", ".join(table.headings[n] for n in found), cells)]
+
+
+def _is_clock(table: Table, column: int) -> bool:
+    sample = table.sample(column)
+    if not len(sample) or 2 * matches(sample, _CLOCK).sum() <= len(sample):
+        return False
+    return says(table.headings[column], _HOUR) or 2 * looks_numeric(sample).sum() < len(sample)
+
+
+def _with_clock(table: Table, date: TimeColumn, clocks: list[int]) -> TimeColumn:
+    """Join a column of bare dates with the nearest time of day, to its right if there is one."""
+    timed = matches(date.cells, r"\d[t ,/]+(\D{2,4} )?\d{1,2}[:.]\d\d") & ~matches(
+        date.cells, r"[t ]00:00(:00(\.0+)?)?$"
+    )
+    if not clocks or timed.any():
+        return date
+    clock = min(clocks, key=lambda n: (n < date.columns[0], abs(n - date.columns[0])))
+    days = pc.replace_substring_regex(date.cells, r"[T ]00:00(:00(\.0+)?)?$", "")
+    # A merged cell leaves the date in the day's first row only.
+    has_clock = matches(table.columns[clock], _CLOCK)
+    carried = pc.fill_null_forward(pc.if_else(filled(days), days, pa.scalar(None, pa.string()))).fill_null("")
+    cells = pc.binary_join_element_wise(pc.if_else(has_clock, carried, days), table.columns[clock], " ")
+    used = (*date.columns, clock)
+    for n, heading in enumerate(table.headings[:40]):
+        if says(heading, _MINUTE) and matches(table.sample(clock), r"^\d+$").all():
+            cells, used = pc.binary_join_element_wise(cells, pc.utf8_lpad(table.columns[n], 2, "0"), ":"), (*used, n)
+            break
+    heading = ", ".join(part for part in (date.heading, table.headings[clock]) if part)
+    return TimeColumn(used, heading, pc.utf8_trim_whitespace(cells))
+
+
+def columns_of_time(table: Table, found: list[TimeColumn]) -> set[int]:
+    """All columns that say when, and so hold no values."""
+    parts = "|".join((*_DATE_PARTS, _MINUTE, r"^(hours?|week|weekday|quarter|index|unnamed 0)$"))
+    return {n for column in found for n in column.columns} | {n for n, h in enumerate(table.headings) if says(h, parts)}
+
+
+def best_time_column(found: list[TimeColumn]) -> TimeColumn:
+    """A start before an end, and UTC before any other zone."""
+
+    def rank(column: TimeColumn) -> tuple[bool, ...]:
+        zone = zone_in(column.heading)
+        exact = zone == "UTC" or matches(column.cells[:5], r"\dz$|\+\d\d:?\d\d$").any()
+        return says(column.heading, _NOT_THE_TIME), _is_end(column), not exact, says(column.heading, _LOCAL), not zone
+
+    if not found:
+        raise InputError("no column holds dates. Give a time in each row, such as 2021-01-31 23:00.")
+    return min(found, key=rank)
+
+
+def _is_end(column: TimeColumn) -> bool:
+    return says(column.heading, r"(^|\b|time|hour|period|delivery)(end|ending|to|till?|slutt?|until)(\b|time|utc)")
+
+
+def read_times(table: Table, column: TimeColumn, date_order: str | None, values: list[int]) -> Times:
+    """Leave out sum rows, remarks and repeated headers. Any other row with a value must have a time."""
+    usual = "dmy" if _is_nord_pool(table, column) or says(column.heading, r"mtu|cet|eet") else None
+    stamps = read_stamps(column.cells, date_order, table.place, usual)
+    kept = stamps.valid & (stamps.timed | ~stamps.timed.any() | (len(column.columns) == 1))
+    if not stamps.timed.any() and kept.sum():
+        raise InputError(
+            f"'{column.heading}' has dates but no time of day, so the data is coarser than an hour. Give hourly data."
+        )
+    notices = _check_skipped(table, column, ~kept, values) if not kept.all() else ()
+    stamps = Stamps(
+        stamps.days[kept], stamps.seconds[kept], stamps.offsets_s[kept], stamps.timed[kept], stamps.bare_hours
+    )
+    if not kept.all():
+        table, column = table.rows(kept), replace(column, cells=column.cells.filter(kept))
+    counts_from_one = bool(stamps.seconds.min() > 0 and stamps.seconds.max() >= DAY_S)
+    return Times(table, stamps, column, _is_end(column) or counts_from_one, notices)
+
+
+def _check_skipped(table: Table, column: TimeColumn, skipped: Bools, values: list[int]) -> tuple[str, ...]:
+    rows = np.flatnonzero(skipped)
+    others, stamps = table.rows(rows), column.cells.take(rows)
+    has_value = np.any([looks_numeric(others.columns[n]) for n in values], axis=0)
+    labelled = np.any([matches(cells, _SUM_LABEL) for cells in others.columns[:8]], axis=0)
+    repeats_header = matches(stamps, r"^\D+$") & np.any([matches(c, r"(?i)^[a-z]") for c in others.columns[:1]], axis=0)
+    repeats_header &= np.array([others.cell(values[0], n) in table.headings[values[0]] for n in range(len(rows))])
+    footer = (rows > np.flatnonzero(~skipped).max(initial=-1)) & ~matches(stamps, r"\d") & (~skipped).any()
+    wrong = has_value & ~labelled & ~repeats_header & ~footer
+    if wrong.any() or skipped.all():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"{others.place(row)}: {stamps[row].as_py()[:50]!r} is not a time. Write it as 2021-01-31 23:00."
+        )
+    unlabelled = np.flatnonzero(has_value & footer & ~labelled)
+    return (f"{others.place(unlabelled[0])} has no time, and was taken for a sum row.",) if len(unlabelled) else ()
+
+
+def _is_nord_pool(table: Table, column: TimeColumn) -> bool:
+    """Its yearly files state no zone. They are known by their titles, or by hours such as 00 - 01 under Hours."""
+    labelled = says(column.heading, r"hours$") and matches(column.cells[:5], r" \d\d\D{1,3}\d\d$").all()
+    return any(says(text, _NORD_POOL) for text in table.preamble) or bool(labelled)
+
+
+def stated_zone(times: Times, local_zone: str) -> tuple[str | None, bool]:
+    """The zone that the file states or its publisher uses, and whether it outranks the user's `timezone`."""
+    table, column = times.table, times.column
+    in_cells = zone_in(column.cells[0].as_py())
+    zone_columns = [n for n, h in enumerate(table.headings[:40]) if says(h, r"^(time zone|tz|aikavyohyke|tids?zone?)$")]
+    in_column = next((zone_in(table.cell(n, 0)) for n in zone_columns), None)
+    by_heading = next((zone for pattern, zone in _ZONE_BY_HEADING.items() if says(column.heading, pattern)), None)
+    if zone := zone_in(column.heading) or in_cells or in_column or by_heading or _preamble_zone(table, column):
+        return zone, True
+    if _is_nord_pool(table, column):
+        return MARKET_TIMEZONE, False
+    return local_zone if says(column.heading, _LOCAL) else None, False
+
+
+def _preamble_zone(table: Table, column: TimeColumn) -> str | None:
+    for text in table.preamble:
+        # Open-Meteo names a zone with summer time, but keeps one offset all through the file.
+        if found := re.fullmatch(r"(?i)utc_offset_seconds (-?\d{1,5})(?:[.,]0+)?", text):
+            return "{}{:02}:{:02}".format("-" if found[1][0] == "-" else "+", *divmod(abs(int(found[1])) // 60, 60))
+    for text in table.preamble:
+        if found := re.search(rf"(?i)\b{re.escape(column.heading)} in (\S+)", text):
+            return zone_in(found[1])
+    about_time = [text for text in table.preamble if says(text, r"time|zone|hours|tid|aika")]
+    zones = {zone_in(text) for text in about_time if not says(text, r"updated|export|generated|created|download")}
+    return zones.pop() if len(zones := zones - {None}) == 1 else None
+
+
+def zone_of(times: Times, given: str | None, local_zone: str) -> tuple[str | None, tuple[str, ...]]:
+    """The zone to read the times in, with notices. None if neither the file nor the user gives one."""
+    if (times.stamps.offsets_s != NO_TIME).all():
+        return "UTC" if not times.stamps.offsets_s.any() else "the offsets in the file", ()
+    stated, firm = stated_zone(times, local_zone)
+    # A bare CET may mean winter time all year.
+    if given and (not firm or (stated, str(parse_zone(given))) in (("CET", "UTC+01:00"), ("EET", "UTC+02:00"))):
+        return given, ()
+    if given and stated and parse_zone(given) != parse_zone(stated):
+        return stated, (f"the file states that its times are in {stated}, so `timezone` = {given} was not used.",)
+    return stated, ()
+
+
+def utc_of(times: Times, zone: str, has_value: Bools, marks_end: bool) -> Ints:
+    """When each row begins. An empty row in the hour that spring skips gets NO_TIME."""
+    stamps = times.stamps
+    wall = stamps.wall - (_step_s(stamps.wall) if marks_end else 0)
+    exact = stamps.offsets_s != NO_TIME
+    utc: Ints = wall - np.where(exact, stamps.offsets_s, 0)
+    if exact.all():
+        return utc
+    utc[~exact] = to_utc(wall[~exact], parse_zone(zone))
+    skipped = (utc == NO_TIME) & has_value
+    if stamps.bare_hours and marks_end and (skipped.any() or stamps.seconds.max() > DAY_S):
+        return _hours_since_midnight(stamps, parse_zone(zone))
+    if skipped.any():
+        row = int(skipped.argmax())
+        raise InputError(
+            f"{times.table.place(row)}: {times.column.cells[row].as_py()!r} does not exist in {zone}, where clocks "
+            'skip that hour. If the file has no summer time, set `timezone` to its offset, such as "+01:00".'
+        )
+    return utc
+
+
+def _hours_since_midnight(stamps: Stamps, zone: tzinfo) -> Ints:
+    """For files that number a day's hours from 1 to 23, 24 or 25."""
+    return to_utc(stamps.days * DAY_S, zone, np.ones(len(stamps.days), bool)) + stamps.seconds - HOUR_S
+
+
+def _step_s(wall: Ints) -> Ints:
+    """The length of the interval that ends at each time: the nearer of the steps before it, at most an hour."""
+    times, places = np.unique(wall, return_inverse=True)
+    steps = np.minimum(np.diff(times), HOUR_S)
+    if not len(steps):
+        return np.full(len(wall), HOUR_S)
+    before, earlier, after = np.r_[steps[0], steps], np.r_[steps[0], steps[0], steps[:-1]], np.r_[steps, steps[-1]]
+    return np.asarray(np.minimum(before, np.maximum(earlier, after))[places])

@@ -1,0 +1,42 @@
+"""Round figures that give each area's synthetic series their size. They describe no particular year."""
+
+from typing import NamedTuple
+
+
+class Typical(NamedTuple):
+    mean_c: float
+    swing_k: float
+    """Half the difference between summer and winter."""
+    clearness: float
+    """0 for a sky that is as often clear as overcast."""
+    load_mw: float
+    load_per_k: float
+    """The share of the mean load that a degree of cold adds."""
+    load_shape: float
+    """The size of the daily swing of load, with SE3's as 1. Industry flattens it."""
+    wind_mw: float
+    """Installed capacity."""
+    price_eur_per_mwh: float
+    price_swing: float
+    """How much prices move with the hour and the wind, with DK2's as 1. Reservoirs steady them."""
+    premium: float
+    """The size of regulating premiums against the price, with DK2's as 1."""
+
+
+# fmt: off
+TYPICAL = {
+    #               degC     K  clear     MW   per K  shape    MW   EUR  swing  premium
+    "DK1": Typical( 9.0,   8.0,   0.5,  2500,  0.012,  1.4,  5000,  84,  1.00,  0.9),
+    "DK2": Typical( 9.3,   8.4,   0.6,  1550,  0.016,  1.5,  1700,  86,  1.00,  1.0),
+    "FI":  Typical( 6.7,  11.0,   0.5,  9600,  0.017,  0.7,  5000,  48,  1.00,  1.0),
+    "NO1": Typical( 7.0,  10.3,   0.3,  4000,  0.044,  0.9,   400,  58,  0.45,  0.5),
+    "NO2": Typical( 8.4,   6.7,  -0.1,  4200,  0.030,  0.6,  1400,  64,  0.50,  0.5),
+    "NO3": Typical( 6.0,   8.3,  -0.1,  3100,  0.020,  0.5,  2100,  32,  0.55,  0.6),
+    "NO4": Typical( 3.6,   7.8,  -0.2,  2200,  0.023,  0.5,  1100,  25,  0.45,  0.6),
+    "NO5": Typical( 8.4,   6.8,  -0.4,  1900,  0.027,  0.5,    50,  56,  0.40,  0.5),
+    "SE1": Typical( 3.0,  12.8,   0.4,  1200,  0.014,  0.5,  2500,  32,  0.75,  0.7),
+    "SE2": Typical( 4.1,  11.4,   0.4,  1800,  0.021,  0.6,  6500,  32,  0.75,  0.7),
+    "SE3": Typical( 7.7,   9.9,   0.5,  9700,  0.027,  1.0,  3500,  45,  1.15,  0.8),
+    "SE4": Typical( 9.1,   8.4,   0.6,  2600,  0.031,  1.1,  2200,  58,  1.20,  0.8),
+}
+# fmt: on
