@@ -189,9 +189,13 @@ def _continues(upper: list[str], lower: list[str]) -> bool:
 
 def _headings(header: list[list[str]], width: int) -> list[str]:
     """A cell of an upper row also heads the empty ones to its right, as a merged cell does."""
-    upper: list[list[str]] = [list(accumulate(row, lambda left, cell: cell or left)) for row in header[:-1]]
+    upper = [list(accumulate(row, _or_left)) for row in header[:-1]]
     parts = [[row[n] for row in (*upper, *header[-1:])] if any(row[n] for row in header) else [] for n in range(width)]
     return [" ".join(" ".join(dict.fromkeys(part)).split()) for part in parts]
+
+
+def _or_left(left: str, cell: str) -> str:
+    return cell or left
 
 
 def _preamble(rows: list[list[str]]) -> list[str]:
