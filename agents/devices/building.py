@@ -83,6 +83,15 @@ def aired_kw(step: Any, air_c: Any, outdoor_c: Any, opens_at_c: Any) -> Any:
     return np.maximum(air_c - np.maximum(opens_at_c, outdoor_c), 0.0) / step[2]
 
 
+def heated_temperatures_c(
+    step: Floats, drift_c: tuple[Floats, Floats], heat_kw: Floats, outdoor_c: float, opens_at_c: Floats
+) -> tuple[Floats, Floats]:
+    """Air and mass after a step of heating and airing, from where they would have drifted without either."""
+    air_c, mass_c = drift_c
+    net_kw = heat_kw - aired_kw(step, air_c + step[2] * heat_kw, outdoor_c, opens_at_c)
+    return air_c + step[2] * net_kw, mass_c + step[5] * net_kw
+
+
 def heat_response_k_per_kw(step: Floats) -> Floats:
     """Houses by hours: the air's rise 0, 1, 2... hours after one hour of heating."""
     response = np.empty((step.shape[1], HORIZON_H))

@@ -4,6 +4,7 @@ import numpy as np
 
 from agents.devices.device import DeviceFleet, DeviceSettings
 from agents.devices.heating import Heater, HeatingFleet
+from agents.devices.lent_band import LentBand
 from agents.fleet import Cohort, Column
 from agents.household import Households
 from environment.arrays import Floats, Ints
@@ -35,6 +36,7 @@ class DirectHeaters(HeatingFleet):
         super().__init__(households, name, cohorts)
         self.max_power_kw = self.draw("power_kw")
         self.backup_kw = np.zeros(self.size)
+        self.band = LentBand(self)
 
     def performance(self, rows: Ints, outdoor_c: Floats) -> tuple[Floats, Floats]:
         return np.ones((len(rows), len(outdoor_c))), np.repeat(self.max_power_kw[rows, None], len(outdoor_c), axis=1)

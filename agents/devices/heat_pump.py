@@ -4,6 +4,7 @@ import numpy as np
 
 from agents.devices.device import DeviceFleet, DeviceSettings
 from agents.devices.heating import Heater, HeatingFleet
+from agents.devices.lent_band import LentBand
 from agents.fleet import Cohort, Column
 from agents.household import Households
 from environment.arrays import Floats, Ints
@@ -57,6 +58,7 @@ class HeatPumps(HeatingFleet):
         self.rated_cop = self.draw("cop")
         self.cop_fall_per_k = self.draw("cop_fall_per_k")
         self.backup_kw = self.draw("backup_kw")
+        self.band = LentBand(self)
 
     def performance(self, rows: Ints, outdoor_c: Floats) -> tuple[Floats, Floats]:
         return (

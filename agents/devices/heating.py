@@ -115,6 +115,8 @@ class HeatingFleet(DeviceFleet):
     def prepare(self, hour: int) -> None:
         outdoor_c = self.model.weather.temperature_c(hour, 1)
         self.outdoor_c = float(outdoor_c[0])
+        self.windows_shut: Bools = np.zeros(self.size, bool)
+        """Who has agreed to store heat in this hour, even above the comfort band."""
         self.cop, self.compressor_kw = (values[:, 0] for values in self.performance(self.rows, outdoor_c))
         gain_kw = self.gain_kw(self.rows, hour, 1)[:, 0]
         self.drift_c, self._mass_drift_c = building.next_temperatures_c(
@@ -133,11 +135,14 @@ class HeatingFleet(DeviceFleet):
         least, most = (np.minimum(self.power_to_reach_kw(rows, setpoint_c + k), most_kw) for k in (-band_k, band_k))
         return least, most
 
+    def temperatures_after_c(self, power_kw: Floats, opens_at_c: Floats) -> tuple[Floats, Floats]:
+        """Where the air and the mass of all houses would end the coming hour at this power."""
+        drift_c, given_kw = (self.drift_c, self._mass_drift_c), heat_kw(power_kw, self.cop, self.compressor_kw)
+        return building.heated_temperatures_c(self.step, drift_c, given_kw, self.outdoor_c, opens_at_c)
+
     def advance(self, power_kw: Floats, hour: int) -> None:
-        net_kw = heat_kw(power_kw, self.cop, self.compressor_kw)
-        net_kw -= building.aired_kw(self.step, self.drift_c + self.step[2] * net_kw, self.outdoor_c, self.opens_at_c)
-        self.indoor_c = self.drift_c + self.step[2] * net_kw
-        self.mass_c = self._mass_drift_c + self.step[5] * net_kw
+        opens_at_c = np.where(self.windows_shut, np.inf, self.opens_at_c)
+        self.indoor_c, self.mass_c = self.temperatures_after_c(power_kw, opens_at_c)
 
         above_k = self.indoor_c - self.setpoint_c
         outside_k = np.abs(above_k) - self.comfort_band_k

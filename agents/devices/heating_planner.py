@@ -1,5 +1,7 @@
 """Price-responsive heating: each house solves its own linear programme every hour."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from agents.devices import building
@@ -8,21 +10,51 @@ from agents.devices.flexibility import between_priced_plans
 from agents.devices.heating import BLOCK_H, Heater, HeatingFleet, electricity_kw
 from agents.planning.problems import HeatingProblem
 from agents.planning.simplex import BLOCKS
-from environment.arrays import HORIZON_H, Floats, Ints
+from environment.arrays import HORIZON_H, Bools, Floats, Ints
 from environment.messages import Flexibility
 
 
-def heating_problem(fleet: HeatingFleet, rows: Ints, rolling: bool) -> HeatingProblem:
-    """The rows' programme for the coming 24 hours, from what their households know now."""
-    now = fleet.model.hour
-    outdoor_c = fleet.model.weather.temperature_c(now, HORIZON_H)
+@dataclass(frozen=True)
+class Situation:
+    """Some houses as they enter an hour, and what they expect of the planning horizon from then on."""
+
+    hour: int
+    indoor_c: Floats
+    mass_c: Floats
+    block_surplus_kh: Floats
+    outdoor_c: Floats
+    """By hour, the same for all."""
+    gain_kw: Floats
+    price_eur_per_mwh: Floats
+
+    @classmethod
+    def now(cls, fleet: HeatingFleet, rows: Ints, hours: int = HORIZON_H) -> "Situation":
+        hour = fleet.model.hour
+        state = fleet.indoor_c[rows], fleet.mass_c[rows], fleet.block_surplus_kh[rows]
+        price = fleet.households.import_price_eur_per_mwh(fleet.household[rows], hours)
+        return cls(
+            hour, *state, fleet.model.weather.temperature_c(hour, hours), fleet.gain_kw(rows, hour, hours), price
+        )
+
+    def of(self, some: Bools) -> "Situation":
+        """Some of the houses, over one planning horizon."""
+        state = self.indoor_c[some], self.mass_c[some], self.block_surplus_kh[some]
+        ahead = self.outdoor_c[:HORIZON_H], self.gain_kw[some, :HORIZON_H], self.price_eur_per_mwh[some, :HORIZON_H]
+        return Situation(self.hour, *state, *ahead)
+
+
+def heating_problem(fleet: HeatingFleet, rows: Ints, rolling: bool, seen: Situation | None = None) -> HeatingProblem:
+    """The rows' programme for 24 hours: from what their households know now, or from an imagined situation."""
+    lure = np.zeros(len(rows)) if seen else fleet.lure_eur_per_mwh(rows)
+    seen = seen or Situation.now(fleet, rows)
+    now, outdoor_c = seen.hour, seen.outdoor_c
     setpoint_c, band_k = fleet.setpoint_c[rows], fleet.comfort_band_k[rows]
-    state = (fleet.step[:, rows], fleet.indoor_c[rows], fleet.mass_c[rows], setpoint_c, fleet.opens_at_c[rows])
-    outlook = building.look_ahead(*state, outdoor_c, fleet.gain_kw(rows, now, HORIZON_H))
+    state = (fleet.step[:, rows], seen.indoor_c, seen.mass_c, setpoint_c, fleet.opens_at_c[rows])
+    outlook = building.look_ahead(*state, outdoor_c, seen.gain_kw)
     block = np.arange(HORIZON_H) // BLOCK_H if rolling else fleet.block[now : now + HORIZON_H] - fleet.block[now]
     block_sum_c = setpoint_c[:, None] * np.bincount(block, minlength=BLOCKS)
     if not rolling:
-        block_sum_c[:, 0] -= fleet.block_surplus_kh[rows]
+        block_sum_c[:, 0] -= seen.block_surplus_kh
     cop, compressor_kw = fleet.performance(rows, outdoor_c)
     return HeatingProblem(
         response_k_per_kw=fleet.response_k_per_kw[rows],
@@ -32,11 +64,11 @@ def heating_problem(fleet: HeatingFleet, rows: Ints, rolling: bool) -> HeatingPr
         ceiling_c=np.maximum((setpoint_c + band_k)[:, None], outlook.thermostat_c),
         block=block,
         block_sum_c=block_sum_c,
-        price_eur_per_mwh=fleet.import_price(rows),
+        price_eur_per_mwh=seen.price_eur_per_mwh,
         cop=cop,
         compressor_kw=compressor_kw,
         backup_kw=fleet.backup_kw[rows],
-        lure_eur_per_mwh=fleet.lure_eur_per_mwh(rows),
+        lure_eur_per_mwh=lure,
     )
 
 

@@ -1,0 +1,77 @@
+"""What heated houses would do if left alone: their own hourly decisions, played forward."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agents.devices import building
+from agents.devices.heating import HeatingFleet, electricity_kw
+from agents.devices.heating_planner import LeastCostHeating, Situation, heating_problem
+from environment.arrays import HORIZON_H, STEP_H, Bools, Floats, Ints
+
+MOST_HOUSES_PLAYED = 500
+
+
+def behaving_as(fleet: HeatingFleet, rows: Ints, *kinds: type) -> Bools:
+    """Which of the rows have a behaviour of exactly one of these classes."""
+    return np.array([type(behaviour) in kinds for behaviour in fleet.behaviours])[fleet.behaviour[rows]]
+
+
+def play_hour(fleet: HeatingFleet, rows: Ints, seen: Situation) -> tuple[Floats, Situation]:
+    """The power that the rows would take in this situation, and the situation an hour later.
+
+    Those that do not plan at least cost are played as thermostats.
+    """
+    step, setpoint_c, outdoor_c = fleet.step[:, rows], fleet.setpoint_c[rows], float(seen.outdoor_c[0])
+    cop, compressor_kw = (values[:, 0] for values in fleet.performance(rows, seen.outdoor_c[:1]))
+    drift_c = building.next_temperatures_c(step, seen.indoor_c, seen.mass_c, outdoor_c, seen.gain_kw[:, 0])
+    heat_kw = np.clip((setpoint_c - drift_c[0]) / step[2], 0.0, compressor_kw + fleet.backup_kw[rows])
+    planning = behaving_as(fleet, rows, LeastCostHeating)
+    for rolling in (False, True):
+        if (these := planning & (fleet.rolling_blocks[rows] == rolling)).any():
+            problem = heating_problem(fleet, rows[these], rolling, seen.of(these))
+            heat_kw[these] = problem.solve(fleet.model.threads)[0, :, 0]
+
+    indoor_c, mass_c = building.heated_temperatures_c(step, drift_c, heat_kw, outdoor_c, fleet.opens_at_c[rows])
+    same_block = fleet.block[seen.hour + 1] == fleet.block[seen.hour]
+    surplus_kh = (seen.block_surplus_kh + (indoor_c - setpoint_c) * STEP_H) * same_block
+    ahead = seen.outdoor_c[1:], seen.gain_kw[:, 1:], seen.price_eur_per_mwh[:, 1:]
+    return electricity_kw(heat_kw, cop, compressor_kw), Situation(seen.hour + 1, indoor_c, mass_c, surplus_kh, *ahead)
+
+
+def expected_total_kw(fleet: HeatingFleet, rows: Ints, start: int, hours: int) -> Floats:
+    """The rows' summed power from hour `start` on, should today's forecasts of prices and weather come true.
+
+    Of many houses, an even sample is played and scaled up by heat loss.
+    """
+    sample = rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_HOUSES_PLAYED)).round().astype(np.int64)]
+    total_kw = np.empty(start + hours - fleet.model.hour)
+    seen = Situation.now(fleet, sample, len(total_kw) + HORIZON_H)
+    for lead in range(len(total_kw)):
+        power_kw, seen = play_hour(fleet, sample, seen)
+        total_kw[lead] = power_kw.sum()
+    return total_kw[-hours:] * float(fleet.loss_w_per_k[rows].sum() / fleet.loss_w_per_k[sample].sum())
+
+
+class Twins:
+    """For each steered house, a copy that never gets a signal.
+
+    A house plans anew from wherever steering has left it, so its own plan already holds the rebound of
+    earlier signals, and cannot tell what steering has changed.
+    """
+
+    def __init__(self, fleet: HeatingFleet) -> None:
+        self.fleet = fleet
+        self._state = np.zeros((3, fleet.size))
+        self._entering_hour: Ints = np.full(fleet.size, -1)
+
+    def live(self, rows: Ints) -> Floats:
+        """The twins' power in the coming hour. One that missed the last hour starts from its house's state."""
+        seen = Situation.now(self.fleet, rows)
+        real = np.array([seen.indoor_c, seen.mass_c, seen.block_surplus_kh])
+        indoor_c, mass_c, surplus_kh = np.where(self._entering_hour[rows] == seen.hour, self._state[:, rows], real)
+        seen = replace(seen, indoor_c=indoor_c, mass_c=mass_c, block_surplus_kh=surplus_kh)
+        power_kw, after = play_hour(self.fleet, rows, seen)
+        self._state[:, rows] = after.indoor_c, after.mass_c, after.block_surplus_kh
+        self._entering_hour[rows] = after.hour
+        return power_kw

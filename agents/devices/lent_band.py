@@ -1,0 +1,131 @@
+"""The houses' side of a temperature band lent to an aggregator: what they tell it, and how they answer it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.devices.heating import HeatingFleet, Thermostat
+from agents.devices.heating_outlook import Twins, behaving_as, expected_total_kw
+from agents.devices.heating_planner import LeastCostHeating
+from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
+from environment.calendar import MarketDay
+from environment.messages import Frozen, Message
+
+HEATING = "heating"
+"""The address that reaches every fleet of heating systems."""
+
+
+@dataclass(frozen=True, eq=False)
+class HeatingLoad(Frozen):
+    """Many houses as one, over some hours. Powers are electric."""
+
+    planned_kw: Floats
+    max_kw: Floats
+    kw_per_k: Floats
+    """The power that lifts every house's air by one degree within the hour."""
+    carry: Floats
+    """For a departure from the plan: the hour's transfer air to air, mass to air, air to mass and mass to mass,
+    and the mass's rise for each degree that heating gives the air."""
+
+    def __add__(self, other: "HeatingLoad") -> "HeatingLoad":
+        carry = np.average([self.carry, other.carry], axis=0, weights=[self.kw_per_k.sum(), other.kw_per_k.sum()])
+        planned_kw, max_kw = self.planned_kw + other.planned_kw, self.max_kw + other.max_kw
+        return HeatingLoad(planned_kw, max_kw, self.kw_per_k + other.kw_per_k, carry)
+
+
+@dataclass(frozen=True, eq=False)
+class HeatingEnquiry(Message):
+    """Asks the sender's members for their heating over some hours: from the start of `day`, or with None from now."""
+
+    day: MarketDay | None
+    hours: int
+
+
+@dataclass(frozen=True, eq=False)
+class HeatingOutlook(Message):
+    """A fleet's answer to a `HeatingEnquiry`."""
+
+    households: Ints
+    load: HeatingLoad
+    reference_kw: Floats
+    """For a day, the standard profile in the supplier's declaration. For now, the power without any signal ever."""
+
+
+@dataclass(frozen=True, eq=False)
+class BandSignal(Message):
+    """Asks every member to leave its plan by this share of its maximum power, as far as the band allows."""
+
+    share: float
+    band_k: float
+
+
+class LentBand:
+    """The band lies around the temperature at which a house's own plan would end the hour."""
+
+    def __init__(self, fleet: HeatingFleet) -> None:
+        self.fleet = fleet
+        self.planned_c = fleet.indoor_c.copy()
+        """The middle of each house's band in the hour under way, if it was asked about that hour."""
+        self.unsteered_kw = np.zeros(fleet.size)
+        self.extra_cost_eur = np.zeros(fleet.size)
+        """What each has paid for heating beyond what its unsteered twin would have, at its import price."""
+        self._twins = Twins(fleet)
+        fleet.model.post.listen(HEATING, HeatingEnquiry, self._answer)
+        fleet.model.post.listen(HEATING, BandSignal, self._obey)
+
+    def _members(self, aggregator: str) -> Ints:
+        homes = self.fleet.households
+        return np.flatnonzero(homes.aggregator[self.fleet.household] == homes.aggregators.index(aggregator))
+
+    def _answer(self, enquiry: HeatingEnquiry) -> None:
+        fleet, day, hours = self.fleet, enquiry.day, enquiry.hours
+        if not len(rows := self._members(enquiry.sender)):
+            return
+        if day:
+            planned_kw, reference_kw = expected_total_kw(fleet, rows, day.start, hours), fleet.typical_kw(rows, day)
+        else:
+            self._enter_hour(rows)
+            planned_kw, reference_kw = self._plans_kw(rows, hours), self.unsteered_kw[rows].sum(keepdims=True)
+        load = self._as_one(rows, day.start if day else fleet.model.hour, planned_kw)
+        fleet.model.post.send(HeatingOutlook(fleet.name, enquiry.sender, fleet.household[rows], load, reference_kw))
+
+    def _enter_hour(self, rows: Ints) -> None:
+        fleet = self.fleet
+        self.planned_c = fleet.temperatures_after_c(fleet.planned_kw, fleet.opens_at_c)[0]
+        # A behaviour of the user's own cannot be played, so it is taken at its word.
+        playable = behaving_as(fleet, rows, LeastCostHeating, Thermostat)
+        self.unsteered_kw[rows] = np.where(playable, self._twins.live(rows), fleet.planned_kw[rows])
+        self._count_cost(rows, fleet.planned_kw[rows] - self.unsteered_kw[rows])
+
+    def _count_cost(self, rows: Ints, extra_kw: Floats) -> None:
+        price = self.fleet.households.import_price_eur_per_mwh(self.fleet.household[rows], 1)[:, 0]
+        self.extra_cost_eur[rows] += extra_kw * STEP_H * price / KWH_PER_MWH
+
+    def _plans_kw(self, rows: Ints, hours: int) -> Floats:
+        """Those that have no plan beyond the hour are expected to go on as they do."""
+        plans_kw = np.repeat(self.fleet.planned_kw[rows, None], hours, axis=1)
+        for index, behaviour in enumerate(self.fleet.behaviours):
+            if type(behaviour) is LeastCostHeating and (own := self.fleet.behaviour[rows] == index).any():
+                plans_kw[own, 1:] = behaviour.plans_kw[0, np.searchsorted(behaviour.rows, rows[own]), 1:hours]
+        return np.asarray(plans_kw.sum(axis=0))
+
+    def _as_one(self, rows: Ints, start: int, planned_kw: Floats) -> HeatingLoad:
+        """Each house weighs in by the power that a degree takes, which is exact for like houses."""
+        fleet, step = self.fleet, self.fleet.step[:, rows]
+        cop, compressor_kw = fleet.performance(rows, fleet.model.weather.temperature_c(start, len(planned_kw)))
+        max_kw = (compressor_kw / cop).sum(axis=0) + fleet.backup_kw[rows].sum()
+        kw_per_k = 1 / (step[2][:, None] * cop)
+        carry = np.average([*step[[0, 1, 3, 4]], step[5] / step[2]], axis=1, weights=kw_per_k.sum(axis=1))
+        return HeatingLoad(np.minimum(planned_kw, max_kw), max_kw, kw_per_k.sum(axis=0), carry)
+
+    def _obey(self, signal: BandSignal) -> None:
+        fleet, rows = self.fleet, self._members(signal.sender)
+        rows = rows[~fleet.households.overrides(fleet.household[rows])]
+        planned_kw, max_kw = fleet.planned_kw[rows], fleet.limits_kw()[1][rows]
+        middle_c = fleet.temperatures_after_c(fleet.planned_kw, fleet.opens_at_c)[0][rows]
+        least_kw, most_kw = (fleet.power_to_reach_kw(rows, middle_c + k) for k in (-signal.band_k, signal.band_k))
+        least_kw, most_kw = np.minimum(least_kw, planned_kw), np.maximum(np.minimum(most_kw, max_kw), planned_kw)
+        power_kw = np.clip(planned_kw + signal.share * max_kw, least_kw, most_kw)
+        self._count_cost(rows, power_kw - fleet.power_kw[rows])
+        fleet.power_kw[rows] = power_kw
+        fleet.windows_shut[rows] = power_kw > planned_kw
