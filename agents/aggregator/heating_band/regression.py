@@ -22,7 +22,8 @@ class DynamicRegression:
         """By least squares. None if the fit would let a disturbance grow without end."""
         hours = np.arange(lags.max(), len(values))
         design = np.hstack([values[hours[:, None] - lags], regressors[hours]])
-        weights, _, rank, _ = np.linalg.lstsq(design, values[hours], rcond=1e-9)
+        solution, _, rank, _ = np.linalg.lstsq(design, values[hours], rcond=1e-9)
+        weights = solution.astype(np.float64)
         polynomial = np.zeros(lags.max() + 1)
         polynomial[0], polynomial[lags] = 1.0, -weights[: len(lags)]
         if np.abs(np.roots(polynomial)).max() >= 1:

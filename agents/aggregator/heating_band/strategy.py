@@ -209,7 +209,7 @@ class HeatingBand(Strategy, name="heating_band"):
 
     def _enquire(self, day: MarketDay | None, hours: int) -> Portfolio | None:
         self._outlooks = []
-        if self._heaters:
+        if self.model.post.listens(HEATING, HeatingEnquiry):
             self.model.post.send(HeatingEnquiry(self.aggregator.name, HEATING, day, hours))
         if not (outlooks := self._outlooks):
             return None
