@@ -118,12 +118,22 @@ class LentBand:
         carry = np.average([*step[[0, 1, 3, 4]], step[5] / step[2]], axis=1, weights=kw_per_k.sum(axis=1))
         return HeatingLoad(np.minimum(planned_kw, max_kw), max_kw, kw_per_k.sum(axis=0), carry)
 
+    def _edges_c(self, rows: Ints, band_k: float) -> tuple[Floats, Floats]:
+        """The band does not follow a plan out of the range that the house aims for.
+
+        Otherwise a house that cannot get back within the hour could be pushed a little further every hour.
+        """
+        fleet = self.fleet
+        planned_c = fleet.temperatures_after_c(fleet.planned_kw, fleet.opens_at_c)[0][rows]
+        aim_k = np.where(behaving_as(fleet, rows, Thermostat), 0.0, fleet.comfort_band_k[rows])
+        coldest_c, warmest_c = fleet.setpoint_c[rows] - aim_k, fleet.setpoint_c[rows] + aim_k
+        return np.maximum(planned_c, coldest_c) - band_k, np.minimum(planned_c, warmest_c) + band_k
+
     def _obey(self, signal: BandSignal) -> None:
         fleet, rows = self.fleet, self._members(signal.sender)
         rows = rows[~fleet.households.overrides(fleet.household[rows])]
         planned_kw, max_kw = fleet.planned_kw[rows], fleet.limits_kw()[1][rows]
-        middle_c = fleet.temperatures_after_c(fleet.planned_kw, fleet.opens_at_c)[0][rows]
-        least_kw, most_kw = (fleet.power_to_reach_kw(rows, middle_c + k) for k in (-signal.band_k, signal.band_k))
+        least_kw, most_kw = (fleet.power_to_reach_kw(rows, edge_c) for edge_c in self._edges_c(rows, signal.band_k))
         least_kw, most_kw = np.minimum(least_kw, planned_kw), np.maximum(np.minimum(most_kw, max_kw), planned_kw)
         power_kw = np.clip(planned_kw + signal.share * max_kw, least_kw, most_kw)
         self._count_cost(rows, power_kw - fleet.power_kw[rows])
