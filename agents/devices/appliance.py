@@ -1,10 +1,11 @@
 """Washing machines, dryers and dishwashers: runs that cannot be interrupted, each within a window."""
 
-from typing import Annotated
+from abc import abstractmethod
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
+from agents.devices.appliance_habits import DishwasherSettings, DryerSettings, UseDays, WashingMachineSettings
 from agents.devices.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.flexibility import between_priced_plans
@@ -12,32 +13,14 @@ from agents.fleet import Cohort, Column
 from agents.household import Households
 from environment.arrays import HORIZON_H, STEP_H, Bools, Floats, Ints, ratio
 from environment.calendar import MarketDay
-from environment.distributions import Varying, VaryingSettings, varying
+from environment.distributions import VaryingSettings
 from environment.messages import Flexibility
 from environment.settings import key
 
 _IDLE = -1
-Profile = Annotated[tuple[Annotated[float, Field(gt=0, le=100)], ...], Field(min_length=1, max_length=12)]
-
-
-class WashingMachineSettings(VaryingSettings):
-    runs_per_week: Varying = varying(5.0, "Mean number of runs; at most one a day.", "1/week", 0, 7)
-    profile_kwh: Profile = key((0.5, 0.37), "Energy in each hour of a run.", "kWh")
-    window_h: Varying = varying(6.0, "A run ends within this time of being loaded.", "h", 1, 24)
-    loading_hour: Varying = varying(
-        {"uniform": [6.0, 24.0]}, "When it is loaded, drawn for each day.", "local hour", 0, 24
-    )
-
-
-class DryerSettings(VaryingSettings):
-    runs_per_week: Varying = varying(3.0, "Mean number of runs; each follows a wash.", "1/week", 0, 7)
-    profile_kwh: Profile = key((2.5,), "Energy in each hour of a run.", "kWh")
-    window_h: Varying = varying(3.0, "A run ends within this time of the wash.", "h", 1, 24)
-
-
-class DishwasherSettings(WashingMachineSettings):
-    runs_per_week: Varying = varying(3.0, "Mean number of runs; at most one a day.", "1/week", 0, 7)
-    profile_kwh: Profile = key((1.98,), "Energy in each hour of a run.", "kWh")
+_NEVER = np.iinfo(np.int64).max
+_HABIT_DAYS = 28
+"""Days of use drawn before the run, so that the owners do not all start in step."""
 
 
 class Appliance(Device):
@@ -65,7 +48,7 @@ class Dishwasher(Appliance):
 
 
 class ApplianceSettings(DeviceSettings):
-    """A washing machine, a dryer and a dishwasher. Set one's `runs_per_week` to 0 to do without it."""
+    """A washing machine, a dryer and a dishwasher. Set one's `share` to 0 to do without it."""
 
     table = "appliances"
     agent_class = Appliance
@@ -86,6 +69,7 @@ class Appliances(DeviceFleet):
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households, name, cohorts)
         self.runs_per_week = self.draw("runs_per_week")
+        self.runs_per_week *= self._owned()
         profiles = [getattr(cohort.settings, name).profile_kwh for cohort in cohorts]
         self.length_h: Ints = self.by_cohort([len(profile) for profile in profiles])
         longest = max(map(len, profiles))
@@ -98,34 +82,40 @@ class Appliances(DeviceFleet):
         self.running_h: Ints = np.zeros(self.size, np.int64)
         """Hours of the present run that have passed."""
         self.queued, self.runs = np.zeros(self.size, np.int64), np.zeros(self.size, np.int64)
-        self.finished: Bools = np.zeros(self.size, bool)
-        """Who ended a run in the last hour."""
-        self._day = -1
+        self.emptied: Bools = np.zeros(self.size, bool)
+        """Who was emptied at the end of the last hour."""
+        self._emptied_late: Bools = self.setting("emptied") == "at_window_end"
+        self._occupied_h: Ints = np.zeros(self.size, np.int64)
+
+    def setting(self, name: str) -> Any:
+        """A column of a key that is the same throughout a group."""
+        return self.by_cohort([getattr(self.table_of(cohort), name) for cohort in self.cohorts])
+
+    def _owned(self) -> Bools:
+        """Exactly the share of each group. All machines go by one ranking, so the owners of dryers also wash."""
+        order = np.lexsort((self.draws.uniform("has machine"), self.cohort))
+        place = np.argsort(order) - np.searchsorted(self.cohort, self.cohort)
+        return np.asarray(place + 0.5 <= self.setting("share") * np.bincount(self.cohort)[self.cohort] + 1e-9)
 
     def table_of(self, cohort: Cohort) -> VaryingSettings:
         settings: VaryingSettings = getattr(cohort.settings, self.name)
         return settings
 
-    def loading_hours(self, day: int, stream: str = "") -> Ints:
-        """The local hour at which each is loaded on a local day, or -1."""
-        hours = self.quantile("loading_hour", self.draws.uniform(f"{stream}{self.name} hour", day))
-        used = self.draws.uniform(f"{stream}{self.name} used", day) < self.runs_per_week / 7
-        return np.where(used, np.minimum(hours.astype(np.int64), 23), -1)
-
+    @abstractmethod
     def loaded(self, hour: int) -> Bools:
         """Who is loaded at the start of this hour."""
-        calendar = self.model.calendar
-        if (day := int(calendar.local_day[hour])) != self._day:
-            self._day, self._due = day, self.loading_hours(day)
-        due: Bools = (self._due >= 0) & (self._due <= calendar.local_hour[hour])
-        self._due[due] = -1
-        return due
+
+    @abstractmethod
+    def typical_starts(self, day: MarketDay) -> Ints:
+        """The local hours, or -1, of an invented day of starting at once, with other luck than the real one."""
 
     def prepare(self, hour: int) -> None:
-        self.queued += self.loaded(hour)
-        begin = (self.queued > 0) & (self.slack_h == _IDLE) & (self.running_h == 0)
+        loaded = self.loaded(hour)
+        self.queued += loaded
+        begin = (self.queued > 0) & (self._occupied_h == 0)
         self.queued -= begin
         self.slack_h[begin] = (self.window_h - self.length_h)[begin]
+        self._occupied_h[begin] = self.window_h[begin]
 
     def limits_kw(self) -> tuple[Floats, Floats]:
         power_kw = self.profile_kw[self.rows, self.running_h]
@@ -169,16 +159,14 @@ class Appliances(DeviceFleet):
         on = power_kw > 0
         self.slack_h = np.where(on, _IDLE, np.maximum(self.slack_h - 1, _IDLE))
         self.running_h += on
-        self.finished = self.running_h == self.length_h
-        self.running_h[self.finished] = 0
-        self.runs += self.finished
+        finished = self.running_h == self.length_h
+        self.running_h[finished] = 0
+        self.runs += finished
+        self.emptied = np.where(self._emptied_late, self._occupied_h == 1, finished)
+        self._occupied_h = np.where(self.emptied, 0, np.maximum(self._occupied_h - 1, 0))
 
     def rating_kw(self) -> tuple[Floats, Floats]:
         return self.profile_kw.max(axis=1), np.zeros(self.size)
-
-    def typical_starts(self, day: MarketDay) -> Ints:
-        """The local hours, or -1, of an invented day of starting at once, with other luck than the real one."""
-        return self.loading_hours(day.number, "profile ")
 
     def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
         start = self.typical_starts(day)[rows]
@@ -186,17 +174,51 @@ class Appliances(DeviceFleet):
         by_hour = np.bincount(hours.ravel(), self.profile_kw[rows[start >= 0]].ravel(), 24)
         return np.asarray(by_hour[self.model.calendar.local_hour[day.hours]], np.float64)
 
+    def runs_to_start(self) -> Ints:
+        return self.queued + (self.slack_h >= 0)
+
     def outcomes(self) -> dict[str, Floats]:
-        whole = (self.queued + (self.slack_h >= 0)) * self.profile_kw.sum(axis=1)
+        whole = self.runs_to_start() * self.profile_kw.sum(axis=1)
         ahead = (np.arange(self.profile_kw.shape[1]) >= self.running_h[:, None]) & (self.running_h[:, None] > 0)
         return {"appliance_pending_kwh": (whole + (self.profile_kw * ahead).sum(axis=1)) * STEP_H}
 
 
-class WashingMachines(Appliances):
+class DailyAppliances(Appliances):
+    """Loaded at most once a day, at an hour drawn for that day."""
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        super().__init__(households, name, cohorts)
+        limits = (self.setting(name).astype(np.float64) for name in ("most_days_in_a_row", "most_idle_days"))
+        self._use = UseDays(self.runs_per_week / 7, *(np.nan_to_num(days, nan=np.inf) for days in limits))
+        self.require(self._use.attainable, "runs_per_week cannot be met within the limits on days. Loosen those.")
+        first = int(self.model.calendar.local_day[0])
+        for day in range(first - _HABIT_DAYS, first):
+            self._use.next_day(self.draws.uniform(f"{name} used", day))
+        self._day = -1
+
+    def _loading_hours(self, day: int, stream: str = "") -> Ints:
+        hours = self.quantile("loading_hour", self.draws.uniform(f"{stream}{self.name} hour", day))
+        return np.minimum(hours.astype(np.int64), 23)
+
+    def loaded(self, hour: int) -> Bools:
+        calendar = self.model.calendar
+        if (day := int(calendar.local_day[hour])) != self._day:
+            used = self._use.next_day(self.draws.uniform(f"{self.name} used", day))
+            self._day, self._due = day, np.where(used, self._loading_hours(day), _NEVER)
+        due: Bools = self._due <= calendar.local_hour[hour]
+        self._due[due] = _NEVER
+        return due
+
+    def typical_starts(self, day: MarketDay) -> Ints:
+        used = self.draws.uniform(f"profile {self.name} used", day.number) < self.runs_per_week / 7
+        return np.where(used, self._loading_hours(day.number, "profile "), -1)
+
+
+class WashingMachines(DailyAppliances):
     agent_class = WashingMachine
 
 
-class Dishwashers(Appliances):
+class Dishwashers(DailyAppliances):
     agent_class = Dishwasher
 
 
@@ -206,13 +228,31 @@ class Dryers(Appliances):
     def __init__(self, households: Households, name: str, cohorts: list[Cohort], washers: WashingMachines) -> None:
         super().__init__(households, name, cohorts)
         self._washers = washers
+        self._first_hour: Ints = self.setting("first_loading_hour")
+        self._due: Ints = np.full(self.size, _NEVER)
+        """When each is next loaded, in hours since 1970 by the wall clock."""
 
     def _follows(self, wash: int | Ints, stream: str = "") -> Bools:
         return self.draws.uniform(f"{stream}dryer used", wash) < ratio(self.runs_per_week, self._washers.runs_per_week)
 
     def loaded(self, hour: int) -> Bools:
-        # Counting washes, not hours, gives a shifted wash the same luck as in the baseline.
-        return self._washers.finished & self._follows(self._washers.runs)
+        calendar, washes = self.model.calendar, self._washers.runs
+        midnight, local_hour = calendar.local_day[hour] * 24, calendar.local_hour[hour]
+        due: Bools = self._due <= midnight + local_hour
+        self._due[due] = _NEVER
+        if self._washers.emptied.any():
+            # Counting washes, not hours, gives a shifted wash the same luck as in the baseline.
+            wet = self._washers.emptied & self._follows(washes)
+            delay_h = self.quantile("loading_delay_h", self.draws.uniform("dryer delay", washes)).astype(np.int64)
+            at = np.maximum(local_hour, self._first_hour) + delay_h
+            at = midnight + np.where(self._first_hour > 0, np.minimum(at, 23), at)
+            self.queued += wet & (due | (self._due != _NEVER))  # an earlier wash still waits: it goes in now
+            self._due[wet] = np.where(at > midnight + local_hour, at, _NEVER)[wet]
+            due = np.where(wet, self._due == _NEVER, due)
+        return due
+
+    def runs_to_start(self) -> Ints:
+        return np.asarray(super().runs_to_start() + (self._due != _NEVER))
 
     def typical_starts(self, day: MarketDay) -> Ints:
         wash = self._washers.typical_starts(day)
