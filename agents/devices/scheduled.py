@@ -1,0 +1,203 @@
+"""The behaviour `scheduled`: fix each job's hours once, tell the aggregator, and move them only if paid."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from agents.devices.appliance import Appliance, Appliances
+from agents.devices.behaviour import Behaviour
+from agents.devices.device import DeviceFleet
+from agents.devices.ev import ElectricVehicle, ElectricVehicles
+from agents.devices.heating import Heater, HeatingFleet, electricity_kw
+from agents.devices.notices import (
+    Charges,
+    Jobs,
+    Runs,
+    ScheduleNotice,
+    ShiftAnswer,
+    ShiftOffer,
+    ShiftReading,
+    compensation_factor,
+)
+from environment.arrays import HORIZON_H, STEP_H, Bools, Floats, Ints
+from environment.clock import Phase
+from environment.messages import Flexibility
+
+_ROUNDING_EUR = 1e-12
+
+
+@dataclass(frozen=True)
+class _Pending:
+    rows: Ints
+    notice: ScheduleNotice
+
+
+class Timetable:
+    """A fleet's schedules, and its owners' side of the bargaining. Hour `h` is in column `h % HORIZON_H`."""
+
+    def __init__(self, fleet: DeviceFleet, address: str, possible_shifts: Floats) -> None:
+        self.fleet = fleet
+        self.address = address
+        self.possible_shifts = possible_shifts
+        self.shifts = np.zeros(fleet.size)
+        self.original_kw, self.agreed_kw = np.zeros((2, fleet.size, HORIZON_H))
+        self.open_until: Ints = np.zeros(fleet.size, np.int64)
+        """The hour at which each one's newest window closes."""
+        self._shifted_until: Ints = np.zeros(fleet.size, np.int64)
+        self._shifted_by: Ints = np.zeros(fleet.size, np.int64)
+        self._pending: _Pending | None = None
+        fleet.model.post.listen(address, ShiftOffer, self._answer)
+        fleet.model.clock.every_hour(Phase.PHYSICS, address, self._read_meters)
+
+    def enter(self, rows: Ints, jobs: Jobs, aggregator: str | None) -> None:
+        """Schedule new jobs at the least cost, and give notice of them if there is an aggregator to tell."""
+        homes = self.fleet.household[rows]
+        price = self.fleet.households.import_price_eur_per_mwh(homes, int(jobs.window_h.max()))
+        schedule_kw = jobs.cheapest_kw(price)
+        cells = self._cells(rows, schedule_kw)
+        self.original_kw[cells] += schedule_kw
+        self.agreed_kw[cells] += schedule_kw
+        self.open_until[rows] = self.fleet.model.hour + jobs.window_h
+        if aggregator:
+            factor = compensation_factor(self.shifts[rows] + 1, self.possible_shifts[rows])
+            notice = ScheduleNotice(self.address, aggregator, homes, jobs, schedule_kw, price, factor)
+            self._pending = _Pending(rows, notice)
+            self.fleet.model.post.send(notice)
+            self._pending = None
+
+    def _cells(self, rows: Ints, schedule_kw: Floats) -> tuple[Ints, Ints]:
+        return rows[:, None], (self.fleet.model.hour + np.arange(schedule_kw.shape[1])) % HORIZON_H
+
+    def _answer(self, offer: ShiftOffer) -> None:
+        """Accept what does the job and pays for the dearer energy and the discomfort."""
+        if self._pending is None:
+            raise ValueError(f"{offer.sender} must make its ShiftOffer at once, and only once, on a ScheduleNotice.")
+        rows, notice, self._pending = self._pending.rows, self._pending.notice, None
+        households = self.fleet.households
+        least_eur = notice.extra_cost_eur(offer.schedule_kw) * notice.compensation_factor
+        accepted = offer.wanted & (offer.compensation_eur >= least_eur - _ROUNDING_EUR)
+        accepted &= notice.jobs.done_by(offer.schedule_kw) & ~households.overrides(notice.households)
+        rows, change_kw = rows[accepted], (offer.schedule_kw - notice.schedule_kw)[accepted]
+        self.agreed_kw[self._cells(rows, change_kw)] += change_kw
+        self.shifts[rows] += 1
+        self._shifted_until[rows] = self.open_until[rows]
+        self._shifted_by[rows] = households.aggregators.index(offer.sender)
+        self.fleet.model.post.send(ShiftAnswer(self.address, offer.sender, accepted))
+
+    def _read_meters(self, hour: int) -> None:
+        fleet, column = self.fleet, hour % HORIZON_H
+        if (shifted := self._shifted_until > hour).any():
+            change_kwh = (fleet.power_kw - self.original_kw[:, column]) * STEP_H
+            shifted &= np.abs(change_kwh) > 1e-9
+            for index, aggregator in enumerate(fleet.households.aggregators):
+                if len(rows := np.flatnonzero(shifted & (self._shifted_by == index))):
+                    reading = ShiftReading(self.address, aggregator, fleet.household[rows], change_kwh[rows])
+                    fleet.model.post.send(reading)
+        self.original_kw[:, column] = self.agreed_kw[:, column] = 0.0
+
+
+class Scheduled(Behaviour):
+    """A subclass says when its devices get a job, and what the job is."""
+
+    def __init__(self) -> None:
+        self.timetables: dict[str, Timetable] = {}
+
+    def have_new_job(self, fleet: Any, rows: Ints) -> Bools:
+        raise NotImplementedError
+
+    def jobs(self, fleet: Any, rows: Ints) -> Jobs:
+        raise NotImplementedError
+
+    def possible_shifts(self, fleet: Any) -> Floats:
+        """How many jobs each device can be expected to have in the whole run."""
+        raise NotImplementedError
+
+    def decide(self, fleet: Any, rows: Ints) -> Floats:
+        if fleet.name not in self.timetables:
+            address = f"{fleet.name}.timetable{fleet.behaviours.index(self)}"
+            self.timetables[fleet.name] = Timetable(fleet, address, self.possible_shifts(fleet))
+        timetable, households = self.timetables[fleet.name], fleet.households
+        if len(new := rows[self.have_new_job(fleet, rows)]):
+            enrolled_with = households.aggregator[fleet.household[new]]
+            untold = np.ones(len(new), bool)
+            for index, aggregator in enumerate(households.aggregators):
+                if fleet.model.post.listens(aggregator, ScheduleNotice) and (own := enrolled_with == index).any():
+                    timetable.enter(new[own], self.jobs(fleet, new[own]), aggregator)
+                    untold &= ~own
+            if untold.any():
+                timetable.enter(new[untold], self.jobs(fleet, new[untold]), None)
+        return np.asarray(timetable.agreed_kw[rows, fleet.model.hour % HORIZON_H])
+
+    def flexibility(self, fleet: Any, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        """None by the hour: its room was offered with its notice."""
+        none = Flexibility(np.zeros(len(rows)), np.zeros(len(rows)), np.zeros((len(rows), HORIZON_H)))
+        return none, none
+
+
+class ScheduledRun(Scheduled, name="scheduled", device=Appliance):
+    def have_new_job(self, fleet: Appliances, rows: Ints) -> Bools:
+        return np.asarray((fleet.slack_h == fleet.window_h - fleet.length_h)[rows])
+
+    def jobs(self, fleet: Appliances, rows: Ints) -> Jobs:
+        return Runs(fleet.window_h[rows], fleet.profile_kw[rows])
+
+    def possible_shifts(self, fleet: Appliances) -> Floats:
+        return fleet.runs_per_week * len(fleet.model.calendar.days) / 7
+
+
+class ScheduledCharging(Scheduled, name="scheduled", device=ElectricVehicle):
+    """A stay that is longer than the planning horizon makes several jobs."""
+
+    def have_new_job(self, fleet: ElectricVehicles, rows: Ints) -> Bools:
+        free = self.timetables[fleet.name].open_until <= fleet.model.hour
+        return np.asarray((free & (fleet.hours_to_departure > 0) & (fleet.need_kwh > 0))[rows])
+
+    def jobs(self, fleet: ElectricVehicles, rows: Ints) -> Jobs:
+        window_h, max_kw = np.minimum(fleet.hours_to_departure[rows], HORIZON_H), fleet.charger_kw[rows]
+        return Charges(window_h, np.minimum(fleet.need_kwh[rows], max_kw * window_h * STEP_H), max_kw)
+
+    def possible_shifts(self, fleet: ElectricVehicles) -> Floats:
+        return np.full(fleet.size, float(len(fleet.model.calendar.days)))
+
+    def decide(self, fleet: ElectricVehicles, rows: Ints) -> Floats:
+        # A car that left and came back within a window has more need than was scheduled.
+        return np.maximum(super().decide(fleet, rows), fleet.tolerated_kw(rows)[0])
+
+
+class HeatingInBlocks(Scheduled, name="scheduled", device=Heater):
+    """Buys the heat of each three-hour block in its cheapest hour, or in as few as the compressor allows.
+
+    The heat is what holds the set-point by the weather forecast. It does not depend on the room's temperature,
+    so a shift changes no later block.
+    """
+
+    block_h: ClassVar[int] = 3
+    months: ClassVar[tuple[int, ...]] = tuple(range(1, 13))
+
+    def have_new_job(self, fleet: HeatingFleet, rows: Ints) -> Bools:
+        in_season = fleet.model.calendar.month[fleet.model.hour] in self.months
+        return np.asarray(in_season & (self.timetables[fleet.name].open_until[rows] <= fleet.model.hour))
+
+    def jobs(self, fleet: HeatingFleet, rows: Ints) -> Jobs:
+        hour = fleet.model.hour
+        # Blocks follow the wall clock, so a clock change makes one an hour shorter or longer.
+        blocks = fleet.model.calendar.local_hour[hour : hour + self.block_h + 1] // self.block_h
+        hours = int((blocks == blocks[0]).sum())
+        outdoor_c = fleet.model.weather.temperature_c(hour, hours)
+        cop, compressor_kw = fleet.performance(rows, outdoor_c)
+        loss_kw = fleet.loss_w_per_k[rows, None] / 1000 * (fleet.setpoint_c[rows, None] - outdoor_c)
+        heat_kw = np.clip(loss_kw - fleet.gain_kw(rows, hour, hours), 0.0, compressor_kw + fleet.backup_kw[rows, None])
+        steady_kw = electricity_kw(heat_kw, cop, compressor_kw).mean(axis=1)
+        efficient_kw = np.where(cop > 1, compressor_kw / cop, compressor_kw + fleet.backup_kw[rows, None]).min(axis=1)
+        return Charges(np.full(len(rows), hours), steady_kw * hours * STEP_H, np.maximum(efficient_kw, steady_kw))
+
+    def possible_shifts(self, fleet: HeatingFleet) -> Floats:
+        calendar = fleet.model.calendar
+        return np.full(fleet.size, np.isin(calendar.month[: calendar.hours], self.months).sum() / self.block_h)
+
+
+class WinterHeatingInBlocks(HeatingInBlocks, name="scheduled_winter", device=Heater):
+    """As `scheduled`, but switched off from May to September."""
+
+    months = (10, 11, 12, 1, 2, 3, 4)
