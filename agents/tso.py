@@ -1,13 +1,14 @@
-"""The transmission system operator: activates balancing bids and settles imbalances."""
+"""The transmission system operator: buys reserve, activates balancing bids and settles imbalances."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 
+from agents.reserve_accounts import ReserveAccounts
 from environment.arrays import KWH_PER_MWH
 from environment.clock import Phase
 from environment.ledger import REST_OF_SYSTEM
 from environment.markets.balancing import BALANCING, Activation, BalancingMarket
-from environment.markets.reserve import ReserveSettings
+from environment.markets.reserve import ReserveMarket, ReserveSettings
 from environment.messages import BalanceReport, Message
 from environment.model import Actor, World
 from environment.regulation import ImbalancePrices
@@ -29,7 +30,7 @@ class Tso(Actor):
     def __init__(self, model: World, market: BalancingMarket, reserve: ReserveSettings) -> None:
         super().__init__(model, TSO)
         self.market = market
-        self.reserve_rules = reserve
+        self.reserve = ReserveAccounts(ReserveMarket(model, reserve), TSO)
         self.activation = Activation(0.0, {})
         self.statements_to: set[str] = set()
         """The parties that asked for an `ImbalanceStatement` each hour."""
@@ -53,6 +54,8 @@ class Tso(Actor):
             ledger.trade(party, TSO, BALANCING, volume_mwh, spot + premium)
             ledger.trade(TSO, REST_OF_SYSTEM, BALANCING, volume_mwh, spot + premium)
             hourly.add("down_regulation_kwh" if volume_mwh > 0 else "up_regulation_kwh", abs(volume_mwh) * KWH_PER_MWH)
+        up_price, down_price = spot + max(premium, 0.0), spot + min(premium, 0.0)
+        self.reserve.settle(hour, up_price, down_price)
 
         imbalance_price = spot + self.market.imbalance_premium(hour, premium)
         prices = ImbalancePrices.under(self.market.settings.settlement, spot, imbalance_price)
@@ -66,7 +69,7 @@ class Tso(Actor):
         ledger.trade(TSO, REST_OF_SYSTEM, "imbalance", net_short_mwh, imbalance_price)
 
         hourly.add("imbalance_kwh", net_short_mwh * KWH_PER_MWH)
-        hourly.add("up_price_eur_per_mwh", spot + max(premium, 0.0))
-        hourly.add("down_price_eur_per_mwh", spot + min(premium, 0.0))
+        hourly.add("up_price_eur_per_mwh", up_price)
+        hourly.add("down_price_eur_per_mwh", down_price)
         hourly.add("imbalance_price_eur_per_mwh", imbalance_price)
         self.model.prices.publish_premium(hour, premium)

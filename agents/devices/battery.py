@@ -1,6 +1,7 @@
 """A home battery."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,18 @@ class Battery(Device):
     wear_eur = Column[float]()
     site_load_kw = Column[float]()
     """Its household's net load in the coming hour, without the battery."""
+    threshold_share = Column[float]()
+    peak_safety_factor = Column[float]()
+    first_reserve_hour = Column[float]()
+    reserve_kw = Column[float]()
+    """The part of the last hour's power that the frequency drew."""
+
+
+class ScheduledBehaviour(Behaviour):
+    """A battery behaviour that acts outside the hourly `decide` too."""
+
+    def join(self, fleet: "Batteries") -> None:
+        """Called whenever it is given to some batteries, which may be before their columns are drawn."""
 
 
 class BatterySettings(DeviceSettings):
@@ -52,6 +65,19 @@ class BatterySettings(DeviceSettings):
     max_soc: Varying = varying(0.9, "Highest state of charge.", "share", 0, 1)
     initial_soc: Varying = varying(0.5, "State of charge at the start, held within the limits.", "share", 0, 1)
     wear_eur_per_mwh: Varying = varying(20.0, "Wear for energy through the terminals, each way.", "EUR/MWh", 0, 1000)
+    threshold_share: Varying = varying(
+        0.9, "Peak shaving: a month's first threshold, over the same month's peak a year earlier.", "", 0, 2
+    )
+    peak_safety_factor: Varying = varying(
+        1.0, "peak_and_reserve: the energy set aside for a peak, over the forecast need.", "", 0, 10
+    )
+    first_reserve_hour: Varying = varying(
+        {"choice": [0.0, 1.0]},
+        "peak_and_reserve: the first hour of the run that it may sell. With one value, the fleet rests in step.",
+        "h",
+        0,
+        8784,
+    )
 
     @classmethod
     def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
@@ -64,6 +90,8 @@ class Batteries(DeviceFleet):
     plan_phase = Phase.STORAGE_PLANS
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        self.controller: Any = None
+        """What the behaviours that shave peaks and sell reserve share; None while no battery has one."""
         super().__init__(households, name, cohorts)
         self.capacity_kwh = self.draw("capacity_kwh")
         self.max_power_kw = self.draw("power_kw")
@@ -71,12 +99,32 @@ class Batteries(DeviceFleet):
         self.min_soc, self.max_soc = self.draw("min_soc"), self.draw("max_soc")
         self.require(self.min_soc <= self.max_soc, "min_soc is above max_soc. Lower it.")
         self.wear_eur_per_mwh = self.draw("wear_eur_per_mwh")
+        self.threshold_share = self.draw("threshold_share")
+        self.peak_safety_factor = self.draw("peak_safety_factor")
+        self.first_reserve_hour = self.draw("first_reserve_hour")
         self.stored_kwh = self.capacity_kwh * np.clip(self.draw("initial_soc"), self.min_soc, self.max_soc)
         households.can_export[self.household] = True
         self._first_kwh = self.stored_kwh.copy()
         self.wear_eur, self.site_load_kw = np.zeros(self.size), np.zeros(self.size)
         self.both_ways_kw = np.zeros(self.size)
         """Mean power that flows both in and out within this hour, on top of the net power, as reserve does."""
+        self.reserve_kw = np.zeros(self.size)
+        self.uncommitted_kw = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        """The least and the most power in the coming hour that leave its reserve whole."""
+
+    def assign(self, rows: Ints, behaviour: Behaviour | str) -> None:
+        super().assign(rows, behaviour)
+        for known in self.behaviours:
+            if isinstance(known, ScheduledBehaviour):
+                known.join(self)
+
+    def resize(self, capacity_kwh: Floats, power_kw: Floats) -> None:
+        """Before the run: give each battery another size, at the state of charge that was drawn for it."""
+        self.capacity_kwh[:], self.max_power_kw[:] = capacity_kwh, power_kw
+        self.stored_kwh = capacity_kwh * np.clip(
+            self.parameters[f"{self.name}_initial_soc"], self.min_soc, self.max_soc
+        )
+        self._first_kwh = self.stored_kwh.copy()
 
     def room_kwh(self) -> tuple[Floats, Floats]:
         """How far the content can fall (negative) and rise."""
@@ -85,13 +133,21 @@ class Batteries(DeviceFleet):
 
     def prepare(self, hour: int) -> None:
         self.site_load_kw = self.households.planned_kw[self.household]
-        self.both_ways_kw[:] = 0.0
+        self.both_ways_kw[:] = self.reserve_kw[:] = 0.0
 
     def limits_kw(self) -> tuple[Floats, Floats]:
         least, most = (power_for_change_kw(room, self.efficiency, STEP_H) for room in self.room_kwh())
         return np.maximum(least, -self.max_power_kw), np.minimum(most, self.max_power_kw)
 
+    def tolerated_kw(self, rows: Ints) -> tuple[Floats, Floats]:
+        """Offers and signals both stop here, so neither can reach what is committed to reserve."""
+        least, most = super().tolerated_kw(rows)
+        planned = self.planned_kw[rows]
+        least, most = np.maximum(least, self.uncommitted_kw[0][rows]), np.minimum(most, self.uncommitted_kw[1][rows])
+        return np.minimum(least, planned), np.maximum(most, planned)
+
     def advance(self, power_kw: Floats, hour: int) -> None:
+        power_kw = power_kw + self.reserve_kw
         charge_kw = np.maximum(power_kw, 0.0) + self.both_ways_kw
         discharge_kw = np.maximum(-power_kw, 0.0) + self.both_ways_kw
         self.stored_kwh += stored_change_kwh(charge_kw, discharge_kw, self.efficiency, STEP_H)

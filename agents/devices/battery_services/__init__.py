@@ -1,0 +1,1 @@
+"""Batteries that shave their sites' peaks and sell frequency reserve."""
