@@ -72,8 +72,9 @@ class ReserveAccounts:
             np.array([self.model.hourly[f"{name}_{stage}_kw"][hours] for name in PRODUCTS])
             for stage in ("awarded", "delivered")
         )
-        whole = (delivered >= awarded * (1 - _NEGLIGIBLE_SHARE)).all(axis=0)[awarded.any(axis=0)]
-        return float(whole.mean()) if len(whole) else math.nan
+        sold = np.count_nonzero(awarded.any(axis=0))
+        short = np.count_nonzero((delivered < awarded * (1 - _NEGLIGIBLE_SHARE)).any(axis=0))
+        return float(1 - short / sold) if sold else math.nan
 
     def figures(self) -> dict[str, float]:
         """The summary's section. Capacities are means over all hours."""

@@ -80,7 +80,7 @@ class ReserveService:
         self.min_price_eur_per_mw: float | Floats = settings.min_price_eur_per_mw
         """A strategy may raise it to what a MW would earn elsewhere: one number, or products by tomorrow's hours.
 
-        It is read when the day-ahead prices are published, so set it by the phase `DAY_AHEAD_BIDS`.
+        It is read first in the phase `SCHEDULES`: set it there under the owner "", or earlier.
         """
         self.gain_eur = 0.0
         """All that reserve has earned so far, before the bonus."""
@@ -92,7 +92,8 @@ class ReserveService:
         model.post.listen(name, ReserveNeeds, self._cover)
         model.post.listen(name, ReserveReading, self._report_delivery)
         model.post.listen(name, ReserveStatement, self._reckon)
-        model.clock.every_day(Phase.DAY_AHEAD_RESULTS, name, self._call)
+        # The owners' names put the call before the batteries' schedules, and the duties after the auction.
+        model.clock.every_day(Phase.SCHEDULES, f"/{name}", self._call)
         model.clock.every_day(Phase.RESERVE_BIDS, name, self._bid)
         model.clock.every_day(Phase.RESERVE_RESULTS, f"{RESERVE}/{name}", self._hand_out)
 

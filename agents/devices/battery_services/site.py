@@ -5,7 +5,7 @@ import numpy as np
 from agents.devices.battery import Batteries
 from agents.devices.battery_services.memory import SiteMemory
 from agents.devices.pv import PvSettings, SolarPanels
-from environment.arrays import STEP_H, Floats
+from environment.arrays import STEP_H, Floats, Ints
 from environment.calendar import MarketDay
 from environment.clock import Phase
 
@@ -13,8 +13,8 @@ RING_H = 48
 """Tables by hour keep today and tomorrow, at the hour of the run modulo this."""
 
 
-def ring(start: int, stop: int) -> list[int]:
-    return [hour % RING_H for hour in range(start, stop)]
+def ring(start: int, stop: int) -> Ints:
+    return np.arange(start, stop) % RING_H
 
 
 class Sites:
