@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from environment import Phase
+from environment.markets.reserve import FCR_D, FCR_N, RESERVE, ReserveAward, ReserveBid, ReserveStatement
+from experiments import Simulation
+from tests.helpers import scenario
+from tests.reserve import with_series
+
+
+def auction(orders, product=FCR_N, hour=5, **rules):
+    """Sellers' orders of MW and price for one hour, against others at 40 (FCR-N) and 10 (FCR-D). None delivers."""
+    model = Simulation(scenario({"count": 1}, days=1, markets__reserve=rules))
+    with_series(model, fcr_n_price=40.0, fcr_d_price=10.0)
+    awards = {}
+
+    def bid(day):
+        for seller, (mw, price) in orders.items():
+            model.post.send(ReserveBid(seller, RESERVE, product, np.array([hour]), np.array([mw]), np.array([price])))
+
+    for seller in orders:
+        model.positions.set_limits(seller, 0, 0)
+        model.post.listen(seller, ReserveStatement, lambda statement: None)
+        model.post.listen(
+            seller, ReserveAward, lambda a: awards.update({a.recipient: (a.capacity_mw[0], a.price_eur_per_mw[0])})
+        )
+    model.clock.every_day(Phase.RESERVE_BIDS, "test", bid)
+    model.run_model()
+    return model, awards
+
+
+def test_small_and_dear_bids_are_turned_away_and_the_rest_get_the_marginal_price():
+    model, awards = auction({"small": (0.099, 0.0), "fit": (0.1, 30.0), "dear": (1.0, 41.0)})
+    assert awards == {"small": (0, 40), "fit": (0.1, 40), "dear": (0, 40)}
+    figures = model.reporters["reserve"]()
+    assert (figures["large_enough_bid_share"], figures["accepted_bid_share"]) == pytest.approx((2 / 3, 1 / 3))
+
+
+def test_pay_as_bid_pays_what_was_asked_and_the_penalty_follows_the_marginal_price():
+    model, awards = auction({"a": (2.0, 7.0)}, FCR_D, pricing="pay_as_bid", penalty_factor=3.0)
+    assert awards == {"a": (2, 7)}
+    assert model.ledger.cash_eur["a"] == pytest.approx(2 * 7 - 3 * 2 * 10)
+
+
+@pytest.mark.parametrize(
+    ("orders", "rules", "sold", "price"),
+    [
+        ({"a": (5.0, 0.0)}, {"slope_eur_per_mw_per_mw": 2.0}, [5], 30),
+        ({"a": (30.0, 0.0), "b": (10.0, 0.0)}, {"slope_eur_per_mw_per_mw": 2.0}, [15, 5], 0),
+        ({"a": (5.0, 0.0), "b": (10.0, 24.0)}, {"slope_eur_per_mw_per_mw": 2.0}, [5, 3], 24),
+        ({"a": (5.0, 3.0), "b": (10.0, 8.0)}, {"max_purchase_mw": 6.0}, [5, 1], 8),
+    ],
+)
+def test_the_market_saturates(orders, rules, sold, price):
+    model, awards = auction(orders, **rules)
+    assert [mw for mw, _ in awards.values()] == pytest.approx(sold)
+    assert model.hourly["fcr_n_price_eur_per_mw"][4:6] == pytest.approx([40, price])
+
+
+def test_a_bid_for_another_day_or_below_zero_is_refused():
+    with pytest.raises(ValueError, match="hours 0 to 23"):
+        auction({"a": (1.0, 0.0)}, hour=24)
+    with pytest.raises(ValueError, match="negative or not a number"):
+        auction({"a": (-1.0, 0.0)})
