@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from environment.arrays import KWH_PER_MWH
+from environment.arrays import KWH_PER_MWH, Floats
 from environment.ledger import REST_OF_SYSTEM
 from environment.markets.reserve import PRODUCTS, ReserveDelivery, ReserveMarket, ReserveStatement, Sales
 
@@ -66,15 +66,18 @@ class ReserveAccounts:
         model.hourly.add("reserve_down_kwh", delivery.down_mwh * KWH_PER_MWH)
         return delivery.up_mwh * up_eur_per_mwh - delivery.down_mwh * down_eur_per_mwh
 
+    def short_hours(self, hours: slice = slice(None)) -> int:
+        """The number of hours in which some of the reserve that was sold was not held ready."""
+        short = self._hourly_kw("delivered", hours) < self._hourly_kw("awarded", hours) * (1 - _NEGLIGIBLE_SHARE)
+        return int(np.count_nonzero(short.any(axis=0)))
+
     def full_delivery_share(self, hours: slice = slice(None)) -> float:
         """Of the hours in which reserve was sold, the share in which all of it was held ready."""
-        awarded, delivered = (
-            np.array([self.model.hourly[f"{name}_{stage}_kw"][hours] for name in PRODUCTS])
-            for stage in ("awarded", "delivered")
-        )
-        sold = np.count_nonzero(awarded.any(axis=0))
-        short = np.count_nonzero((delivered < awarded * (1 - _NEGLIGIBLE_SHARE)).any(axis=0))
-        return float(1 - short / sold) if sold else math.nan
+        sold = int(np.count_nonzero(self._hourly_kw("awarded", hours).any(axis=0)))
+        return 1 - self.short_hours(hours) / sold if sold else math.nan
+
+    def _hourly_kw(self, stage: str, hours: slice) -> Floats:
+        return np.array([self.model.hourly[f"{name}_{stage}_kw"][hours] for name in PRODUCTS])
 
     def figures(self) -> dict[str, float]:
         """The summary's section. Capacities are means over all hours."""
