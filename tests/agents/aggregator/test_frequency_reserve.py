@@ -93,7 +93,9 @@ def test_limits_hold_under_the_worst_activation_and_what_is_held_could_be_delive
     with_series(model, fcr_d_activation=up * rng.choice([0.0, 1.0], 71), fcr_n_price=rng.uniform(50, 300, 71))
     fleet = model.fleets["battery"]
     first = fleet.stored_kwh.copy()
-    _, stored, power, own, both, held = watched(model, "stored_kwh", "power_kw", "planned_kw", "both_ways_kw", "held_kw")
+    _, stored, power, own, both, held = watched(
+        model, "stored_kwh", "power_kw", "planned_kw", "both_ways_kw", "held_kw"
+    )
     before, n, d = np.vstack([first, stored[:-1]]), held[:, 0], held[:, 1]
 
     def change(kw):
