@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from environment.messages import Award, BalanceReport, Bid
 from environment.model import Actor, World
 from environment.settings import key
 
+Route = Literal["direct", "aggregator", "cooperative", "out"]
 _STEPS = 20
 
 
@@ -31,6 +33,10 @@ class LargeConsumerSettings(VaryingSettings):
         None, "The marginal cost of the first MWh. The hour's spot price if left out.", "EUR/MWh", ge=-500, le=4000
     )
     fixed_cost_eur_per_h: Varying = varying(0.0, "What its own access to the intraday market costs.", "EUR/h", 0, 1e6)
+    route: Route | None = key(
+        None, "If given, it sets quantities, and starts on this route. Otherwise it takes prices."
+    )
+    agreed_profit_eur_per_h: float = key(0.0, "What the strategic aggregator pays a client above its costs.", "EUR/h")
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,12 @@ class ReductionCost:
 
     def eur(self, reduction_mwh: float) -> float:
         return (self.first_eur_per_mwh + self.slope_eur_per_mwh2 * reduction_mwh / 2) * reduction_mwh
+
+    def best_sale(self, price: float, slope: float) -> tuple[float, float]:
+        """The most profitable sale, and its profit, when the price falls by `slope` for each MWh sold."""
+        wanted_mwh = (price - self.first_eur_per_mwh) / (self.slope_eur_per_mwh2 + 2 * slope)
+        sale_mwh = min(max(wanted_mwh, 0.0), self.most_mwh)
+        return sale_mwh, (price - slope * sale_mwh) * sale_mwh - self.eur(sale_mwh)
 
 
 class LargeConsumer(Actor):
@@ -58,7 +70,7 @@ class LargeConsumer(Actor):
         self.reduction_mwh = 0.0
         """In the last hour."""
         self._sold_mwh: dict[int, float] = {}
-        self._own_access: set[int] = set()
+        self.own_access: set[int] = set()
         """The coming hours for which it has gone to the market itself."""
         model.positions.set_limits(name, self.load_mw, 0.0)
         model.hourly.declare("large_consumer_kwh", "large_consumer_reduction_kwh")
@@ -87,7 +99,7 @@ class LargeConsumer(Actor):
         edges_mwh = cost.most_mwh * np.linspace(0, 1, _STEPS + 1) ** 2
         prices = cost.first_eur_per_mwh + cost.slope_eur_per_mwh2 * (edges_mwh[1:] + edges_mwh[:-1]) / 2
         limits = prices + self.intraday.settings.fee_eur_per_mwh
-        self._own_access.add(hour)
+        self.own_access.add(hour)
         self.model.post.send(Bid(self.name, INTRADAY, np.full(_STEPS, hour), -np.diff(edges_mwh), limits))
 
     def _take_award(self, award: Award) -> None:
@@ -105,18 +117,22 @@ class LargeConsumer(Actor):
             model.hourly.add("large_consumer_reduction_kwh", reduction_kwh)
             lost_eur = self.cost(hour).eur(self.reduction_mwh)
             model.ledger.pay(self.name, REST_OF_SYSTEM, "lost_output", reduction_kwh, lost_eur)
-        if hour in self._own_access:
-            self._own_access.remove(hour)
+        if hour in self.own_access:
+            self.own_access.remove(hour)
             model.ledger.pay(self.name, REST_OF_SYSTEM, "market_access", 0.0, self.fixed_cost_eur_per_h * STEP_H)
 
 
-def build_large_consumers(model: World, groups: Mapping[str, LargeConsumerSettings]) -> list[LargeConsumer]:
+def build_large_consumers(
+    model: World, groups: Mapping[str, LargeConsumerSettings], strategic: type[LargeConsumer]
+) -> list[LargeConsumer]:
+    """Those of a group that names a route are of the class `strategic`."""
     consumers = []
     for group, settings in groups.items():
         draws = model.streams.draws(f"large_consumers.{group}", settings.count)
         keys = ("load_mw", "flexible_share", "cost_eur_per_mwh2", "fixed_cost_eur_per_h")
         columns = {name: settings.quantile(name, draws.uniform(name)) for name in keys}
+        kind = strategic if settings.route else LargeConsumer
         for number in range(settings.count):
             drawn = {name: float(values[number]) for name, values in columns.items()}
-            consumers.append(LargeConsumer(model, f"large_consumers.{group}.{number}", settings, drawn))
+            consumers.append(kind(model, f"large_consumers.{group}.{number}", settings, drawn))
     return consumers

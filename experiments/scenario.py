@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import tomli_w
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from agents.aggregator.settings import AggregatorSettings
 from agents.contracts import TaxSettings
@@ -16,6 +16,7 @@ from agents.large_consumer import LargeConsumerSettings
 from agents.population import GroupSettings
 from agents.producer import ProducerSettings
 from agents.retailer import RetailerSettings
+from agents.strategic.settings import StrategicSettings
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
 from environment.errors import InputError, suggest
@@ -24,9 +25,9 @@ from environment.markets.day_ahead import DayAheadSettings
 from environment.markets.intraday import IntradaySettings
 from environment.markets.reserve import ReserveSettings
 from environment.model import ForecastSettings
-from environment.settings import Settings, key
+from environment.settings import KeyedError, Settings, key
 from experiments.bundled import bundled_scenarios
-from experiments.overrides import checked, join_key, overridden, read_toml, split_key
+from experiments.overrides import checked, flattened, overridden, read_toml, split_key
 
 FORMAT = 1
 _NAMED_TABLES = ("households", "producers", "large_consumers")
@@ -53,6 +54,7 @@ class Scenario(Settings):
     producers: dict[str, ProducerSettings] = key({}, "A power plant, under a name of your choice.")
     large_consumers: dict[str, LargeConsumerSettings] = key({}, "A group of factories, under a name of your choice.")
     aggregator: AggregatorSettings = key(AggregatorSettings(), "")
+    strategic: StrategicSettings = key(StrategicSettings(), "Agents who set quantities on the intraday market.")
     retailer: RetailerSettings = key(RetailerSettings(), "")
     dso: DsoSettings = key(DsoSettings(), "")
     taxes: TaxSettings = key(TaxSettings(), "")
@@ -66,6 +68,27 @@ class Scenario(Settings):
         if version != FORMAT:
             raise ValueError(f"this Flexflock reads format {FORMAT}, not {version}. Upgrade it, or correct the number.")
         return version
+
+    @property
+    def has_strategic_agents(self) -> bool:
+        routed = any(group.route for group in self.large_consumers.values())
+        return routed or bool(self.strategic.aggregator or self.strategic.producers)
+
+    @model_validator(mode="after")
+    def _check_strategic_agents(self) -> Self:
+        intraday, aggregator = self.markets.intraday, self.strategic.aggregator
+        if self.has_strategic_agents and not (intraday and intraday.demand_slope_eur_per_mwh2):
+            problem = "strategic agents need a demand curve. Give demand_intercept_eur_per_mwh and its slope here."
+            raise KeyedError("markets.intraday", problem)
+        for name, group in self.large_consumers.items():
+            if group.route == "cooperative" and not self.strategic.cooperative:
+                raise KeyedError(
+                    f"large_consumers.{name}.route", "there is no cooperative. Add [strategic.cooperative]."
+                )
+            if group.route == "aggregator" and (not aggregator or aggregator.shifts):
+                problem = "no aggregator takes clients. Add [strategic.aggregator], without `shifts`."
+                raise KeyedError(f"large_consumers.{name}.route", problem)
+        return self
 
     @classmethod
     def load(cls, source: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Self:
@@ -98,7 +121,7 @@ class Scenario(Settings):
 
     def baseline_values(self) -> dict[str, Any]:
         """The dotted keys that the baseline sets."""
-        return {"aggregator.strategy": "none"} | _flattened(self.baseline)
+        return {"aggregator.strategy": "none"} | flattened(self.baseline)
 
     def baseline_scenario(self, origin: str = "baseline") -> Self:
         """The same agents, weather and luck, with the aggregator idle and the keys of `[baseline]` set."""
@@ -112,15 +135,3 @@ class Scenario(Settings):
         table = self.model_dump(exclude_none=True)
         tax, vat = self.taxes.rates(self.area[:2])
         return tomli_w.dumps(table | {"taxes": {"electricity_eur_per_mwh": tax, "vat": vat}})
-
-
-def _flattened(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> dict[str, Any]:
-    """TOML nests an unquoted dotted key. Undo that, so that it sets one key and not a whole table."""
-    values: dict[str, Any] = {}
-    for name, value in table.items():
-        parts = (*path, name) if path else tuple(split_key(name))
-        if isinstance(value, dict) and value:
-            values |= _flattened(value, parts)
-        else:
-            values[join_key(parts)] = value
-    return values

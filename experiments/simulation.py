@@ -12,6 +12,8 @@ from agents.large_consumer import build_large_consumers
 from agents.population import Population
 from agents.producer import PRODUCERS
 from agents.retailer import Retailer
+from agents.strategic.consumer import StrategicConsumer
+from agents.strategic.game import QuantityGame
 from agents.tso import Tso
 from environment.areas import AREAS
 from environment.calendar import Calendar
@@ -68,7 +70,8 @@ class Simulation(World):
         self.aggregator = Aggregator(
             AGGREGATOR, scenario.aggregator, self.households, population.enrolled, self.retailer, self.tso
         )
-        self.large_consumers = build_large_consumers(self, scenario.large_consumers)
+        self.large_consumers = build_large_consumers(self, scenario.large_consumers, StrategicConsumer)
+        self.game: QuantityGame | None = None
         if self.intraday:
             self._open_intraday(self.intraday)
         self.datacollector = mesa.DataCollector(
@@ -78,8 +81,12 @@ class Simulation(World):
 
     def _open_intraday(self, market: IntradayMarket) -> None:
         plants = [plant for plant in self.producers.values() if plant.settings.intraday]
-        for trader in (*self.agents_by_type[Retailer], *plants, *self.large_consumers):
+        takers = [consumer for consumer in self.large_consumers if not isinstance(consumer, StrategicConsumer)]
+        for trader in (*self.agents_by_type[Retailer], *plants, *takers):
             trader.join_intraday(market)
+        if self.scenario.has_strategic_agents:
+            setters = [consumer for consumer in self.large_consumers if isinstance(consumer, StrategicConsumer)]
+            self.game = QuantityGame(market, self.scenario.strategic, setters)
 
     @property
     def load_kwh(self) -> float:
