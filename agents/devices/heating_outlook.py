@@ -9,7 +9,7 @@ from agents.devices.heating import HeatingFleet, electricity_kw
 from agents.devices.heating_planner import LeastCostHeating, Situation, heating_problem
 from environment.arrays import HORIZON_H, STEP_H, Bools, Floats, Ints
 
-MOST_HOUSES_PLAYED = 500
+MOST_HOUSES_PLAYED = 1000
 
 
 def behaving_as(fleet: HeatingFleet, rows: Ints, *kinds: type) -> Bools:
@@ -39,18 +39,25 @@ def play_hour(fleet: HeatingFleet, rows: Ints, seen: Situation) -> tuple[Floats,
     return electricity_kw(heat_kw, cop, compressor_kw), Situation(seen.hour + 1, indoor_c, mass_c, surplus_kh, *ahead)
 
 
-def expected_total_kw(fleet: HeatingFleet, rows: Ints, start: int, hours: int) -> Floats:
-    """The rows' summed power from hour `start` on, should today's forecasts of prices and weather come true.
+def expected_totals_kw(fleet: HeatingFleet, rows: Ints, start: int, spot_errors_eur_per_mwh: Floats) -> Floats:
+    """The rows' summed power from hour `start` on, once for each row of errors in the forecast of spot prices.
 
-    Of many houses, an even sample is played and scaled up by heat loss.
+    The errors cover the hours that are wanted. Of many houses, an even sample is played and scaled up by heat loss.
     """
-    sample = rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_HOUSES_PLAYED)).round().astype(np.int64)]
-    total_kw = np.empty(start + hours - fleet.model.hour)
-    seen = Situation.now(fleet, sample, len(total_kw) + HORIZON_H)
-    for lead in range(len(total_kw)):
-        power_kw, seen = play_hour(fleet, sample, seen)
-        total_kw[lead] = power_kw.sum()
-    return total_kw[-hours:] * float(fleet.loss_w_per_k[rows].sum() / fleet.loss_w_per_k[sample].sum())
+    (paths, hours), wait_h, homes = spot_errors_eur_per_mwh.shape, start - fleet.model.hour, fleet.households
+    count = min(len(rows), max(MOST_HOUSES_PLAYED // paths, 1))
+    sample = rows[np.linspace(0, len(rows) - 1, count).round().astype(np.int64)]
+    played = np.tile(sample, paths)
+    seen = Situation.now(fleet, played, wait_h + hours + HORIZON_H)
+    # The last plans look past the hours that are wanted, and meet the last day's errors again.
+    errors = np.hstack([spot_errors_eur_per_mwh, spot_errors_eur_per_mwh[:, -HORIZON_H:]])
+    passed_on = (1 + homes.vat) * ~homes.contracts.fixed[fleet.household[played], None]
+    seen.price_eur_per_mwh[:, wait_h:] += passed_on * np.repeat(errors, count, axis=0)
+    totals_kw = np.empty((paths, wait_h + hours))
+    for lead in range(wait_h + hours):
+        power_kw, seen = play_hour(fleet, played, seen)
+        totals_kw[:, lead] = power_kw.reshape(paths, count).sum(axis=1)
+    return totals_kw[:, wait_h:] * float(fleet.loss_w_per_k[rows].sum() / fleet.loss_w_per_k[sample].sum())
 
 
 class Twins:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.devices.heating import HeatingFleet, Thermostat
-from agents.devices.heating_outlook import Twins, behaving_as, expected_total_kw
+from agents.devices.heating_outlook import Twins, behaving_as, expected_totals_kw
 from agents.devices.heating_planner import LeastCostHeating
 from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
 from environment.calendar import MarketDay
@@ -34,21 +34,31 @@ class HeatingLoad(Frozen):
 
 
 @dataclass(frozen=True, eq=False)
-class HeatingEnquiry(Message):
-    """Asks the sender's members for their heating over some hours: from the start of `day`, or with None from now."""
+class DayEnquiry(Message):
+    """Asks the sender's members what they will take from the start of a day, were spot prices off by so much."""
 
-    day: MarketDay | None
+    day: MarketDay
+    spot_errors_eur_per_mwh: Floats
+    """Paths by hours, 24 or more."""
+
+
+@dataclass(frozen=True, eq=False)
+class HourEnquiry(Message):
+    """Asks the sender's members for their plans, from the coming hour on."""
+
     hours: int
 
 
 @dataclass(frozen=True, eq=False)
 class HeatingOutlook(Message):
-    """A fleet's answer to a `HeatingEnquiry`."""
+    """A fleet's answer to either enquiry."""
 
     households: Ints
     load: HeatingLoad
     reference_kw: Floats
-    """For a day, the standard profile in the supplier's declaration. For now, the power without any signal ever."""
+    """For a day, the standard profile in the supplier's declaration. For an hour, the power without any signal ever."""
+    swings_kw: Floats
+    """Paths by hours: how far the power under each path of prices lies from the planned one, which is their mean."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,24 +80,30 @@ class LentBand:
         self.extra_cost_eur = np.zeros(fleet.size)
         """What each has paid for heating beyond what its unsteered twin would have, at its import price."""
         self._twins = Twins(fleet)
-        fleet.model.post.listen(HEATING, HeatingEnquiry, self._answer)
+        fleet.model.post.listen(HEATING, DayEnquiry, self._answer_for_day)
+        fleet.model.post.listen(HEATING, HourEnquiry, self._answer_for_hour)
         fleet.model.post.listen(HEATING, BandSignal, self._obey)
 
     def _members(self, aggregator: str) -> Ints:
         homes = self.fleet.households
         return np.flatnonzero(homes.aggregator[self.fleet.household] == homes.aggregators.index(aggregator))
 
-    def _answer(self, enquiry: HeatingEnquiry) -> None:
-        fleet, day, hours = self.fleet, enquiry.day, enquiry.hours
-        if not len(rows := self._members(enquiry.sender)):
-            return
-        if day:
-            planned_kw, reference_kw = expected_total_kw(fleet, rows, day.start, hours), fleet.typical_kw(rows, day)
-        else:
+    def _answer_for_day(self, enquiry: DayEnquiry) -> None:
+        if len(rows := self._members(enquiry.sender)):
+            fleet, day = self.fleet, enquiry.day
+            paths_kw = expected_totals_kw(fleet, rows, day.start, enquiry.spot_errors_eur_per_mwh)
+            self._answer(enquiry.sender, rows, day.start, paths_kw, fleet.typical_kw(rows, day))
+
+    def _answer_for_hour(self, enquiry: HourEnquiry) -> None:
+        if len(rows := self._members(enquiry.sender)):
             self._enter_hour(rows)
-            planned_kw, reference_kw = self._plans_kw(rows, hours), self.unsteered_kw[rows].sum(keepdims=True)
-        load = self._as_one(rows, day.start if day else fleet.model.hour, planned_kw)
-        fleet.model.post.send(HeatingOutlook(fleet.name, enquiry.sender, fleet.household[rows], load, reference_kw))
+            paths_kw, unsteered_kw = self._plans_kw(rows, enquiry.hours)[None], self.unsteered_kw[rows]
+            self._answer(enquiry.sender, rows, self.fleet.model.hour, paths_kw, unsteered_kw.sum(keepdims=True))
+
+    def _answer(self, aggregator: str, rows: Ints, start: int, paths_kw: Floats, reference_kw: Floats) -> None:
+        fleet, mean_kw = self.fleet, paths_kw.mean(axis=0)
+        content = fleet.household[rows], self._as_one(rows, start, mean_kw), reference_kw, paths_kw - mean_kw
+        fleet.model.post.send(HeatingOutlook(fleet.name, aggregator, *content))
 
     def _enter_hour(self, rows: Ints) -> None:
         fleet = self.fleet

@@ -13,6 +13,7 @@ from environment.model import World
 
 _GATE_LEAD_H = 24 - DAILY_AT_CET[Phase.DAY_AHEAD_BIDS]
 _PATHS_AN_HOUR = 400
+_SPOT_DAYS = 14
 
 
 class Forecaster:
@@ -41,6 +42,20 @@ class Forecaster:
         fixed_kw = self.load.paths_kw(load_until, load_shocks)[:, -hours:]
         premiums = self.premiums.paths_eur_per_mwh(premiums_until, price_shocks)[:, -hours:]
         return Scenarios(fixed_kw, premiums, np.full(count, 1 / count))
+
+    def spot_errors_eur_per_mwh(self, day: MarketDay, hours: int) -> Floats:
+        """At the gate: how wrong the spot forecast would be, were each day like one of the last fourteen.
+
+        Houses that plan at least cost all jump to the hour that turns out cheapest, so their answer to the
+        forecast alone is a poor guess of their load.
+        """
+        prices = self.model.prices
+        history = prices.spot_history()
+        days = min(len(history) // 24, _SPOT_DAYS)
+        if prices.settings.foresight != "none" or days < 2:
+            return np.zeros((1, hours))
+        past_days = history[-24 * days :].reshape(days, 24)
+        return np.asarray(past_days[:, np.arange(hours) % 24] - prices.spot(day.start, hours))
 
     def for_now(self, hours: int, foreseen_kw: float | None) -> Scenarios:
         """Before an hour: the expected load, with each way in which it and the next ones may be regulated."""

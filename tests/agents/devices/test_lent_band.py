@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from agents import Strategy
-from agents.devices.heating_outlook import expected_total_kw
-from agents.devices.lent_band import HEATING, BandSignal, HeatingEnquiry, HeatingOutlook
+from agents.devices.heating_outlook import expected_totals_kw
+from agents.devices.lent_band import HEATING, BandSignal, HeatingOutlook, HourEnquiry
 from experiments import Simulation
 from tests.helpers import record, scenario
 
@@ -21,7 +21,7 @@ class Rough(Strategy, name="test_rough_band"):
         self.model.post.listen(aggregator.name, HeatingOutlook, self.outlooks.append)
 
     def control(self, hour):
-        self.model.post.send(HeatingEnquiry(self.aggregator.name, HEATING, None, 2))
+        self.model.post.send(HourEnquiry(self.aggregator.name, HEATING, 2))
         self.model.post.send(BandSignal(self.aggregator.name, HEATING, 1.0 if hour // 7 % 2 else -1.0, 1.0))
 
 
@@ -69,6 +69,16 @@ def test_with_true_forecasts_the_outlook_is_what_happens(kind):
     model = Simulation(scenario(HOUSES | {kind: {}}, forecasts=SURE))
     for _ in range(12):
         model.step()
-    expected_kw = expected_total_kw(model.fleets[kind], model.fleets[kind].rows, 24, 24)
+    expected_kw = expected_totals_kw(model.fleets[kind], model.fleets[kind].rows, 24, np.zeros((1, 24)))[0]
     model.run_model()
     assert expected_kw == pytest.approx(model.hourly["heating_kwh"][24:48], abs=1e-6)
+
+
+@pytest.mark.parametrize(("contract", "answers"), [("spot", True), ("fixed", False)])
+def test_a_price_spike_in_one_path_stops_the_heating_of_those_who_pay_it(contract, answers):
+    fleet = Simulation(scenario(HOUSES | {"direct_heating": {}, "contract": contract})).fleets["direct_heating"]
+    errors = np.zeros((2, 24))
+    errors[1, 1] = 3000
+    calm_kw, spiked_kw = expected_totals_kw(fleet, fleet.rows, 0, errors)[:, 1]
+    assert calm_kw > 1
+    assert spiked_kw == pytest.approx(0 if answers else calm_kw, abs=1e-6)

@@ -1,0 +1,142 @@
+"""The experiment's report."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from environment.data.dataset import SYNTHETIC
+from experiments.report.page import Chart, Page, Section
+from experiments.studies.heating_band import figures
+from experiments.studies.heating_band.figures import KNOWLEDGE, LABELS, PUBLISHED_COST_EUR, PUBLISHED_PROFIT_EUR
+from experiments.studies.heating_band.parameters import Parameters
+from experiments.studies.heating_band.runs import Record
+from experiments.studies.heating_band.tables import KEYS, daily
+
+_Parts = list[str | pd.DataFrame | Chart]
+_PROFIT = {
+    "profit_eur": "Profit, EUR",
+    "published_profit": "Published",
+    "balancing_eur": "Balancing, EUR",
+    "imbalance_eur": "Imbalance, EUR",
+    "energy_trading_eur": "Energy trading, EUR",
+    "consumer_cost_eur": "Consumer cost, EUR",
+    "published_cost": "Published cost",
+    "bonus_eur": "Bonus, EUR",
+}
+_GAIN = {
+    "profit_eur": "Profit, EUR",
+    "gain_eur": "Over Base, EUR",
+    "gain_eur_ci95": "± (95%)",
+    "consumer_cost_eur": "Consumer cost, EUR",
+    "joint_gain_eur": "Gain of both, EUR",
+    "bonus_eur": "Bonus, EUR",
+    "types_worse_off": "Types worse off",
+}
+_COMFORT = {
+    "mean_indoor_c": "Mean indoor, degC",
+    "cold_degree_hours": "Under 19, Kh",
+    "hot_degree_hours": "Over 23, Kh",
+    "mean_shortfall_degree_hours": "Half-days short of 21, Kh",
+    "heat_left_kwh": "Heat left, kWh",
+    "largest_move_k": "Largest move, K",
+    "asked_kwh": "Asked, kWh",
+    "delivered_kwh": "Delivered, kWh",
+}
+_STOCK = {
+    "type": "Type",
+    "share": "Share",
+    "floor_m2": "Floor, m2",
+    "loss_w_per_k": "Loss, W/K",
+    "time_constant_h": "Time constant, h",
+    "power_kw": "Heating, kW",
+    "yearly_kwh_per_m2": "Heat a year, kWh/m2",
+}
+
+
+def page(given: Parameters, day: Record, month: Record, more: dict[str, pd.DataFrame]) -> Page:
+    results = more["day"]
+    published = results.assign(
+        published_profit=results["case"].map(PUBLISHED_PROFIT_EUR),
+        published_cost=results["case"].map(PUBLISHED_COST_EUR),
+    )
+    houses = more["houses"]
+    day_section: _Parts = [
+        "Base buys the stochastic optimum and never steers. Base+RT buys the same, and steers each hour. DA+RT also "
+        "counts on the band when it buys. Figures are for the mean house and one day; profit and cost are before the "
+        "bonus. The published ones are for 14 March 2012, with other prices and houses.",
+        _shown(published, _PROFIT),
+        figures.profit(results),
+        figures.operation(day.hours),
+        figures.scenarios(day.hours),
+        _shown(results, _COMFORT),
+        _losers(houses[houses["period"] == "day"], "perfect"),
+    ]
+    month_section: _Parts = [
+        "The paper's foresight knows spot prices before the auction, the weather, and in real time the regulating "
+        "prices and the fixed load. Honest forecasts know none of these. Mean+RT buys the mean forecast and steers. "
+        "Figures are for the mean house and one day, and intervals treat the days as independent. The gain of both "
+        "is the aggregator's less the rise in the consumers' cost.",
+        _shown(more["month"], _GAIN),
+        figures.month(daily(month, "day")),
+        _shown(more["month"], _COMFORT),
+        _losers(houses[houses["period"] == "month"], "none"),
+    ]
+    stock_section: _Parts = [
+        "The types follow from assumed U-values and heat capacities. Their yearly heat is that of thermostats at "
+        "21 degC in a synthetic year, without hot water.",
+        _shown(more["stock"], _STOCK),
+    ]
+    sections = [
+        Section(f"The paper's day: {given.day}, {given.fresh_scenarios} scenarios", day_section),
+        Section(f"{given.month_days} days from {given.month_start}", month_section),
+        Section("The building stock", stock_section),
+    ]
+    notices = ["The paper's day gives agents perfect foresight of prices and weather, which real ones lack."]
+    notices += dict.fromkeys([*day.notices, *month.notices])
+    return Page("Trading a temperature band", _finding(given, results, more["month"]), _source(day), sections, notices)
+
+
+def _finding(given: Parameters, results: pd.DataFrame, month: pd.DataFrame) -> str:
+    day: Any = results.set_index("case")["profit_eur"]
+    cases: Any = month.set_index(KEYS)
+    foreseen, honest = cases.loc["perfect", "da_rt"], cases.loc["none", "da_rt"]
+    survives = (
+        f", or {honest.gain_eur / foreseen.gain_eur:.0%} of that" if min(foreseen.gain_eur, honest.gain_eur) > 0 else ""
+    )
+    return (
+        f"With the paper's foresight, the band takes the aggregator's profit from {day['base']:.2f} to "
+        f"{day['da_rt']:.2f} EUR a house and day (published: {PUBLISHED_PROFIT_EUR['base']} to "
+        f"{PUBLISHED_PROFIT_EUR['da_rt']}). Over {given.month_days} days it gains {foreseen.gain_eur:.3f} EUR a day "
+        f"with foresight, and {honest.gain_eur:.3f} ± {honest.gain_eur_ci95:.3f} with honest forecasts{survives}. "
+        f"Counting the consumers' cost too, the gains are {foreseen.joint_gain_eur:.3f} and "
+        f"{honest.joint_gain_eur:.3f}. "
+        f"The value of the stochastic solution over bidding the mean is {foreseen.over_mean_bid_eur:.3f} ± "
+        f"{foreseen.over_mean_bid_eur_ci95:.3f} EUR a day with foresight, and {honest.over_mean_bid_eur:.3f} ± "
+        f"{honest.over_mean_bid_eur_ci95:.3f} without."
+    )
+
+
+def _losers(houses: pd.DataFrame, foresight: str) -> str:
+    own = houses[(houses["foresight"] == foresight) & (houses["case"] == "da_rt")]
+    losers = own[own["worse_off"]]
+    named = ", ".join(f"{name} ({-gain:.3f})" for name, gain in zip(losers["type"], losers["gain_eur"], strict=True))
+    opening = f"Under DA+RT with {KNOWLEDGE[foresight].lower()}, after the bonus,"
+    if losers.empty:
+        return f"{opening} no type of house is worse off on average than under Base. houses.csv has every case."
+    return f"{opening} these types are worse off than under Base, by so many EUR a day: {named}."
+
+
+def _shown(table: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
+    shown = table[[name for name in columns if name in table]].rename(columns=columns)
+    for name, heading, words in (("case", "Case", LABELS), ("foresight", "Knowledge", KNOWLEDGE)):
+        if name in table:
+            shown.insert(0, heading, table[name].map(words))
+    return shown
+
+
+def _source(record: Record) -> str:
+    files = dict.fromkeys(Path(source).name for source in record.sources.values() if source != SYNTHETIC)
+    synthetic = [name for name, source in record.sources.items() if source == SYNTHETIC]
+    parts = [f"Data: {', '.join(files)}."] if files else []
+    return " ".join(parts + ([f"Synthetic, not measured: {', '.join(synthetic)}."] if synthetic else []))
