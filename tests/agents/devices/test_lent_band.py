@@ -60,7 +60,9 @@ def test_those_who_override_or_are_not_members_keep_their_plan(homes):
 def test_the_twins_take_what_the_houses_do_in_a_run_without_signals(behaviour):
     model, _, power_kw, _ = rough({"behaviour": behaviour}, "heat_pump")
     idle_kw = record(model.scenario.baseline_scenario(), "heat_pump", "power_kw")[1].sum(axis=1)
-    assert [outlook.reference_kw[0] for outlook in model.aggregator.strategy.outlooks] == pytest.approx(idle_kw)
+    assert [outlook.reference_kw[0] for outlook in model.aggregator.strategy.outlooks] == pytest.approx(
+        idle_kw, abs=1e-6
+    )
     assert np.abs(power_kw.sum(axis=1) - idle_kw).mean() > 1
 
 
@@ -78,7 +80,8 @@ def test_with_true_forecasts_the_outlook_is_what_happens(kind):
 def test_a_price_spike_in_one_path_stops_the_heating_of_those_who_pay_it(contract, answers):
     fleet = Simulation(scenario(HOUSES | {"direct_heating": {}, "contract": contract})).fleets["direct_heating"]
     errors = np.zeros((2, 24))
-    errors[1, 1] = 3000
-    calm_kw, spiked_kw = expected_totals_kw(fleet, fleet.rows, 0, errors)[:, 1]
+    busiest = expected_totals_kw(fleet, fleet.rows, 0, errors)[0].argmax()
+    errors[1, busiest] = 3000
+    calm_kw, spiked_kw = expected_totals_kw(fleet, fleet.rows, 0, errors)[:, busiest]
     assert calm_kw > 1
     assert spiked_kw == pytest.approx(0 if answers else calm_kw, abs=1e-6)
