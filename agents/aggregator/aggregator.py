@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from agents.aggregator.gain import GainBook
+from agents.aggregator.other_customers import OtherCustomers
 from agents.aggregator.pool import Pool
 from agents.aggregator.settings import AggregatorSettings
 from agents.aggregator.strategy import STRATEGIES
@@ -40,6 +41,8 @@ class Aggregator(Actor):
         self.households = households
         self.contracts = households.contracts
         self.market_rules = tso.market.settings
+        tolerance = self.market_rules.price_tolerance_eur_per_mwh
+        self.other_customers = OtherCustomers(model, name, settings.other_customers, tolerance)
         self.pool = Pool([])
         self.awarded_kw = 0.0
         """The change of load that the TSO has bought for this hour."""

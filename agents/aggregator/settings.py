@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, ValidationError, field_validator, model_validator
 
+from agents.aggregator.other_customers import OtherCustomersSettings
 from agents.aggregator.strategy import STRATEGIES
 from environment.errors import suggest
 from environment.settings import KeyedError, Settings, key, problems
@@ -26,6 +27,7 @@ class AggregatorSettings(Settings):
     max_shift_cost_eur_per_mwh: float = key(
         100.0, "Planning devices offer what they can move at up to this cost.", "EUR/MWh", gt=0, le=5000
     )
+    other_customers: OtherCustomersSettings = key(OtherCustomersSettings(), "")
 
     def in_effect(self) -> "AggregatorSettings":
         """The same, less the keys that an idle aggregator never reads."""
