@@ -20,14 +20,19 @@ def column_costs(problem: HeatingProblem, house: int) -> Floats:
     return np.concatenate([np.where(price < 0, mean, price / cop), np.where(price < 0, mean, price), penalties])
 
 
-class HighsHouse:
-    """One house's HiGHS model, kept from hour to hour so that each solve starts from the last basis."""
+def quiet_highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("presolve", "off")
+    return highs
 
-    def __init__(self) -> None:
-        self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
-        self.highs.setOptionValue("threads", 1)
-        self.highs.setOptionValue("presolve", "off")
+
+class HighsHouse:
+    """One house on HiGHS. Its basis is kept from hour to hour, so that each solve starts from the last."""
+
+    def __init__(self, highs: highspy.Highs | None = None) -> None:
+        """Houses may share a solver, if each is loaded, run and read before the next."""
+        self.highs = highs or quiet_highs()
         self._basis = None
 
     def load(self, problem: HeatingProblem, house: int) -> None:
@@ -51,12 +56,16 @@ class HighsHouse:
         if self._basis is not None:
             self.highs.setBasis(self._basis)
 
+    def reprice_first_hour(self, price_eur_per_mwh: float, cop: float) -> None:
+        self.highs.changeColsCost(2, np.array([0, HOURS]), np.array([price_eur_per_mwh / cop, price_eur_per_mwh]))
+
     def run(self) -> None:
         self.highs.run()
 
-    def heat_kw(self) -> Floats:
+    def heat_kw(self, keep_basis: bool = True) -> Floats:
         if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             raise ArithmeticError(f"HiGHS ended with {self.highs.getModelStatus()}.")
-        self._basis = self.highs.getBasis()
+        if keep_basis:
+            self._basis = self.highs.getBasis()
         columns = np.array(self.highs.getSolution().col_value)
         return np.asarray(columns[:HOURS] + columns[HOURS : 2 * HOURS])

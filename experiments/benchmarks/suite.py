@@ -1,104 +1,119 @@
-"""The lines of `flexflock benchmark`."""
+"""The lines of `flexflock benchmark`. `docs/speed.md` gives the method."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from time import perf_counter
+from timeit import repeat
 
-import pandas as pd
+import numpy as np
+import simpy
 
-from agents.devices.heating import HeatingFleet
-from agents.devices.heating_planner import LeastCostHeating
 from agents.planning.compiled import default_threads
-from agents.planning.highs import HighsHouse
-from agents.planning.problems import HeatingProblem
-from environment.arrays import Floats, Ints
-from experiments.scenario import Scenario
+from environment.markets.auction import Outside, clear
+from experiments.benchmarks.cases import mixed_population, passive_houses
+from experiments.benchmarks.peers import HighsHeating, ProcessHouse, TimedHeating
 from experiments.simulation import Simulation
 
-Line = tuple[str, float, str, str, float | None, float | None]
+_HEATING = ("direct_heating", "heat_pump")
+_HOUSEHOLD_HOURS = "household-hours/s"
 
 
-def mixed_population(households: int, days: int) -> Scenario:
-    """Seven villas with devices to three flats, on synthetic January data."""
-    villas = {
-        "count": households * 7 // 10,
-        "behaviour": "price_responsive",
-        "enrolled": 0.6,
-        "direct_heating": {"share": 0.3},
-        "heat_pump": {"share": 0.5},
-        "ev": {"share": 0.4, "charger_kw": {"choice": [3.7, 11.0]}},
-        "battery": {"share": 0.2, "capacity_kwh": {"uniform": [8.0, 16.0]}},
-        "pv": {"share": 0.3},
-        "appliances": {"share": 1.0},
-    }
-    return Scenario().with_values(
-        {
-            "days": days,
-            "households.villas": villas,
-            "households.flats": {"count": households * 3 // 10, "appliances": {"share": 0.8}},
-            "producers.wind_farm": {"kind": "wind", "capacity_mw": 2.0},
-            "producers.peaker": {"kind": "thermal", "marginal_cost_eur_per_mwh": 120.0},
-            "aggregator.strategy": "balancing",
-            "markets.balancing.minimum_bid_mw": 0.1,
-        }
-    )
+@dataclass(frozen=True)
+class Line:
+    work: str
+    ours: float
+    baseline: str
+    theirs: float
+    unit: str
+
+    @property
+    def ratio(self) -> str:
+        return f"{self.ours / self.theirs:.1f} times " + ("the time" if self.unit in ("s", "ms") else "as fast")
 
 
-class _KeepingProblems(LeastCostHeating):
-    def __init__(self) -> None:
-        self.problems: list[HeatingProblem] = []
-
-    def solve(self, fleet: HeatingFleet, rows: Ints, problem: HeatingProblem) -> Floats:
-        self.problems.append(problem)
-        return super().solve(fleet, rows, problem)
+def _seconds(model: Simulation, hours: int) -> float:
+    began = perf_counter()
+    for _ in range(hours):
+        model.step()
+    return perf_counter() - began
 
 
-def house_planning(households: int, days: int) -> Line:
-    """The programmes that houses met in a run, solved again by both. Only HiGHS's `run` is timed."""
-    model = Simulation(mixed_population(households, days).with_values({"aggregator.strategy": "none"}))
-    keepers = {name: _KeepingProblems() for name in ("direct_heating", "heat_pump")}
-    for name, keeper in keepers.items():
-        model.fleets[name].assign(model.fleets[name].rows, keeper)
-    model.run_model()
-    ours_s = theirs_s = solves = 0.0
-    for name, keeper in keepers.items():
-        houses = [HighsHouse() for _ in range(model.fleets[name].size)]
-        for hour, problem in enumerate(keeper.problems):
-            counted = hour > 0  # the first hour has no basis to start from
-            start = perf_counter()
-            problem.solve(threads=1)
-            ours_s += counted * (perf_counter() - start)
-            for row, house in enumerate(houses):
-                house.load(problem, row)
-                start = perf_counter()
-                house.run()
-                theirs_s += counted * (perf_counter() - start)
-                house.heat_kw()
-            solves += counted * len(houses)
-    return (
-        "House planning, one thread",
-        solves / ours_s,
-        "plans/s",
-        "warm-started highspy",
-        solves / theirs_s,
-        theirs_s / ours_s,
-    )
+def _rate(model: Simulation) -> float:
+    """Household-hours a second, after a first hour that loads the compiled kernels."""
+    model.step()
+    hours = model.calendar.hours - 1
+    return model.households.size * hours / _seconds(model, hours)
 
 
-def whole_model(households: int, days: int) -> Line:
-    model = Simulation(mixed_population(households, days))
-    model.step()  # loads the compiled kernels
-    start = perf_counter()
-    model.run_model()
-    rate = model.households.size * (model.calendar.hours - 1) / (perf_counter() - start)
-    return (
-        f"Whole model, {households:,} households, {default_threads()} threads",
-        rate,
-        "household-hours/s",
-        "",
-        None,
-        None,
-    )
+def _planning_with(model: Simulation, kind: type[HighsHeating]) -> list[HighsHeating]:
+    """Give the houses this planner, and run the first hour, which has no basis to start from."""
+    planners = [kind(model.fleets[name].size) for name in _HEATING]
+    for name, planner in zip(_HEATING, planners, strict=True):
+        model.fleets[name].assign(model.fleets[name].rows, planner)
+    model.step()
+    for planner in planners:
+        planner.reset_timers()
+    return planners
 
 
-def measure_all(quick: bool) -> pd.DataFrame:
-    lines = [house_planning(100 if quick else 300, 1 if quick else 2), whole_model(1000, 3 if quick else 28)]
-    return pd.DataFrame(lines, columns=["Work", "Ours", "Unit", "Baseline", "Its speed", "Times faster"])
+def house_planning(households: int) -> Line:
+    model = Simulation(mixed_population(households, 2).with_values({"aggregator.strategy": "none"}))
+    planners = _planning_with(model, TimedHeating)
+    _seconds(model, 24)
+    plans = 24 * sum(model.fleets[name].size for name in _HEATING)
+    ours, theirs = (plans / sum(getattr(each, timer) for each in planners) for timer in ("kernel_s", "solving_s"))
+    return Line("House planning, one thread", ours, "warm-started highspy", theirs, "plans/s")
+
+
+def whole_model(households: int, days: int, highs_hours: int) -> Line:
+    ours = _rate(Simulation(mixed_population(households, days)))
+    model = Simulation(mixed_population(households, 1))
+    planners = _planning_with(model, HighsHeating)
+    # Handing the programmes to HiGHS from Python takes longer than solving them, and is not held against it.
+    seconds = _seconds(model, highs_hours) - sum(each.planning_s - each.solving_s for each in planners)
+    work = f"Whole model, {households:,} households, {default_threads()} threads"
+    return Line(work, ours, "the same, planning with highspy", households * highs_hours / seconds, _HOUSEHOLD_HOURS)
+
+
+def passive(houses: int) -> Line:
+    model = Simulation(passive_houses(houses, 1))
+    ours = _rate(model)
+    env, fleet = simpy.Environment(), model.fleets["direct_heating"].parameters
+    outdoor_c, price = model.hourly["temperature_c"].tolist(), (model.hourly["spot_price_eur_per_mwh"] / 1000).tolist()
+    for loss, hours in zip(
+        fleet["building_loss_w_per_k"].tolist(), fleet["building_time_constant_h"].tolist(), strict=True
+    ):
+        env.process(ProcessHouse(env, loss / 1000, hours).live(outdoor_c, price))
+    env.run(until=1)
+    began = perf_counter()
+    env.run(until=13)
+    theirs = houses * 12 / (perf_counter() - began)
+    return Line(f"{houses:,} passive heated houses", ours, "one SimPy process a house", theirs, _HOUSEHOLD_HOURS)
+
+
+def clearing(orders: int) -> Line:
+    generator = np.random.default_rng(1)
+    volumes, prices = generator.normal(size=orders), generator.uniform(-100, 300, orders)
+    outside = Outside(50.0, slope_eur_per_mwh2=0.01)  # with no slope the auction need not sort at all
+    ours = min(repeat(lambda: clear(volumes, prices, outside), number=1, repeat=20))
+    theirs = min(repeat(lambda: np.argsort(prices), number=1, repeat=20))
+    return Line(f"Clearing {orders:,} orders", 1000 * ours, "sorting them with NumPy", 1000 * theirs, "ms")
+
+
+def scaling(households: int, days: int) -> Iterator[Line]:
+    def seconds(count: int, length: int) -> float:
+        began = perf_counter()
+        Simulation(mixed_population(count, length)).run_model()
+        return perf_counter() - began
+
+    usual, label = seconds(households, days), f"{households:,} households, {days} days"
+    yield Line("Ten times the households", seconds(10 * households, days), label, usual, "s")
+    yield Line("Ten times the days", seconds(households, 10 * days), label, usual, "s")
+
+
+def measure_all(quick: bool) -> Iterator[Line]:
+    yield house_planning(50 if quick else 500)
+    yield whole_model(200, 1, 2) if quick else whole_model(10_000, 3, 3)
+    yield passive(5_000 if quick else 100_000)
+    yield clearing(100_000)
+    yield from scaling(100, 1) if quick else scaling(1_000, 7)
