@@ -54,13 +54,28 @@ class Clock:
 
     def __init__(self, calendar: Calendar) -> None:
         self.calendar = calendar
-        self.env = simpy.Environment()
         self.hour = 0
         """The hour under way; between steps, the next to run."""
         self.phase = Phase.HABITS
         self._actions: dict[Phase, list[tuple[str, Callable[[Any], None]]]] = {phase: [] for phase in Phase}
-        for phase in Phase:
-            self.env.process(self._wake(phase))
+        self._wind_up()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Generators cannot be pickled. The clock's own hold no state, so they are simply started anew."""
+        if any(event.callbacks and not self._is_own(event) for *_, event in self.env._queue):
+            raise TypeError("it has SimPy processes of its own. Use clock.every_hour instead.")
+        return {name: value for name, value in vars(self).items() if name not in ("env", "_processes")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._wind_up()
+
+    def _wind_up(self) -> None:
+        self.env = simpy.Environment(self.hour)
+        self._processes = [self.env.process(self._wake(phase)) for phase in Phase]
+
+    def _is_own(self, event: simpy.Event) -> bool:
+        return any(process.target is event for process in self._processes)
 
     def every_hour(self, phase: Phase, owner: str, action: Callable[[int], None]) -> None:
         """Call `action(hour)` in this phase of each hour."""

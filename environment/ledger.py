@@ -41,7 +41,8 @@ class Ledger:
         line[self._clock.hour] += energy_kwh, amount_eur
         self.cash_eur[payer] -= float(amount_eur)
         self.cash_eur[payee] += float(amount_eur)
-        self._post.send(Settlement(payer, payee, item, energy_kwh, amount_eur))
+        if self._post.tracing or self._post.listens(payee, Settlement):
+            self._post.send(Settlement(payer, payee, item, energy_kwh, amount_eur))
 
     def trade(self, buyer: str, seller: str, item: str, volume_mwh: float, price_eur_per_mwh: float) -> None:
         """Pay for energy. With a negative volume the two swap roles, so that the booked energy is positive."""

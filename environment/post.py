@@ -23,6 +23,10 @@ class Post:
         self._listeners: dict[tuple[str, type], list[Callable[[Any], None]]] = {}
         self._trace: list[tuple[int, str, str, str, str, str]] | None = [] if trace else None
 
+    @property
+    def tracing(self) -> bool:
+        return self._trace is not None
+
     def listen(self, name: str, kind: type[M], handler: Callable[[M], None]) -> None:
         self._listeners.setdefault((name, kind), []).append(handler)
 
@@ -42,6 +46,11 @@ class Post:
             raise LookupError(f"Nobody named '{message.recipient}' listens for a {kind.__name__}.")
         for handler in handlers:
             handler(message)
+
+    def forget(self) -> None:
+        """Empty the trace."""
+        if self._trace:
+            self._trace.clear()
 
     def trace(self) -> pd.DataFrame | None:
         """Every message so far, in the order sent; None unless tracing is on."""

@@ -8,10 +8,21 @@ if TYPE_CHECKING:
     from experiments.runner import run
     from experiments.scenario import Scenario
     from experiments.simulation import Simulation
+    from experiments.sweeps.design import Between
+    from experiments.sweeps.results import SweepResults
+    from experiments.sweeps.sweep import sweep
 
-__all__ = ["Results", "Scenario", "Simulation", "run"]
+__all__ = ["Between", "Results", "Scenario", "Simulation", "SweepResults", "run", "sweep"]
 
-_MODULES = {"Results": "results", "Scenario": "scenario", "Simulation": "simulation", "run": "runner"}
+_MODULES = {
+    "Results": "results",
+    "Scenario": "scenario",
+    "Simulation": "simulation",
+    "run": "runner",
+    "Between": "sweeps.design",
+    "SweepResults": "sweeps.results",
+    "sweep": "sweeps.sweep",
+}
 
 
 def __getattr__(name: str) -> Any:

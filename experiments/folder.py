@@ -1,6 +1,5 @@
 """Writing a folder of results: it appears whole or not at all, and nobody else's file is ever lost."""
 
-import hashlib
 import json
 import os
 import shutil
@@ -12,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from environment.errors import InputError
+from experiments.files import digest_of
 
 _MANIFEST = ".flexflock.json"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -35,7 +35,7 @@ def check_writable(folder: Path) -> None:
             f"{folder} holds files that are not Flexflock's results. Choose a new or empty folder for --out."
         )
     for name, digest in _manifest(folder).items():
-        if (folder / name).is_file() and _digest(folder / name) != digest:
+        if (folder / name).is_file() and digest_of(folder / name) != digest:
             raise InputError(f"{folder / name} was changed after it was written. Move it, or choose another --out.")
 
 
@@ -52,7 +52,7 @@ def writing(folder: Path) -> Iterator[Path]:
         draft.mkdir(parents=True)
         yield draft
         digests = {
-            path.relative_to(draft).as_posix(): _digest(path) for path in sorted(draft.rglob("*")) if path.is_file()
+            path.relative_to(draft).as_posix(): digest_of(path) for path in sorted(draft.rglob("*")) if path.is_file()
         }
         (draft / _MANIFEST).write_text(json.dumps(digests, indent=1), encoding="utf-8")
         if folder.exists():
@@ -102,8 +102,3 @@ def _manifest(folder: Path) -> dict[str, str]:
         return dict(json.loads((folder / _MANIFEST).read_text(encoding="utf-8")))
     except (OSError, ValueError, TypeError):
         return {}
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

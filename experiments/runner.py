@@ -1,10 +1,13 @@
 """Running a scenario and its baseline."""
 
+import gc
 import os
 from collections.abc import Callable
 from pathlib import Path
 
+from environment.errors import InputError
 from experiments.bundled import DEFAULT_SCENARIO
+from experiments.checkpoint import Checkpoint, State
 from experiments.folder import check_writable
 from experiments.outcome import Outcome
 from experiments.results import Results
@@ -16,9 +19,14 @@ Progress = Callable[[int, int], None]
 
 def essence(scenario: Scenario) -> str:
     """A text that is the same for two scenarios if their simulations must be."""
-    return scenario.model_copy(
-        update={"aggregator": scenario.aggregator.in_effect(), "baseline": {}, "trace": False}
-    ).to_toml()
+    unread = {"aggregator": scenario.aggregator.in_effect(), "baseline": {}, "trace": False}
+    return scenario.model_copy(update=unread).to_toml()
+
+
+def with_baseline(scenario: Scenario) -> list[Scenario]:
+    """The scenario, and then its baseline if that is another simulation."""
+    reference = scenario.baseline_scenario().with_values({"trace": False})
+    return [scenario] if essence(reference) == essence(scenario) else [scenario, reference]
 
 
 def run(
@@ -26,34 +34,51 @@ def run(
     *,
     out: str | os.PathLike[str] | None = None,
     baseline: bool = True,
+    report: bool = True,
+    csv: bool = False,
     prepare: Callable[[Simulation], None] | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_days: int = 7,
 ) -> Results:
-    """Run a scenario and its baseline, and with `out` save the result folder.
+    """Run a scenario and its baseline, and with `out` save the result folder, as `report` and `csv` say.
 
     `prepare` is called on each model before its first hour, the baseline's too: the place to change single
-    agents. `progress` is told the hours done and the hours in all.
+    agents. `progress` is told the hours done and the hours in all. The file `checkpoint` is written every
+    `checkpoint_days` simulated days, resumed from if it is there, and removed at the end.
     """
     scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
     if out is not None:
         check_writable(Path(out))
-    reference = scenario.baseline_scenario() if baseline else scenario
-    runs = [scenario]
-    if essence(reference) != essence(scenario):
-        runs.append(reference.with_values({"trace": False}))
-    outcomes = []
-    for number, each in enumerate(runs):
-        model = Simulation(each, threads=threads)
-        if prepare:
-            prepare(model)
-            model.notices.append("Agents were changed from Python, so scenario.toml alone does not repeat this run.")
-        while model.running:
-            model.step()
+    if checkpoint_days < 1:
+        raise InputError(f"--checkpoint-days {checkpoint_days}: it must be 1 or more.")
+    runs = with_baseline(scenario) if baseline else [scenario]
+    saver = None if checkpoint is None else Checkpoint(checkpoint, runs)
+    state = saver.load() if saver else State([], None)
+    for each in runs[len(state.finished) :]:
+        state.model = state.model or _prepared(each, prepare)
+        state.model.threads, hours = threads, state.model.calendar.hours
+        while state.model.running:
+            state.model.step()
+            if saver and state.model.hour % (24 * checkpoint_days) == 0:
+                saver.save(state)
             if progress:
-                progress(number * model.calendar.hours + model.hour, len(runs) * model.calendar.hours)
-        outcomes.append(Outcome.of(model))
-    results = Results.from_outcomes(scenario, outcomes[0], outcomes[-1] if baseline else None)
+                progress(len(state.finished) * hours + state.model.hour, len(runs) * hours)
+        state = State([*state.finished, Outcome.of(state.model)], None)
+        if state.finished[-1].digest.households > 10_000:
+            gc.collect()  # a model is full of cycles, and two large ones should not be in memory at once
+    results = Results.from_outcomes(scenario, state.finished[0], state.finished[-1] if baseline else None)
     if out is not None:
-        results.save(out)
+        results.save(out, report=report, csv=csv)
+    if saver:
+        saver.path.unlink(missing_ok=True)
     return results
+
+
+def _prepared(scenario: Scenario, prepare: Callable[[Simulation], None] | None) -> Simulation:
+    model = Simulation(scenario)
+    if prepare:
+        prepare(model)
+        model.notices.append("Agents were changed from Python, so scenario.toml alone does not repeat this run.")
+    return model

@@ -13,12 +13,12 @@ import tomli_w
 
 from environment.errors import InputError, suggest
 from environment.settings import Settings
-from experiments import studies
 from experiments.folder import check_writable, write_csv, writing
 from experiments.overrides import checked, overridden
 from experiments.report.page import Page
 
 P = TypeVar("P", bound=Settings)
+_STUDIES = "experiments.studies"
 
 
 @dataclass(frozen=True)
@@ -59,14 +59,14 @@ class Study(Generic[P]):
 
 
 def study_names() -> list[str]:
-    modules = pkgutil.iter_modules(studies.__path__)
+    modules = pkgutil.iter_modules(import_module(_STUDIES).__path__)
     return [module.name.replace("_", "-") for module in modules if not module.name.startswith("_")]
 
 
 def find_study(name: str) -> Study[Any]:
     if name.replace("_", "-") not in study_names():
         raise InputError(f"No experiment is named '{name}'. {suggest(name, study_names())}")
-    study: Study[Any] = import_module(f"{studies.__name__}.{name.replace('-', '_')}").STUDY
+    study: Study[Any] = import_module(f"{_STUDIES}.{name.replace('-', '_')}").STUDY
     return study
 
 

@@ -12,12 +12,14 @@ _ACTOR_ORDER = ("households.", "aggregator", "retailer", "dso", "tso", "producer
 _NOT_FIGURES = ("format", "seed", "series", "baseline")
 
 
-def summarise(scenario: Scenario, run: Digest, baseline: Digest | None) -> dict[str, Any]:
-    def place(actor: str) -> int:
-        return max((len(start), rank) for rank, start in enumerate(_ACTOR_ORDER) if actor.startswith(start))[1]
+def actor_rank(actor: str) -> int:
+    """Where an actor stands in a table: households first, the world outside last."""
+    return max((len(start), rank) for rank, start in enumerate(_ACTOR_ORDER) if actor.startswith(start))[1]
 
+
+def summarise(scenario: Scenario, run: Digest, baseline: Digest | None) -> dict[str, Any]:
     actors = {}
-    for name in sorted(run.cash_eur | (baseline.cash_eur if baseline else {}), key=place):
+    for name in sorted(run.cash_eur | (baseline.cash_eur if baseline else {}), key=actor_rank):
         cash, before = run.cash_eur.get(name, 0.0), baseline.cash_eur.get(name, 0.0) if baseline else None
         actors[name] = {
             "cash_eur": cash,

@@ -35,7 +35,7 @@ def test_extending(run_page):
     assert late.baseline_hourly["ev_kwh"][24:48].idxmax() - 24 in (16, 17, 18)
     assert not names["mixed"].hourly.equals(late.baseline_hourly)
     assert names["sold"].hourly["steered_kwh"].min() < -100
-    assert names["rows"][0]["load_kwh"] != names["rows"][1]["load_kwh"]
+    assert names["rows"][0]["load_kwh"] < names["rows"][1]["load_kwh"]
 
 
 def test_results(run_page):
@@ -46,3 +46,9 @@ def test_results(run_page):
 def test_scenarios():
     settings = Scenario.model_validate(tomllib.loads("\n".join(blocks("docs/scenarios.md", "toml"))))
     assert settings.baseline_scenario().households["villas"].behaviour == "passive"
+
+
+def test_sweeps(run_page):
+    names = run_page("docs/sweeps.md")
+    assert len(names["runs"]) == 4
+    assert names["sample"].runs["households"].between(10, 50).all()

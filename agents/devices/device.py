@@ -55,6 +55,7 @@ class DeviceSettings(VaryingSettings):
 
     table: ClassVar[str]
     agent_class: ClassVar[type[Device]]
+    agents_a_household: ClassVar[int] = 1
     slot: ClassVar[str | None] = None
     """A household has at most one of the devices that name the same slot."""
 

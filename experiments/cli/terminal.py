@@ -23,7 +23,9 @@ def print_table(table: "pd.DataFrame") -> None:
 
     shown = Table(box=box.SIMPLE_HEAD)
     for name, column in table.items():
-        shown.add_column(str(name), justify="right" if column.dtype.kind in "fi" else "left", overflow="fold")
+        # Headings break at their underscores, to fit a terminal.
+        heading = str(name).replace("_", " ") if len(table.columns) > 4 else str(name)
+        shown.add_column(heading, justify="right" if column.dtype.kind in "fi" else "left", overflow="fold")
     for row in table.itertuples(index=False):
         shown.add_row(*map(format_cell, row))
     console = Console(markup=False, emoji=False, highlight=False)

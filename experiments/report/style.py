@@ -58,10 +58,12 @@ def styled() -> Iterator[None]:
 
 
 @contextmanager
-def figure(rows: int = 1, columns: int = 1, height_in: float = 3.2, **options: Any) -> Iterator[tuple[Figure, Any]]:
+def figure(
+    rows: int = 1, columns: int = 1, height_in: float = 3.2, width_in: float = 8.6, **options: Any
+) -> Iterator[tuple[Figure, Any]]:
     """A figure and its axes, to be drawn inside the `with` block. `options` go to `Figure.subplots`."""
     with styled():
-        canvas = Figure(figsize=(8.6, height_in), layout="constrained")
+        canvas = Figure(figsize=(width_in, height_in), layout="constrained")
         yield canvas, canvas.subplots(rows, columns, **options)
 
 

@@ -124,3 +124,12 @@ def test_a_failure_while_writing_leaves_the_earlier_result_whole(tmp_path):
         write(tmp_path / "out", a="new", **{"no/folder": "x"})
     assert contents(tmp_path) == {"a": "old"}
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+def test_compare_names_the_keys_and_figures_that_differ(tmp_path):
+    for count in (2, 3):
+        run(scenario({"count": count}, days=1)).save(tmp_path / str(count), report=False)
+    printed = flexflock("compare", tmp_path / "2", tmp_path / "3")[1]
+    assert all(text in printed for text in ("households.homes.count", "peaks.load_kw"))
+    assert "hours " not in printed
+    assert flexflock("compare", tmp_path / "2", tmp_path)[0] == 2

@@ -7,6 +7,8 @@ import typer
 
 from experiments.cli.terminal import Assignments, print_table
 
+_MOST_COLUMNS = 7
+
 
 def command(
     name: Annotated[str, typer.Argument(help="One of those that `flexflock list` names.")],
@@ -22,7 +24,9 @@ def command(
     out = out or Path("results") / name
     findings = study.run(parse_assignments(assignments or []), quick=quick, out=out)
     print(findings.page.finding)
-    print_table(findings.table)
+    print_table(findings.table.iloc[:, :_MOST_COLUMNS])
+    if len(findings.table.columns) > _MOST_COLUMNS:
+        print(f"More columns: {out / 'results.csv'}")
     print(findings.page.source)
     for notice in findings.page.notices:
         print(f"Note: {notice}")

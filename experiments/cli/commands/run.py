@@ -18,6 +18,10 @@ def command(
     no_baseline: Annotated[bool, typer.Option("--no-baseline", help="Skip the baseline, and so the gains.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html and the figures.")] = False,
     csv: Annotated[bool, typer.Option("--csv", help="Also write each table as CSV.")] = False,
+    checkpoint: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the run here as it goes, and resume from it.")
+    ] = None,
+    checkpoint_days: Annotated[int, typer.Option(metavar="N", help="Simulated days between checkpoints.")] = 7,
 ) -> None:
     """Run a scenario and its baseline, and show who gains."""
     from environment.errors import InputError
@@ -32,10 +36,18 @@ def command(
     check_writable(out)
     try:
         with progress_bar("Simulating") as progress:
-            results = runner.run(settings, baseline=not no_baseline, progress=progress)
+            results = runner.run(
+                settings,
+                out=out,
+                baseline=not no_baseline,
+                report=not no_report,
+                csv=csv,
+                progress=progress,
+                checkpoint=checkpoint,
+                checkpoint_days=checkpoint_days,
+            )
     except InputError as error:
         raise InputError(f"{scenario}: {error}") from None
-    results.save(out, report=not no_report, csv=csv)
     print(summary_tables.finding(results.summary))
     print_table(summary_tables.who_gains(results.summary))
     print_table(summary_tables.beside_baseline(results.summary, "comfort", "stores"))

@@ -1,0 +1,63 @@
+"""Saving a run under way, so that it can go on after a stop."""
+
+import hashlib
+import os
+import pickle
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+from environment.errors import InputError
+from experiments.files import digest_of, replace_whole, source_files
+from experiments.outcome import Outcome
+from experiments.scenario import Scenario
+from experiments.simulation import Simulation
+
+_MARK = b"flexflock checkpoint "
+
+
+@dataclass
+class State:
+    finished: list[Outcome]
+    """The run, once it has ended and its baseline is under way."""
+    model: Simulation | None
+
+
+class Checkpoint:
+    """One file: a line that names what is being run, then a pickle. It serves that run on this version only."""
+
+    def __init__(self, path: str | os.PathLike[str], runs: list[Scenario]) -> None:
+        self.path = Path(path)
+        files = sorted({file for scenario in runs for file in source_files(scenario)})
+        identity = [version("flexflock"), version("mesa"), *(each.to_toml() for each in runs), *map(digest_of, files)]
+        self._heading = _MARK + hashlib.sha256("\n".join(identity).encode()).hexdigest().encode() + b"\n"
+        if not self.path.resolve().parent.is_dir():
+            raise InputError(f"--checkpoint {self.path}: its folder does not exist.")
+
+    def load(self) -> State:
+        """What was saved, or an empty start."""
+        if not self.path.exists():
+            return State([], None)
+        try:
+            with self.path.open("rb") as file:
+                heading = file.readline(len(self._heading))
+                if heading == self._heading:
+                    state: State = pickle.load(file)
+                    return state
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            raise InputError(f"--checkpoint {self.path} cannot be read ({error}). Delete it to start anew.") from None
+        holds = "another scenario, other data or another version" if heading.startswith(_MARK) else "something else"
+        raise InputError(f"--checkpoint {self.path} holds {holds}. Name another file, or delete it.")
+
+    def save(self, state: State) -> None:
+        def write(draft: Path) -> None:
+            with draft.open("wb") as file:
+                file.write(self._heading)
+                pickle.dump(state, file, pickle.HIGHEST_PROTOCOL)
+
+        try:
+            replace_whole(self.path, write)
+        except OSError as error:
+            raise InputError(f"--checkpoint {self.path}: {error.strerror}. The last checkpoint is untouched.") from None
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(f"This run cannot be saved to a checkpoint: {error}") from None

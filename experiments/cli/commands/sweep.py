@@ -1,0 +1,64 @@
+"""`flexflock sweep`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.cli.terminal import Assignments, print_table, progress_bar
+
+
+def command(
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or the name of a bundled scenario.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder. An unfinished sweep there goes on.")],
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="A key and its values, or LOW:HIGH. May be repeated.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Replications of each variant.")] = 1,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="Draw a Latin hypercube of this size, not the grid.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes. [default: one a core]")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")] = None,
+    assignments: Assignments = None,
+    no_baseline: Annotated[bool, typer.Option("--no-baseline", help="Skip the baselines, and so the gains.")] = False,
+) -> None:
+    """Run a scenario for many values of its keys, times seeds."""
+    from environment.errors import InputError
+    from experiments.overrides import parse_assignments
+    from experiments.scenario import Scenario
+    from experiments.sweeps.design import parse_vary
+    from experiments.sweeps.report import headline
+    from experiments.sweeps.sweep import sweep
+
+    levels = dict(map(parse_vary, vary or []))
+    if len(levels) < len(vary or []):
+        raise InputError("--vary names a key twice. Give all its values at once, as KEY=A,B,C.")
+    settings = Scenario.load(scenario, parse_assignments(assignments or []))
+    try:
+        with progress_bar("Simulating") as progress:
+            results = sweep(
+                settings,
+                levels,
+                out=out,
+                seeds=seeds,
+                samples=samples,
+                workers=workers,
+                scheduler=scheduler,
+                baseline=not no_baseline,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        print("Stopped. What has finished is kept, and the same command runs the rest.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    if len(results.runs):
+        print_table(headline(results))
+    for notice in results.notices:
+        print(f"Note: {notice}")
+    for failure in results.failures.to_dict("records"):
+        cause = failure.pop("cause")
+        print(f"Failed: {', '.join(f'{name}={value}' for name, value in failure.items())}: {cause}", file=sys.stderr)
+    print(f"{len(results.runs)} runs finished, {len(results.failures)} failed. Report: {out / 'report.html'}")
+    if len(results.failures):
+        raise typer.Exit(1)

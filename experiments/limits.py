@@ -1,0 +1,55 @@
+"""Refusing, before anything is built, a scenario that is too large."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from environment.errors import InputError
+from experiments.scenario import Scenario
+
+MOST_HOUSEHOLDS = 10_000_000
+MOST_GROUPS_AND_PRODUCERS = 2_000
+
+# Fitted to the peak memory of runs of 10,000 to 1,000,000 households, and rounded up.
+_BYTES_TO_START = 450e6
+_BYTES_A_HOUSEHOLD = 1_100
+_BYTES_A_DEVICE = 950
+_BYTES_AN_OFFERING_DEVICE = 500
+_BYTES_AN_ACCOUNT_HOUR = 1_200
+_BYTES_A_TRACED_ACCOUNT_HOUR = 12_000
+_FIXED_ACCOUNTS = 4
+
+
+def estimated_bytes(scenario: Scenario) -> float:
+    total = _BYTES_TO_START
+    for group in scenario.households.values():
+        devices = sum(device.share * device.agents_a_household for device, _ in group.devices())
+        offering = group.enrolled * (scenario.aggregator.strategy != "none")
+        total += group.count * (_BYTES_A_HOUSEHOLD + devices * (_BYTES_A_DEVICE + offering * _BYTES_AN_OFFERING_DEVICE))
+    account_hours = (_FIXED_ACCOUNTS + len(scenario.households) + len(scenario.producers)) * scenario.days * 24
+    return total + account_hours * (_BYTES_AN_ACCOUNT_HOUR + scenario.trace * _BYTES_A_TRACED_ACCOUNT_HOUR)
+
+
+def memory_bytes() -> float:
+    """The machine's memory, or its container's limit."""
+    limits = [float(psutil.virtual_memory().total)]
+    for file in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(float((Path("/sys/fs/cgroup") / file).read_text()))
+    return min(limits)
+
+
+def check_size(scenario: Scenario) -> None:
+    households = sum(group.count for group in scenario.households.values())
+    needs = f"The run would need about {estimated_bytes(scenario) / 1e9:,.1f} GB"
+    if households > MOST_HOUSEHOLDS:
+        raise InputError(f"households: {households:,} in all, and the limit is {MOST_HOUSEHOLDS:,}. {needs}.")
+    if (tables := len(scenario.households) + len(scenario.producers)) > MOST_GROUPS_AND_PRODUCERS:
+        raise InputError(
+            f"{tables:,} groups and producers, and the limit is {MOST_GROUPS_AND_PRODUCERS:,}. {needs}. "
+            "Join groups, and let distributions tell their households apart."
+        )
+    if estimated_bytes(scenario) > memory_bytes():
+        mend = "Turn `trace` off, or lower" if scenario.trace else "Lower"
+        raise InputError(f"{needs}, and this machine has {memory_bytes() / 1e9:,.1f} GB. {mend} `count` or `days`.")

@@ -1,0 +1,1 @@
+"""Many runs of one scenario, with keys and seeds varied."""

@@ -1,0 +1,79 @@
+"""Which variants a sweep runs."""
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from scipy.stats import qmc
+
+from environment.errors import InputError
+from experiments.overrides import parse_value
+
+MOST_RUNS = 100_000
+
+
+@dataclass(frozen=True)
+class Between:
+    """A range for a Latin-hypercube sample. Whole numbers at both ends give whole numbers, both ends included."""
+
+    low: float
+    high: float
+
+    def at(self, share: float) -> float:
+        if isinstance(self.low, int) and isinstance(self.high, int):
+            return self.low + int(share * (self.high - self.low + 1))
+        return self.low + share * (self.high - self.low)
+
+
+Levels = Sequence[Any] | Between
+
+
+def parse_vary(assignment: str) -> tuple[str, Levels]:
+    """`KEY=A,B,C`, or `KEY=LOW:HIGH`."""
+    name, equals, text = assignment.partition("=")
+    if not (equals and name.strip() and text.strip()):
+        raise InputError(f"--vary {assignment}: write it as KEY=A,B,C, or with --samples as KEY=LOW:HIGH.")
+    if re.fullmatch(r"\s*[-+\d.e]+\s*:\s*[-+\d.e]+\s*", text):
+        low, high = map(parse_value, text.split(":"))
+        if isinstance(low, str) or isinstance(high, str):
+            raise InputError(f"--vary {assignment}: the ends of a range are numbers, such as 0.0:1.0.")
+        return name.strip(), Between(low, high)
+    levels = parse_value(f"[{text}]")
+    return name.strip(), levels if isinstance(levels, list) else [parse_value(part) for part in text.split(",")]
+
+
+def variants(vary: Mapping[str, Levels], samples: int | None, seed: int) -> list[dict[str, Any]]:
+    """The full grid, or with `samples` a Latin hypercube, which takes each key's levels equally often."""
+    size = 1
+    for name, levels in vary.items():
+        if name == "seed":
+            raise InputError("--vary seed: use --seeds N, which pairs the variants on the same seeds.")
+        if isinstance(levels, Between):
+            if samples is None:
+                raise InputError(f"--vary {name}: a range needs --samples N. For a grid, list the values as A,B,C.")
+        elif isinstance(levels, str) or len(levels) == 0:
+            raise InputError(f"--vary {name}: give a list of one or more values.")
+        elif any(level in list(levels[:index]) for index, level in enumerate(levels)):
+            raise InputError(f"--vary {name}: a value stands twice. Remove one.")
+        else:
+            size *= len(levels)
+    if (samples or size) > MOST_RUNS:
+        raise InputError(f"That makes {samples or size:,} variants, and the limit is {MOST_RUNS:,}. Use --samples N.")
+    if samples is None:
+        lists = [list(levels) for levels in vary.values() if not isinstance(levels, Between)]
+        return [dict(zip(vary, map(_plain, point), strict=True)) for point in itertools.product(*lists)]
+    return [
+        {name: _pick(levels, float(share)) for (name, levels), share in zip(vary.items(), point, strict=True)}
+        for point in qmc.LatinHypercube(len(vary), seed=seed).random(samples)
+    ]
+
+
+def _pick(levels: Levels, share: float) -> Any:
+    return levels.at(share) if isinstance(levels, Between) else _plain(levels[int(share * len(levels))])
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers as Python's."""
+    return value.item() if hasattr(value, "item") else value

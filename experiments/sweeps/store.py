@@ -1,0 +1,78 @@
+"""A sweep's folder while it is being filled: each finished simulation is one small file."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from environment.errors import InputError
+from experiments.files import DRAFT_SUFFIX, replace_whole
+
+FORMAT = 1
+MANIFEST = "sweep.json"
+
+
+class Store:
+    def __init__(self, folder: Path, identity: dict[str, Any]) -> None:
+        """Open the folder for a sweep with this identity, or refuse if it holds anything else."""
+        self.folder = folder
+        identity = json.loads(json.dumps({"format": FORMAT} | identity, default=str))
+        try:
+            if (folder / MANIFEST).is_file():
+                _require_same(folder, identity)
+            elif folder.exists() and any(not path.name.endswith(DRAFT_SUFFIX) for path in folder.iterdir()):
+                raise InputError(
+                    f"{folder} holds files that are not a sweep's. Choose a new or empty folder for --out."
+                )
+            folder.mkdir(parents=True, exist_ok=True)
+            self.write(MANIFEST, lambda path: path.write_text(json.dumps(identity, indent=1), encoding="utf-8"))
+            (folder / "finished").mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder} cannot hold the sweep: {error.strerror}. Choose another --out.") from None
+
+    def get(self, key: str) -> dict[str, Any] | None:
+        try:
+            return dict(json.loads((self.folder / "finished" / f"{key}.json").read_text(encoding="utf-8")))
+        except (OSError, ValueError):
+            return None
+
+    def put(self, key: str, record: dict[str, Any]) -> None:
+        self.write(f"finished/{key}.json", lambda path: path.write_text(json.dumps(record), encoding="utf-8"))
+
+    def write(self, name: str, writer: Callable[[Path], object]) -> None:
+        """The file appears whole or not at all."""
+        try:
+            replace_whole(self.folder / name, writer)
+        except OSError as error:
+            problem = f"{self.folder / name} could not be written: {error.strerror}."
+            raise InputError(f"{problem} Finished runs are kept; the same command goes on from them.") from None
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"{folder} is not a sweep's folder: {error}") from None
+    if manifest.get("format") != FORMAT:
+        raise InputError(
+            f"{folder} has format {manifest.get('format')}, and this Flexflock reads {FORMAT}. Upgrade it."
+        )
+    return manifest
+
+
+def _require_same(folder: Path, identity: dict[str, Any]) -> None:
+    before = read_manifest(folder)
+    causes = {
+        "flexflock": "another version of Flexflock",
+        "scenario": "a scenario that has changed since",
+        "variants": "other values for --vary or --samples",
+        "files": "data files that have changed since",
+        "baseline": "another choice of baseline",
+    }
+    for part, cause in causes.items():
+        if before.get(part) != identity[part]:
+            if part == "files":
+                files = before.get(part, {})
+                changed = [path for path in files | identity[part] if files.get(path) != identity[part].get(path)]
+                cause += f" ({changed[0]})"
+            raise InputError(f"{folder} holds a sweep of {cause}. Choose another --out, or delete that folder.")

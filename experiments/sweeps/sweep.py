@@ -1,0 +1,146 @@
+"""Planning a sweep, running what is missing, and putting the table together."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from importlib.metadata import version
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from agents.planning.compiled import default_threads
+from environment.errors import InputError
+from experiments.cluster import has_dask
+from experiments.outcome import Digest
+from experiments.reference import toml_value
+from experiments.runner import Progress, essence, with_baseline
+from experiments.scenario import Scenario
+from experiments.summary import flat_figures, summarise
+from experiments.sweeps.cargo import Cargo
+from experiments.sweeps.design import MOST_RUNS, Between, Levels, variants
+from experiments.sweeps.report import sweep_page
+from experiments.sweeps.results import SweepResults
+from experiments.sweeps.store import Store
+from experiments.sweeps.workers import Answer, run_here, run_on_dask
+
+
+@dataclass
+class _Run:
+    values: dict[str, Any]
+    seed: int
+    simulations: dict[str, Scenario] = field(default_factory=dict)
+    """By key: the run's own, and then its baseline if that differs."""
+    refusal: str = ""
+
+
+def sweep(
+    scenario: Scenario | str | os.PathLike[str],
+    vary: Mapping[str, Levels],
+    *,
+    out: str | os.PathLike[str],
+    seeds: int = 1,
+    samples: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    baseline: bool = True,
+    progress: Progress | None = None,
+) -> SweepResults:
+    """Run the grid of `vary`, or a Latin hypercube of `samples` points, each with `seeds` seeds.
+
+    What `out` already holds of the same sweep is not run again. A run that fails is listed in `failures`.
+    """
+    for name, number in (("seeds", seeds), ("samples", samples), ("workers", workers)):
+        if number is not None and number < 1:
+            raise InputError(f"--{name} {number}: it must be 1 or more.")
+    if workers and scheduler:
+        raise InputError("--workers starts local processes, and --scheduler uses a cluster's. Give one of them.")
+    scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+    points = variants(vary, samples, scenario.seed)
+    if len(points) * seeds > MOST_RUNS:
+        raise InputError(f"That makes {len(points) * seeds:,} runs, and the limit is {MOST_RUNS:,}. Use fewer seeds.")
+    runs = [_plan(scenario, values, scenario.seed + n, baseline) for values in points for n in range(seeds)]
+    _refuse_useless_values(runs, vary)
+    simulations = {key: each for run in runs for key, each in run.simulations.items()}
+    cargo = Cargo(simulations.values())
+    identity = {"flexflock": version("flexflock"), "scenario": scenario.to_toml(), "variants": points}
+    store = Store(Path(out), identity | {"baseline": baseline, "files": cargo.digests})
+
+    answers: dict[str, Answer] = {key: stored for key in simulations if (stored := store.get(key))}
+    if missing := {key: each for key, each in simulations.items() if key not in answers}:
+        count = min(workers or (default_threads() if has_dask() else 1), len(missing))
+        for key, answer in (
+            run_on_dask(missing, cargo, count, scheduler) if scheduler or count > 1 else run_here(missing, cargo)
+        ):
+            answers[key] = answer
+            if not isinstance(answer, str):
+                store.put(key, answer)
+            if progress:
+                progress(len(answers), len(simulations))
+    results = _collect(runs, answers, list(vary), samples is not None, baseline)
+    results.save(store)
+    sweep_page(results).save(store.folder)
+    return results
+
+
+def _plan(scenario: Scenario, values: dict[str, Any], seed: int, baseline: bool) -> _Run:
+    try:
+        own = scenario.with_values(values | {"seed": seed, "trace": False}, origin="--vary")
+        both = with_baseline(own) if baseline else [own]
+    except InputError as error:
+        return _Run(values, seed, refusal=str(error))
+    run = _Run(values, seed)
+    for each in both:
+        run.simulations.setdefault(hashlib.sha256(essence(each).encode()).hexdigest()[:24], each)
+    return run
+
+
+def _refuse_useless_values(runs: list[_Run], vary: Mapping[str, Levels]) -> None:
+    """A value that works in no variant is a slip. A combination that does not work is only a failed run."""
+    by_value: dict[tuple[str, str], list[str]] = {("", ""): [run.refusal for run in runs]}
+    for run in runs:
+        for name, value in run.values.items():
+            if not any(isinstance(levels, Between) for levels in vary.values()):
+                by_value.setdefault((name, repr(value)), []).append(run.refusal)
+    for refusals in by_value.values():
+        if all(refusals):
+            raise InputError(refusals[0])
+
+
+def _collect(
+    runs: list[_Run], answers: dict[str, Answer], keys: list[str], sampled: bool, baseline: bool
+) -> SweepResults:
+    labels = pd.DataFrame(
+        {name: _column([run.values[name] for run in runs]) for name in keys} | {"seed": [run.seed for run in runs]}
+    )
+    figures, causes, notices = {}, {}, []
+    series: dict[str, dict[str, Any]] = {}
+    for number, run in enumerate(runs):
+        found = [answers[key] for key in run.simulations]
+        digests = [Digest(**answer) for answer in found if not isinstance(answer, str)]
+        if run.refusal or len(digests) < len(found):
+            causes[number] = run.refusal or next(answer for answer in found if isinstance(answer, str))
+            continue
+        summary = summarise(next(iter(run.simulations.values())), digests[0], digests[-1] if baseline else None)
+        figures[number] = {name: value for name, value in flat_figures(summary).items() if name not in keys}
+        series |= summary["series"]
+        notices += summary["notices"]
+    finished = labels.loc[list(figures)].join(pd.DataFrame.from_dict(figures, orient="index"))
+    failed = labels.loc[list(causes)].assign(cause=pd.Series(causes, dtype=str))
+    counted = pd.Series(notices, dtype=str).value_counts(sort=False)
+    notices = [
+        str(text) if count >= len(figures) else f"In {count} of {len(figures)} runs: {text}"
+        for text, count in counted.items()
+    ]
+    return SweepResults(
+        finished.reset_index(drop=True), failed.reset_index(drop=True), keys, sampled, series, notices[:20]
+    )
+
+
+def _column(values: list[Any]) -> list[Any]:
+    """A key's values as they are, if a table's column can hold them; else as TOML text."""
+    kinds = {Real if isinstance(value, Real) and not isinstance(value, bool) else type(value) for value in values}
+    return values if len(kinds) == 1 and kinds <= {Real, bool, str, date} else [toml_value(value) for value in values]
