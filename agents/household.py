@@ -5,12 +5,15 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from agents.base_load import BaseLoad
+from agents.base_load import PROFILE_NAMES, BaseLoad, ProfileName
 from agents.contracts import Contracts, TaxSettings
 from agents.fleet import Cohort, Column, Fleet, Member
+from agents.metered_load import MeteredLoad
 from environment.arrays import HORIZON_H, KWH_PER_MWH, STEP_H, Bools, Floats, Ints
 from environment.calendar import MarketDay
 from environment.clock import Phase
+from environment.data.meters import MeterSource
+from environment.data.tables.table import blaming
 from environment.distributions import Varying, VaryingSettings, varying
 from environment.grid.tariffs import TariffSettings
 from environment.ledger import STATE
@@ -37,6 +40,10 @@ class HouseholdSettings(VaryingSettings):
         {"normal": [3200.0, 800.0]}, "Use apart from the devices named in the group.", "kWh", 0, 1e8
     )
     base_load_noise: Varying = varying(0.5, "Standard deviation of the logarithm of hourly base load.", "", 0, 1.5)
+    base_load_profile: ProfileName = key("home", "The shape of base load over the day, the week and the year.")
+    meters: MeterSource | None = key(
+        None, "Meter data to replay as base load, in place of the three keys above.", "kWh"
+    )
     contract: Literal["spot", "fixed"] = key("spot", "The retail contract: spot plus a margin, or a fixed price.")
     margin_eur_per_mwh: Varying = varying(5.0, "The supplier's margin on a spot contract.", "EUR/MWh", -100, 1000)
     fixed_price_eur_per_mwh: Varying = varying(80.0, "The energy price of a fixed contract.", "EUR/MWh", 0, 4000)
@@ -98,7 +105,11 @@ class Households(Fleet):
         self.tariff = tariff
         self.tax_eur_per_mwh, self.vat = taxes.rates(model.calendar.area.country)
         self._network_fee = tariff.energy_fee_eur_per_mwh(model.calendar)
-        self.base_load = BaseLoad(model.calendar, self.draws)
+        profile = self.by_cohort([PROFILE_NAMES.index(cohort.settings.base_load_profile) for cohort in cohorts])
+        self.base_load = BaseLoad(model.calendar, self.draws, profile.astype(np.int64))
+        for cohort in cohorts:
+            if cohort.settings.meters and len(cohort.households):
+                self._replay_meters(cohort)
         self.devices: dict[str, Connected] = {}
         self.can_export: Bools = np.zeros(self.size, bool)
         self.has_sun: Bools = np.zeros(self.size, bool)
@@ -176,6 +187,20 @@ class Households(Fleet):
         """Count a fleet's energy of this hour on its households' meters. No row may stand twice."""
         self.load_kwh[rows] += energy_kwh
         self.model.hourly.add(column, energy_kwh.sum() * (-1 if column == "pv_kwh" else 1))
+
+    def _replay_meters(self, cohort: Cohort) -> None:
+        place, rows = (
+            f"{HOUSEHOLDS}.{cohort.group}.meters",
+            slice(int(cohort.households[0]), int(cohort.households[-1]) + 1),
+        )
+        drawn_kwh, luck = self.base_load_kwh_per_year[rows], self.model.streams.generator(place)
+        with blaming(place):
+            metered = MeteredLoad(cohort.settings.meters, self.model.calendar, rows, drawn_kwh, luck)
+        self.base_load.metered.append(metered)
+        self.base_load_kwh_per_year[rows] = metered.yearly_kwh
+        self.base_load_noise[rows] = 0.0
+        self.parameters.setdefault("meter", np.full(self.size, np.nan))[rows] = metered.meter
+        self.model.notices += [f"{place}: {notice}" for notice in metered.notices]
 
     def _live(self, hour: int) -> None:
         self.base_load_kw = self.base_load.next_kw(self.base_load_kwh_per_year, self.base_load_noise, hour)

@@ -6,12 +6,16 @@ from scipy.special import ndtr
 from agents.devices.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.flexibility import between_priced_plans, shifted
+from agents.devices.replayed_trips import ReplayedTrips, Stays
 from agents.fleet import Cohort, Column
 from agents.household import Households
-from environment.arrays import HORIZON_H, STEP_H, Floats, Ints, ratio
+from environment.arrays import HORIZON_H, STEP_H, Bools, Floats, Ints, ratio
 from environment.calendar import MarketDay
+from environment.data.sessions import SessionSource, read_sessions
+from environment.data.tables.table import blaming
 from environment.distributions import Varying, varying
 from environment.messages import Flexibility
+from environment.settings import key
 
 _NEGLIGIBLE_KWH = 1e-9
 
@@ -52,6 +56,7 @@ class EvSettings(DeviceSettings):
     habit: Varying = varying(
         0.5, "Share of the variance of those three that lies between cars, not days.", "share", 0, 1
     )
+    sessions: SessionSource | None = key(None, "Charging sessions to replay, in place of the four keys above.", "kWh")
 
     @classmethod
     def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
@@ -72,27 +77,53 @@ class ElectricVehicles(DeviceFleet):
         calendar = self.model.calendar
         self._wall_hour = calendar.local_day * 24 + calendar.local_hour
         self._day = -1
+        self._replays = [self._replay(n) for n, cohort in enumerate(cohorts) if cohort.settings.sessions]
+        self._drawn: Bools = self.by_cohort([cohort.settings.sessions is None for cohort in cohorts])
+
+    def _replay(self, cohort: int) -> ReplayedTrips:
+        place = f"households.{self.cohorts[cohort].group}.{self.name}.sessions"
+        rows, luck = self.rows[self.cohort == cohort], self.model.streams.generator(place)
+        with blaming(place):
+            sessions = read_sessions(self.cohorts[cohort].settings.sessions, self.model.calendar.area.timezone)
+            replay = ReplayedTrips(sessions, rows, self.charger_kw, luck)
+        self.model.notices += [f"{place}: {notice}" for notice in replay.notices]
+        return replay
 
     def trips(self, day: int, stream: str = "ev") -> tuple[Ints, Ints, Floats]:
-        """For one local day: the hours of the run at which each arrives and leaves, and its need from the grid."""
+        """For one local day: the drawn hours of the run at which each arrives and leaves, and its need in kWh."""
 
-        def daily(key: str) -> Floats:
-            own, today = self.draws.normal(f"ev {key}"), self.draws.normal(f"{stream} daily {key}", day)
-            return self.quantile(key, ndtr(np.sqrt(self.habit) * own + np.sqrt(1 - self.habit) * today))
+        def daily(name: str) -> Floats:
+            own, today = self.draws.normal(f"ev {name}"), self.draws.normal(f"{stream} daily {name}", day)
+            return self.quantile(name, ndtr(np.sqrt(self.habit) * own + np.sqrt(1 - self.habit) * today))
 
-        arrival, departure = (np.floor(daily(key) + 0.5).astype(np.int64) for key in ("arrival_hour", "departure_hour"))
+        arrival, departure = (
+            np.floor(daily(name) + 0.5).astype(np.int64) for name in ("arrival_hour", "departure_hour")
+        )
         departure = np.where(departure > arrival, departure, departure + 24)
+        return *self._hours_of_run(day, arrival, departure), daily("energy_kwh_per_day") / self.efficiency
+
+    def _hours_of_run(self, day: int, arrival: Ints, departure: Ints) -> tuple[Ints, Ints]:
         arrives, leaves = (np.searchsorted(self._wall_hour, day * 24 + hour) for hour in (arrival, departure))
         before_the_run = day * 24 + arrival < self._wall_hour[0]
-        return np.where(before_the_run, -1, arrives), leaves, daily("energy_kwh_per_day") / self.efficiency
+        return np.where(before_the_run, -1, arrives), leaves
+
+    def _stays_on(self, day: int) -> Stays:
+        """The drawn and the replayed, in hours of the run."""
+        rows, (arrival, departure, need_kwh) = self.rows[self._drawn], self.trips(day)
+        stays = [Stays(rows, arrival[rows], departure[rows], need_kwh[rows])]
+        for replay in self._replays:
+            rows, arrival, departure, need_kwh = replay.on(day, self.charger_kw)
+            stays.append(Stays(rows, *self._hours_of_run(day, arrival, departure), need_kwh))
+        return Stays(*map(np.concatenate, zip(*stays, strict=True)))
 
     def prepare(self, hour: int) -> None:
         if (day := int(self.model.calendar.local_day[hour])) != self._day:
             self._day = day
-            self._arrives, self._leaves, self._trip_kwh = self.trips(day)
-        rows = np.flatnonzero(self._arrives == hour)
-        self.need_kwh[rows] += self._trip_kwh[rows]
-        self.hours_to_departure[rows] = np.maximum(self._leaves[rows] - hour, 1)
+            self._stays = self._stays_on(day)
+        now = np.flatnonzero(self._stays.arrival == hour)
+        rows = self._stays.rows[now]
+        np.add.at(self.need_kwh, rows, self._stays.need_kwh[now])
+        np.maximum.at(self.hours_to_departure, rows, np.maximum(self._stays.departure[now] - hour, 1))
 
     def limits_kw(self) -> tuple[Floats, Floats]:
         most_kw = np.minimum(self.charger_kw, self.need_kwh / STEP_H)
@@ -122,13 +153,17 @@ class ElectricVehicles(DeviceFleet):
         return self.charger_kw, np.zeros(self.size)
 
     def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
-        """An invented day of charging at once, with other luck than the real one."""
+        """An invented day of charging at once, with other luck than the real one; or a recorded user's mean day."""
+        when = self.model.calendar.local_day[day.hours], self.model.calendar.local_hour[day.hours]
+        replayed_kw = sum(replay.typical_kw(rows, *when) for replay in self._replays)
+        rows = rows[self._drawn[rows]]
         local_day = int(self.model.calendar.local_day[day.stop]) + 1
         arrives, _, need_kwh = self.trips(local_day, "profile")
         arrives, need_kwh = arrives[rows], need_kwh[rows]
         since_h = (self.model.calendar.local_hour[day.hours] - self.model.calendar.local_hour[arrives, None]) % 24
         charger_kw = self.charger_kw[rows, None]
-        return np.asarray(np.clip(need_kwh[:, None] / STEP_H - since_h * charger_kw, 0.0, charger_kw).sum(axis=0))
+        drawn_kw = np.clip(need_kwh[:, None] / STEP_H - since_h * charger_kw, 0.0, charger_kw).sum(axis=0)
+        return np.asarray(drawn_kw + replayed_kw)
 
     def outcomes(self) -> dict[str, Floats]:
         return {"ev_missing_kwh": self.missing_kwh, "ev_pending_kwh": self.need_kwh * self.efficiency}

@@ -23,7 +23,7 @@ class Samples:
     values: Floats
     lines: Ints
 
-    def __getitem__(self, rows: Bools | Ints) -> "Samples":
+    def __getitem__(self, rows: Bools | Ints | slice) -> "Samples":
         return Samples(self.utc[rows], self.values[rows], self.lines[rows])
 
     def series(self) -> "pd.Series[float]":

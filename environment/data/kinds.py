@@ -97,3 +97,22 @@ AREA_NAMES = {
 """Other names of areas. Nord Pool's yearly files name the Norwegian ones after towns."""
 OTHER_AREAS = ("EE", "LV", "LT", "AT", "BE", "DE", "FR", "NL", "PL", "UK", "GER", "SE", "NO", "DK")
 """Known only as a whole heading or cell, or after BZN|, since they are also words."""
+
+METER_HEADING = (
+    r"energ|consum|forbruk|forbrug|kulutus|usage|\bload|value|varde|verdi|quantity|mangd|maengde|kvantitet|volume?\b"
+)
+METER_ID_HEADING = (
+    r"(\b|lcl|meter|home|house|household|customer|point)id$|^(meter|home|house|household|customer|name|gsrn|ean)$"
+    r"|metering point|male ?punkt|matpunkt|anlaggning|kayttopaikka|(meter|customer) (number|no)$"
+)
+NOT_A_METER = (
+    r"^(total|sum|summa|mean|average|id|unit|status|quality|resolution|weekday|minutes?)\b|price|pris|hinta|cost|kostnad"
+    r"|temp|lampotila|export|production|produktion"
+)
+USER_HEADINGS = (
+    r"^(user|car|vehicle|ev|driver|customer|bruker|anvandare|kayttaja)( (id|name|number))?$|rfid|id tag",
+    r"^(charger|charge point|cp|station|evse|household|home)( id)?$",
+)
+PLUG_OUT_HEADING = r"\bend|plug out|unplug|disconnect|depart|stop|slut|\bto$|loppu|lopetus"
+CHARGE_END_HEADING = r"done charging|charg\w* (end|stop)|(end|stop) charg"
+DURATION_HEADING = r"duration|varighet|varaktighet|kesto|connected time"

@@ -1,4 +1,4 @@
-"""What every reader does with a source: open its tables, and remember the result."""
+"""What every reader does with a source: open its tables, check their values, and remember the result."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
@@ -7,9 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from environment.arrays import Floats
+from environment.data.hourly import Samples, first_conflict, in_order
 from environment.data.sources import Source, paths_of
 from environment.data.tables.cells import distinct, matches, says
+from environment.data.tables.numbers import holds_numbers
 from environment.data.tables.table import Table, blaming, frame_table, read_table, version_of
+from environment.data.tables.times import Times
+from environment.data.tables.zones import NO_TIME, time_text
 from environment.errors import InputError
 
 T = TypeVar("T")
@@ -83,3 +87,32 @@ def check_possible(table: Table, column: int, values: Floats, limits: tuple[floa
 
 def held_notices(source: Source) -> list[str]:
     return ["it was given from Python, so scenario.toml alone does not repeat this run."] if source.held else []
+
+
+def without_duplicates(samples: Samples, times: Times, column: int) -> Samples:
+    """The rows in order of time. A time may stand twice only with the same value."""
+    table, rows = times.table, np.flatnonzero(samples.utc != NO_TIME)
+    if conflict := first_conflict(samples[rows]):
+        one, other = rows[list(conflict)]
+        mend = "Remove one of them, or set `timezone` if the clock was set back then."
+        for n in range(min(len(table.columns), 40)):
+            is_label = not holds_numbers(table, n) or says(table.headings[n], r"type|code|\bid\b|number")
+            if n not in (column, *times.column.columns) and is_label and table.cell(n, one) != table.cell(n, other):
+                mend = f'Choose one kind of row with `where` = {{ "{table.heading(n)}" = "{table.cell(n, one)}" }}.'
+                break
+        raise InputError(
+            f"{table.place(one)} and {table.place(other)} conflict: they give {times.column.cells[one].as_py()} "
+            f"both {table.cell(column, one)} and {table.cell(column, other)}. {mend}"
+        )
+    return in_order(samples[rows])
+
+
+def merged(files: list[str], hours: list[Samples]) -> Samples:
+    """The hours of several files. Where they overlap they must agree."""
+    whole = Samples(*(np.concatenate([getattr(h, field) for h in hours]) for field in ("utc", "values", "lines")))
+    if conflict := first_conflict(whole):
+        origin = np.repeat(np.arange(len(files)), [len(each.utc) for each in hours])
+        one, other = (f"{files[origin[n]]}: line {whole.lines[n]} gives {whole.values[n]:g}" for n in conflict)
+        when = time_text(whole.utc[conflict[0]])
+        raise InputError(f"two files conflict at {when} UTC. {one}, and {other}. Leave one of them out.")
+    return in_order(whole)

@@ -9,15 +9,22 @@ import pandas as pd
 from environment.areas import AREAS, MARKET_TIMEZONE
 from environment.data.columns import Choice, NoSuchColumnError, area_in, choose, rows_of_area
 from environment.data.frequency import ACTIVATIONS, NOMINAL_HZ, activation, is_biased
-from environment.data.hourly import Samples, first_conflict, in_order, to_hours
+from environment.data.hourly import Samples, to_hours
 from environment.data.kinds import KINDS
-from environment.data.opening import check_possible, held_notices, remembered, tables_of, unit_texts
+from environment.data.opening import (
+    check_possible,
+    held_notices,
+    merged,
+    remembered,
+    tables_of,
+    unit_texts,
+    without_duplicates,
+)
 from environment.data.sources import SeriesSource, Source
 from environment.data.tables.cells import says
-from environment.data.tables.numbers import holds_numbers, read_numbers
+from environment.data.tables.numbers import read_numbers
 from environment.data.tables.table import Table, blaming
 from environment.data.tables.times import (
-    Times,
     best_time_column,
     columns_of_time,
     read_times,
@@ -25,7 +32,7 @@ from environment.data.tables.times import (
     utc_of,
     zone_of,
 )
-from environment.data.tables.zones import HOUR_S, NO_TIME, time_text
+from environment.data.tables.zones import HOUR_S
 from environment.data.units import Unit, currency_in, is_unit_of, unit_of
 from environment.errors import InputError, suggest
 
@@ -106,10 +113,10 @@ def _read(name: str, source: SeriesSource, area: str | None) -> Reading:
     notices = [*held_notices(source), *(notice for part in parts for notice in part.notices)]
     bias_hz = _bias_hz([part.samples for part in parts if part.holds == "frequency"], source, notices)
     hours = [_hours_of(file, name, bias_hz, notices) for file in files]
-    merged = _merged([file[0].file for file in files], hours)
-    if not len(merged.utc):
+    whole = merged([file[0].file for file in files], hours)
+    if not len(whole.utc):
         raise InputError(f"{source.label}: '{parts[0].heading}' has no values. Check the download, or set `column`.")
-    values = _scaled(merged.series().rename(name), source, notices)
+    values = _scaled(whole.series().rename(name), source, notices)
     facts = [[p.file for p in parts], [p.heading for p in parts], [p.time_heading for p in parts]]
     facts += [[p.unit.label for p in parts], [p.zone for p in parts], notices]
     return Reading(values, *(tuple(dict.fromkeys(filter(None, fact))) for fact in facts))
@@ -172,24 +179,6 @@ def _read_part(label: str, choice: Choice, holds: str, source: SeriesSource, are
     return _Part(label, holds, samples, choice.heading, times.column.heading, unit, zone, tuple(notices))
 
 
-def without_duplicates(samples: Samples, times: Times, column: int) -> Samples:
-    """The rows in order of time. A time may stand twice only with the same value."""
-    table, rows = times.table, np.flatnonzero(samples.utc != NO_TIME)
-    if conflict := first_conflict(samples[rows]):
-        one, other = rows[list(conflict)]
-        mend = "Remove one of them, or set `timezone` if the clock was set back then."
-        for n in range(min(len(table.columns), 40)):
-            is_label = not holds_numbers(table, n) or says(table.headings[n], r"type|code|\bid\b|number")
-            if n not in (column, *times.column.columns) and is_label and table.cell(n, one) != table.cell(n, other):
-                mend = f'Choose one kind of row with `where` = {{ "{table.heading(n)}" = "{table.cell(n, one)}" }}.'
-                break
-        raise InputError(
-            f"{table.place(one)} and {table.place(other)} conflict: they give {times.column.cells[one].as_py()} "
-            f"both {table.cell(column, one)} and {table.cell(column, other)}. {mend}"
-        )
-    return in_order(samples[rows])
-
-
 def _bias_hz(frequencies: list[Samples], source: SeriesSource, notices: list[str]) -> float:
     """What to take off each frequency."""
     if not any(np.isfinite(samples.values).any() for samples in frequencies):
@@ -231,16 +220,6 @@ def _hours_of(parts: list[_Part], name: str, bias_hz: float, notices: list[str])
 def _added(one: Samples, other: Samples) -> Samples:
     utc, mine, theirs = np.intersect1d(one.utc, other.utc, return_indices=True)
     return Samples(utc, one.values[mine] + other.values[theirs], one.lines[mine])
-
-
-def _merged(files: list[str], hours: list[Samples]) -> Samples:
-    merged = Samples(*(np.concatenate([getattr(h, field) for h in hours]) for field in ("utc", "values", "lines")))
-    if conflict := first_conflict(merged):
-        origin = np.repeat(np.arange(len(files)), [len(each.utc) for each in hours])
-        one, other = (f"{files[origin[n]]}: line {merged.lines[n]} gives {merged.values[n]:g}" for n in conflict)
-        when = time_text(merged.utc[conflict[0]])
-        raise InputError(f"two files conflict at {when} UTC. {one}, and {other}. Leave one of them out.")
-    return in_order(merged)
 
 
 def _scaled(values: "pd.Series[float]", source: SeriesSource, notices: list[str]) -> "pd.Series[float]":

@@ -55,8 +55,14 @@ class Stamps:
     """East of UTC; NO_TIME where the cell gives none."""
     timed: Bools
     """Whether it has a time of day."""
-    bare_hours: bool = False
+    bare_hours: bool
     """Whether the times are hour numbers, with no minutes and no end."""
+    order: str
+
+    def __getitem__(self, rows: Ints) -> "Stamps":
+        return Stamps(
+            self.days[rows], self.seconds[rows], self.offsets_s[rows], self.timed[rows], self.bare_hours, self.order
+        )
 
     @property
     def valid(self) -> Bools:
@@ -82,7 +88,7 @@ def read_stamps(cells: Cells, order: str | None, place: Place, usual_order: str 
     fields = number("a"), number("b"), number("c")
     readings = _readings(*fields, found)
     try:
-        days = readings[order or _order(readings, text("mark"), fields[2] > 99, usual_order)]
+        order = order or _order(readings, text("mark"), fields[2] > 99, usual_order)
     except _Unclear as unclear:
         row = int(np.argmax(codes == unclear.args[0]))
         raise InputError(
@@ -92,11 +98,11 @@ def read_stamps(cells: Cells, order: str | None, place: Place, usual_order: str 
     hour = np.where(matches(text("half"), "m"), number("hour") % 12 + 12 * matches(text("half"), "p"), number("hour"))
     timed = matches(text("hour"), ".")
     bare = not (matches(text("minute"), ".") | matches(text("rest"), r"\d") | matches(text("half"), "m")).any()
-    days = np.where((hour > 24 + bare) | (number("minute") > 59) | (number("second") > 60), NO_TIME, days)
+    days = np.where((hour > 24 + bare) | (number("minute") > 59) | (number("second") > 60), NO_TIME, readings[order])
     offsets = (number("offset_h") * HOUR_S + number("offset_m") * 60) * np.where(matches(text("sign"), "~"), -1, 1)
     offsets = np.where(matches(text("sign"), "."), offsets, _named_offsets(text("zone")))
     seconds = hour * HOUR_S + number("minute") * 60 + number("second")
-    return Stamps(days[codes], seconds[codes], offsets[codes], timed[codes], bare)
+    return Stamps(days, seconds, offsets, timed, bare, order)[codes]
 
 
 def _respelt(texts: Cells) -> Cells:

@@ -25,7 +25,6 @@ _DATE_PARTS = (
 _HOUR = r"^(hours?|hr|hh?|time|timme|timmar|timer|tunti|klo|kl|klocka|klokke|aika|tid|he)\b|hour (of day|ending|number)"
 _MINUTE = r"^(minutes?|min|minut|minutt|minuutti)$"
 _CLOCK = r"^\d{1,2}([:.]\d\d(:\d\d(\.\d+)?)?\s?([ap]m|z)?)?(\D{1,3}\d{1,2}([:.]\d\d)?)?$"
-END_HEADING = r"\b(end|to|till?|slut|slutt|until|stop|loppu)|endtime|lopetus|plug out|ending"
 _NOT_THE_TIME = r"publi[cs]|updated|created|issued|calculated|modified|intraday"
 _SUM_LABEL = (
     r"^(#|(sum|summa|summe|total|totalt|grand total|subtotal|i alt|yhteens\pL|min|max|minimum|maximum|maks|mean|average"
@@ -53,6 +52,14 @@ class Times:
     column: TimeColumn
     marks_end: bool
     notices: tuple[str, ...]
+
+    def rows(self, rows: Ints) -> "Times":
+        column = replace(self.column, cells=self.column.cells.take(rows))
+        return replace(self, table=self.table.rows(rows), stamps=self.stamps[rows], column=column)
+
+
+class SkippedHourError(InputError):
+    """A value stands in the hour that the zone's clocks skip."""
 
 
 def time_columns(table: Table) -> list[TimeColumn]:
@@ -139,14 +146,11 @@ def read_times(table: Table, column: TimeColumn, date_order: str | None, values:
         raise InputError(
             f"'{column.heading}' has dates but no time of day, so the data is coarser than an hour. Give hourly data."
         )
-    notices = _check_skipped(table, column, ~kept, values) if not kept.all() else ()
-    stamps = Stamps(
-        stamps.days[kept], stamps.seconds[kept], stamps.offsets_s[kept], stamps.timed[kept], stamps.bare_hours
-    )
+    times = Times(table, stamps, column, False, ())
     if not kept.all():
-        table, column = table.rows(kept), replace(column, cells=column.cells.filter(kept))
-    counts_from_one = bool(stamps.seconds.min() > 0 and stamps.seconds.max() >= DAY_S)
-    return Times(table, stamps, column, _is_end(column) or counts_from_one, notices)
+        times = replace(times, notices=_check_skipped(table, column, ~kept, values)).rows(np.flatnonzero(kept))
+    counts_from_one = bool(times.stamps.seconds.min() > 0 and times.stamps.seconds.max() >= DAY_S)
+    return replace(times, marks_end=_is_end(column) or counts_from_one)
 
 
 def _check_skipped(table: Table, column: TimeColumn, skipped: Bools, values: list[int]) -> tuple[str, ...]:
@@ -227,7 +231,7 @@ def utc_of(times: Times, zone: str, has_value: Bools, marks_end: bool) -> Ints:
         return _hours_since_midnight(stamps, parse_zone(zone))
     if skipped.any():
         row = int(skipped.argmax())
-        raise InputError(
+        raise SkippedHourError(
             f"{times.table.place(row)}: {times.column.cells[row].as_py()!r} does not exist in {zone}, where clocks "
             'skip that hour. If the file has no summer time, set `timezone` to its offset, such as "+01:00".'
         )
