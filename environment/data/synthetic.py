@@ -81,8 +81,8 @@ class Synthesiser:
         return self._typical.mean_c - self._typical.swing_k * self._season(24)
 
     def _temperature(self) -> Floats:
-        day = np.cos(2 * np.pi * (self._hour - 14.5) / 24) * (1.8 + 1.3 * self._season(172))
-        spread_k = 0.33 * self._typical.swing_k * (1 + 0.25 * self._season(24))
+        day = np.cos(2 * np.pi * (self._hour - 14.5) / 24) * (2.1 + 1.4 * self._season(172))
+        spread_k = 0.36 * self._typical.swing_k * (1 + 0.25 * self._season(24))
         weather = 0.95 * self._smooth_noise("temperature", 80, 4) + 0.3 * self._smooth_noise("fronts", 5, 2)
         return np.asarray(self._normal_c() + day + spread_k * weather)
 
@@ -114,21 +114,21 @@ class Synthesiser:
         cold = 0.012 * (self._cold_k() - 8) + 0.02 * (
             self._normal_c() - _trailing_mean(self._series("temperature"), 12)
         )
-        tightness = typical.price_swing * (shape - 1.1 * wind + 0.2 * self._noise("price", 6)) + cold
+        tightness = typical.price_swing * (0.9 * shape - 0.95 * wind + 0.2 * self._noise("price", 6)) + cold
         # The supply curve steepens when the system is tight, and runs through zero when it is flooded.
         relative = (
             1 + tightness + 0.7 * np.maximum(tightness - 0.3, 0) ** 2 - 0.25 * np.minimum(tightness + 0.5, 0) ** 2
         )
-        level = typical.price_eur_per_mwh * np.exp(0.25 * self._noise("price level", 300) - 0.03)
+        level = typical.price_eur_per_mwh * np.exp(0.32 * self._noise("price level", 300) - 0.04)
         return np.asarray(np.clip(level * relative, -500.0, 4000.0))
 
     def _premium(self) -> Floats:
-        need = 0.93 * self._noise("regulation", 9) + 0.37 * self._noise("regulation flicker", 0.3)
+        need = self._noise("regulation", 8)
         spot = np.abs(self._series("spot_price"))
         size = (0.3 * self._typical.price_eur_per_mwh + 0.7 * spot) * self._typical.premium
-        luck = self._noise("premium", 5)
+        luck = self._noise("premium", 2)
         up = 0.31 * (0.5 + np.maximum(need - 0.77, 0)) * np.exp(0.9 * luck)
-        down = 0.33 * (0.6 + 0.8 * np.maximum(-need - 0.44, 0)) * np.exp(0.55 * luck)
+        down = 0.29 * (0.6 + 0.8 * np.maximum(-need - 0.44, 0)) * np.exp(0.55 * luck)
         return np.where(need > 0.77, 1 + size * up, np.where(need < -0.44, -1 - size * down, 0.0))
 
     def _up_price(self) -> Floats:
@@ -143,9 +143,9 @@ class Synthesiser:
 
     def _reserve_price(self, name: str, mean_eur_per_mw: float) -> Floats:
         """Dearest in the spring flood and at night, when hydro plants would rather not hold back."""
-        level = 0.4 * self._smooth_noise("reserve level", 400, 24) + 0.2 * self._noise(name, 30)
+        level = 0.47 * self._smooth_noise("reserve level", 400, 24) + 0.2 * self._noise(name, 30)
         shape = 0.2 * self._season(160) + 0.2 * (self._near(3, 3.5) - 0.25)
-        return np.asarray(mean_eur_per_mw * np.exp(level + shape - 0.11))
+        return np.asarray(mean_eur_per_mw * np.exp(level + shape - 0.14))
 
     def _fcr_n_price(self) -> Floats:
         return self._reserve_price("fcr-n", 37.0)
@@ -154,7 +154,7 @@ class Synthesiser:
         return self._reserve_price("fcr-d", 39.0)
 
     def _frequency(self) -> Floats:
-        return NOMINAL_HZ + _FREQUENCY_SD_HZ * self._noise("frequency", 1.2)
+        return NOMINAL_HZ + _FREQUENCY_SD_HZ * self._noise("frequency", 0.9)
 
     def _mean_beyond_hz(self, deviation_hz: float) -> Floats:
         """The hour's mean of how far the frequency is below 50 Hz less the deviation, or above for a negative one."""
