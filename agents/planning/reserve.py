@@ -4,11 +4,12 @@ The plan is a dynamic programme over the battery's content. Costs are in kWh tim
 one hour. The limits stand in this file because the kernels use them too.
 """
 
-from typing import Any
+from typing import Any, cast
 
+import numba.extending
 import numpy as np
 
-from agents.planning.compiled import also_compiled, compiled
+from agents.planning.compiled import F, compiled
 from environment.arrays import Floats
 
 LEVELS = 9
@@ -22,24 +23,30 @@ HOUR_NUMBERS = 10
 _KINKS = 7
 
 
-@also_compiled
+def _inlined(function: F) -> F:
+    """Plain Python for arrays, and part of its caller in a kernel: the calls took most of the time."""
+    options = {"forceinline": True, "error_model": "numpy", "fastmath": {"contract", "arcp"}}
+    return cast(F, numba.extending.register_jitable(**options)(function))
+
+
+@_inlined
 def _power(change_kwh: Any, efficiency: Any) -> Any:
     return np.maximum(change_kwh / efficiency, change_kwh * efficiency)
 
 
-@also_compiled
+@_inlined
 def _change(power_kw: Any, efficiency: Any) -> Any:
     return np.minimum(power_kw * efficiency, power_kw / efficiency)
 
 
-@also_compiled
+@_inlined
 def _lowest_kw(battery: Any, stored_kwh: Any) -> Any:
     """The hardest discharge that lasts for FCR-D's endurance, if it is called as the hour begins."""
     lasting_kw = _power((battery[EMPTY_KWH] - stored_kwh) / battery[ENDURANCE_H], battery[EFFICIENCY])
     return np.maximum(-battery[POWER_KW], lasting_kw)
 
 
-@also_compiled
+@_inlined
 def own_power_range_kw(battery: Any, stored_kwh: Any, fcr_n_kw: Any, fcr_d_kw: Any) -> tuple[Any, Any]:
     """The least and the most that it can take for itself, so that FCR-N lasts the hour either way on top of
     that, and FCR-D for its endurance on top of both."""
@@ -50,13 +57,13 @@ def own_power_range_kw(battery: Any, stored_kwh: Any, fcr_n_kw: Any, fcr_d_kw: A
     return least + fcr_n_kw, most - fcr_n_kw
 
 
-@also_compiled
+@_inlined
 def most_fcr_n_kw(battery: Any, stored_kwh: Any, own_kw: Any, fcr_d_kw: Any) -> Any:
     least, most = own_power_range_kw(battery, stored_kwh, 0.0, fcr_d_kw)
     return np.maximum(np.minimum(own_kw - least, most - own_kw), 0.0)
 
 
-@also_compiled
+@_inlined
 def most_fcr_d_kw(battery: Any, stored_kwh: Any, own_kw: Any, fcr_n_kw: Any) -> Any:
     """Never above the rating, though a charging battery could swing further."""
     left_kwh = stored_kwh + _change(own_kw - fcr_n_kw, battery[EFFICIENCY]) - battery[EMPTY_KWH]
@@ -64,7 +71,7 @@ def most_fcr_d_kw(battery: Any, stored_kwh: Any, own_kw: Any, fcr_n_kw: Any) -> 
     return np.maximum(np.minimum(by_power, left_kwh * battery[EFFICIENCY] / battery[ENDURANCE_H]), 0.0)
 
 
-@compiled
+@_inlined
 def _best_reserve(battery: Any, hour: Any, stored_kwh: float, own_kw: float) -> tuple[float, float]:
     """The best of the three corners: FCR-N first, FCR-D first, and power and energy both used up."""
     most_n, most_d = (hour[MOST_N] if hour[WORTH_N] > 0 else 0.0), (hour[MOST_D] if hour[WORTH_D] > 0 else 0.0)
@@ -81,7 +88,7 @@ def _best_reserve(battery: Any, hour: Any, stored_kwh: float, own_kw: float) -> 
     return best_n, best_d
 
 
-@compiled
+@_inlined
 def _cost(battery: Any, hour: Any, later: Floats, stored_kwh: float, own_kw: float) -> float:
     """Of this hour at this power, and of all that follow."""
     meter_kw = hour[SITE_KW] + own_kw
@@ -96,7 +103,7 @@ def _cost(battery: Any, hour: Any, later: Floats, stored_kwh: float, own_kw: flo
     return float(cost - hour[WORTH_N] * fcr_n - hour[WORTH_D] * fcr_d + to_go)
 
 
-@compiled
+@_inlined
 def _level_kwh(battery: Any, level: int) -> float:
     return float(battery[EMPTY_KWH] + (battery[FULL_KWH] - battery[EMPTY_KWH]) * level / (LEVELS - 1))
 
