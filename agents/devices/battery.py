@@ -14,6 +14,7 @@ from environment.calendar import MarketDay
 from environment.clock import Phase
 from environment.distributions import Varying, varying
 from environment.messages import Flexibility
+from environment.settings import key
 
 
 def stored_change_kwh(charge_kw: Floats, discharge_kw: Floats, efficiency: Floats, step_h: float) -> Floats:
@@ -78,6 +79,9 @@ class BatterySettings(DeviceSettings):
         0,
         8784,
     )
+    offers_before_fr: bool = key(
+        False, "peak_and_reserve: whether it offers cover even where activation could cut its own next FR hour short."
+    )
 
     @classmethod
     def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
@@ -102,6 +106,7 @@ class Batteries(DeviceFleet):
         self.threshold_share = self.draw("threshold_share")
         self.peak_safety_factor = self.draw("peak_safety_factor")
         self.first_reserve_hour = self.draw("first_reserve_hour")
+        self.offers_before_fr = self.by_cohort([cohort.settings.offers_before_fr for cohort in cohorts])
         self.stored_kwh = self.capacity_kwh * np.clip(self.draw("initial_soc"), self.min_soc, self.max_soc)
         households.can_export[self.household] = True
         self._first_kwh = self.stored_kwh.copy()

@@ -47,7 +47,9 @@ class PeakAndReserve(ReserveBehaviour, name="peak_and_reserve", device=Battery):
 
         cells = np.ix_(slots, rows)
         self.flags[cells], self._floor_kwh[cells], self._last_kwh[:, rows] = plan.flags, plan.floor_kwh, plan.last_kwh
-        self._corridor_kwh[0][cells], self._corridor_kwh[1][cells] = plan.corridor_kwh
+        for side, peaks_only_kwh in enumerate((plan.floor_kwh, full_kwh)):
+            kept_kwh = np.where(fleet.offers_before_fr[rows], peaks_only_kwh, plan.corridor_kwh[side])
+            self._corridor_kwh[side][cells] = kept_kwh
         counts = np.bincount(plan.flags.ravel(), minlength=len(Flag))
         controller.flagged_hours.update({flag.name.lower(): int(counts[flag]) for flag in Flag})
         return np.asarray(np.array([fcr_n_kw, fcr_d_kw])[..., None] * (plan.flags == Flag.FR).T)

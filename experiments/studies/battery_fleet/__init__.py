@@ -1,0 +1,37 @@
+"""A fleet of batteries shaves its sites' peaks and sells frequency reserve, pooled and alone."""
+
+import pandas as pd
+
+from experiments.studies.battery_fleet import earnings, margin, week
+from experiments.studies.battery_fleet.parameters import Parameters
+from experiments.studies.battery_fleet.report import page
+from experiments.studies.battery_fleet.sites import Provenance
+from experiments.study import Findings, Study
+
+
+def investigate(parameters: Parameters) -> Findings:
+    provenance = Provenance()
+    growth, variants = week.compare(parameters, provenance)
+    tables: dict[str, pd.DataFrame] = {"variants": variants}
+    if parameters.earnings.sites:
+        tables["earnings"] = earnings.compare(parameters, provenance)
+    if parameters.margin.sizes:
+        tables["margins"] = margin.compare(parameters, provenance)
+    return Findings(growth, page(parameters, growth, tables, provenance), tables)
+
+
+STUDY = Study(
+    "Batteries shave peaks and sell FCR, pooled and alone: reliability, earnings and the safety margin.",
+    Parameters,
+    investigate,
+    quick={
+        "sizes": [1, 45],
+        "metered_sizes": [50, 200],
+        "days": 3,
+        "history_days": 28,
+        "seeds": 1,
+        "workers": 1,
+        "earnings": {"sites": 45, "days": 4},
+        "margin": {"sizes": [10, 100], "days": 2, "step": 0.125},
+    },
+)

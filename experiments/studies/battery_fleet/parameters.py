@@ -1,0 +1,61 @@
+"""The experiment's keys."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from environment.areas import AreaCode
+from environment.data.meters import MeterSource
+from environment.data.sources import DataSettings
+from environment.markets.reserve import ReserveSettings
+from environment.settings import Settings, key
+
+Size = Annotated[int, Field(ge=1, le=1_000_000)]
+
+
+class EarningsParameters(Settings):
+    sites: int = key(45, "Size of the fleet. At 0 this part is left out.", ge=0, le=1_000_000)
+    start: date = key(date(2021, 1, 1), "The first day.")
+    days: int = key(365, "Number of days. Earnings are scaled to 365.", ge=1, le=3660)
+    efficiency: float = key(0.95, "Efficiency each way, here and in the search for the margin.", "share", ge=0.1, le=1)
+    wear_eur_per_mwh: float = key(20.0, "Wear, each way.", "EUR/MWh", ge=0, le=1000)
+    safety_factor: float = key(0.9, "Share of the batteries' own bids that is bid.", "share", gt=0, le=1)
+
+
+class MarginParameters(Settings):
+    sizes: tuple[Size, ...] = key((10, 100, 1000, 10_000), "Fleet sizes. With none this part is left out.")
+    behaviours: tuple[Literal["peak_and_reserve", "co_optimised"], ...] = key(
+        ("peak_and_reserve", "co_optimised"), "The schedules to find a margin for.", min_length=1
+    )
+    start: date = key(date(2021, 3, 1), "The first day.")
+    days: int = key(28, "Days on which the margin is found. It is then tried on as many more.", ge=1, le=1830)
+    reliability: float = key(0.99, "Share of the sold hours that must be delivered in full.", "share", gt=0, le=1)
+    step: float = key(1 / 32, "Resolution of the safety factor.", "share", ge=0.001, le=0.5)
+
+
+class Parameters(Settings):
+    area: AreaCode = key("DK2", "The bidding area.")
+    start: date = key(date(2021, 3, 25), "The first day of the paper's week.")
+    days: int = key(7, "Length of that week.", ge=1, le=366)
+    history_days: int = key(450, "How long the sites are metered before they get batteries.", ge=1, le=1100)
+    sizes: tuple[Size, ...] = key(
+        (1, 2, 5, 10, 15, 20, 25, 30, 35, 40, 45), "Numbers of synthetic sites.", min_length=1
+    )
+    homes: MeterSource | None = key(None, "Meter data of homes, to be run beside the synthetic sites.")
+    metered_sizes: tuple[Size, ...] = key(
+        (1, 10, 25, 50, 100, 200), "Numbers of metered homes. Beyond the file's, they are resampled.", min_length=1
+    )
+    capacity_over_peak_h: float = key(0.5, "A battery's capacity over its site's yearly peak load.", "h", gt=0, le=24)
+    c_rate: float = key(1.0, "A battery's power over its capacity.", "1/h", gt=0, le=10)
+    threshold_share: float = key(0.9, "First threshold over last year's peak of the month.", "share", gt=0, le=1.5)
+    threshold_change: float = key(0.1, "The threshold is also tried this much lower and higher.", "share", gt=0, le=0.3)
+    safety_factor: float = key(1.0, "In the week: share of the batteries' own bids that is bid.", "share", gt=0, le=1)
+    peak_safety_factor: float = key(1.0, "Energy set aside for a peak, over the forecast need.", ge=0, le=10)
+    peak_eur_per_kw: float = key(5.0, "The DSO's fee on each month's peak.", "EUR/kW", ge=0)
+    reserve: ReserveSettings = key(ReserveSettings(), "")
+    earnings: EarningsParameters = key(EarningsParameters(), "")
+    margin: MarginParameters = key(MarginParameters(), "")
+    data: DataSettings = key(DataSettings(), "")
+    seeds: int = key(3, "Number of draws of the sites for the week. The other parts use the first.", ge=1, le=1000)
+    workers: int | None = key(None, "Processes to use. One a core if left out.", ge=1)

@@ -1,0 +1,198 @@
+"""The experiment's report."""
+
+import math
+
+import pandas as pd
+
+from environment.data.dataset import SYNTHETIC
+from experiments.report.page import Chart, Page, Section
+from experiments.report.summary_tables import source_line
+from experiments.studies.battery_fleet import figures
+from experiments.studies.battery_fleet.earnings import OPTIMISED, RULES
+from experiments.studies.battery_fleet.parameters import Parameters
+from experiments.studies.battery_fleet.sites import Provenance
+from experiments.studies.battery_fleet.week import BASE
+
+# Darle and Lindqvist (2021), section 6 and tables 6 to 9.
+_PUBLISHED_BY_VARIANT_KW = {
+    BASE: figures.PUBLISHED_SHAVED_KW,
+    "Threshold -10%": {"aggregated": 127.4, "alone": 111.8},
+    "Threshold +10%": {"aggregated": 104.7, "alone": 83.8},
+}
+_PUBLISHED = {
+    "Lone bids accepted, %": 0.0,
+    "Aggregated bids accepted, %": None,
+    "Shortfall, aggregated over alone": 0.5,
+    "Peak shaved alone, kW": figures.PUBLISHED_SHAVED_KW["alone"],
+    "Peak shaved aggregated, kW": figures.PUBLISHED_SHAVED_KW["aggregated"],
+    "PS hours, %": 16.0,
+    "FR hours, %": 25.0,
+    "Other hours, %": 59.0,
+    "Forecast ME, kW a site": None,
+    "Forecast MAE, kW a site": 2.5,
+}
+_HEADINGS = {
+    "schedule": "Schedule",
+    "net_eur": "Net, EUR",
+    "net_eur_per_kwh": "Net, EUR/kWh",
+    "capacity_eur": "Capacity, EUR",
+    "penalty_eur": "Penalty, EUR",
+    "peak_tariff_eur": "Peak tariff, EUR",
+    "energy_eur": "Energy, EUR",
+    "wear_eur": "Wear, EUR",
+    "sites_eur": "Site's part, EUR",
+    "left_kwh": "Left in store, kWh",
+    "population": "Sites",
+    "variant": "Variant",
+    "mode": "Mode",
+    "bid_kw": "Bid, kW",
+    "shortfall_kw": "Shortfall, kW",
+    "peak_shaved_kw": "Shaved, kW",
+    "published_kw": "Published, kW",
+    "behaviour": "Behaviour",
+    "margin": "Margin, %",
+    "sold_kw_per_site": "Sold, kW a site",
+    "full_delivery_share": "Hours in full, %",
+    "later_full_delivery_share": "On later days, %",
+}
+
+
+def page(parameters: Parameters, growth: pd.DataFrame, tables: dict[str, pd.DataFrame], origin: Provenance) -> Page:
+    sections = [_week(parameters, growth), _variants(tables["variants"])]
+    finding = [_week_finding(growth)]
+    notices = list(origin.notices)
+    if "earnings" in tables:
+        sections.append(_earnings(parameters, tables["earnings"]))
+        finding.append(_earnings_finding(tables["earnings"]))
+        if parameters.earnings.days < 365:
+            notices.append(f"Yearly earnings are scaled up from {parameters.earnings.days} days.")
+    if "margins" in tables:
+        sections.append(_margins(parameters, tables["margins"]))
+        finding.append(_margin_finding(parameters, tables["margins"]))
+    if parameters.homes:
+        notices.append(
+            "Where the meter data has only one year, it also stands for the year before: "
+            "the metered homes' thresholds and battery sizes then come from the peaks of the same year."
+        )
+    loads = {"site_loads": {"source": SYNTHETIC, "synthetic": True}}
+    if parameters.homes:
+        loads["metered_homes"] = {"source": parameters.homes.label, "synthetic": False}
+    series = dict(sorted(origin.series.items())) | loads
+    return Page(
+        "A battery fleet shaves peaks and sells reserve", " ".join(finding), source_line(series), sections, notices
+    )
+
+
+def _pair(growth: pd.DataFrame, population: str, sites: int) -> tuple["pd.Series[float]", "pd.Series[float]"]:
+    own = growth[(growth["population"] == population) & (growth["sites"] == sites)]
+    return own[own["mode"] == "aggregated"].iloc[0], own[own["mode"] == "alone"].iloc[0]
+
+
+def _week_finding(growth: pd.DataFrame) -> str:
+    sites = int(growth["sites"][growth["population"] == SYNTHETIC].max())
+    pooled, alone = _pair(growth, SYNTHETIC, sites)
+    return (
+        f"With {sites} synthetic site(s), {pooled['accepted_bid_share']:.0%} of the pooled bids are accepted, and "
+        f"{alone['accepted_bid_share']:.0%} of the lone ones. Pooling takes the peak shaved from "
+        f"{alone['peak_shaved_kw']:.1f} to {pooled['peak_shaved_kw']:.1f} kW, and the shortfall from "
+        f"{alone['shortfall_kw']:.2f} to {pooled['shortfall_kw']:.2f} kW of a mean bid of {pooled['bid_kw']:.0f} kW."
+    )
+
+
+def _earnings_finding(table: pd.DataFrame) -> str:
+    net_eur = table.set_index("schedule")["net_eur"]
+    return (
+        f"A battery of {table['battery_kwh'].iloc[0]:.1f} kWh earns {net_eur[RULES]:,.0f} EUR a year by the paper's "
+        f"rules and {net_eur[OPTIMISED]:,.0f} EUR optimised; the best schedule, '{net_eur.idxmax()}', "
+        f"earns {net_eur.max():,.0f} EUR."
+    )
+
+
+def _margin_finding(parameters: Parameters, table: pd.DataFrame) -> str:
+    def needs(row: "pd.Series[float]") -> str:
+        return (
+            f"{'out of reach' if math.isnan(row['margin']) else format(row['margin'], '.0%')} at {row['sites']:,} sites"
+        )
+
+    parts = [
+        f"{' and '.join(dict.fromkeys(needs(own.iloc[end]) for end in (0, -1)))} with {behaviour}"
+        for behaviour, own in table.groupby("behaviour", sort=False)
+    ]
+    return f"The margin that delivers in {100 * parameters.margin.reliability:g}% of hours is {'; '.join(parts)}."
+
+
+def _beside_published(growth: pd.DataFrame) -> pd.DataFrame:
+    """Our fleets nearest in size to the paper's, and our largest."""
+    table = pd.DataFrame({"Result": list(_PUBLISHED), "Published, 45 sites": list(_PUBLISHED.values())})
+    for population, own in growth.groupby("population", sort=False):
+        nearest = int(own["sites"].iloc[(own["sites"] - figures.PUBLISHED_SITES).abs().argmin()])
+        for sites in dict.fromkeys((nearest, int(own["sites"].max()))):
+            pooled, alone = _pair(growth, str(population), sites)
+            table[f"{sites} {population}"] = [
+                100 * alone["accepted_bid_share"],
+                100 * pooled["accepted_bid_share"],
+                pooled["shortfall_kw"] / alone["shortfall_kw"] if alone["shortfall_kw"] > 1e-9 else math.nan,
+                alone["peak_shaved_kw"],
+                pooled["peak_shaved_kw"],
+                100 * pooled["ps_share"],
+                100 * pooled["fr_share"],
+                100 * (1 - pooled["ps_share"] - pooled["fr_share"]),
+                pooled["forecast_me_kw"],
+                pooled["forecast_mae_kw"],
+            ]
+    return table
+
+
+def _shown(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    scaled = {name: 100 * table[name] for name in columns if _HEADINGS.get(name, "").endswith("%")}
+    return table.assign(**scaled)[list(columns)].rename(columns=_HEADINGS | {"sites": "Number"})
+
+
+def _week(parameters: Parameters, growth: pd.DataFrame) -> Section:
+    charts: list[Chart] = [figures.growth(growth, population) for population in growth["population"].unique()]
+    method = (
+        f"{parameters.days} days from {parameters.start}, with lossless batteries; means over {parameters.seeds} "
+        f"seed(s). Acceptance is under the minimum bid of {parameters.reserve.minimum_bid_mw:g} MW. Delivery and "
+        "shaving are measured as if bids of any size were bought, as in the paper. Peak shaved is the fall in each "
+        "site's peak, counted down to its first threshold; a peak that activation raises counts against it."
+    )
+    published = (
+        "The published values are Darle and Lindqvist's (Uppsala University, 2021), on 45 private Swedish sites."
+    )
+    return Section("Aggregated and alone", [method, *charts, published, _beside_published(growth)])
+
+
+def _variants(table: pd.DataFrame) -> Section:
+    published = [
+        _PUBLISHED_BY_VARIANT_KW.get(variant, {}).get(mode, math.nan) if population == SYNTHETIC else math.nan
+        for population, variant, mode in zip(table["population"], table["variant"], table["mode"], strict=True)
+    ]
+    method = (
+        "The paper leaves two things open. In the base case a battery offers no cover that could cut its own next FR "
+        "hour short, and about half of the fleet begins an hour later than the rest."
+    )
+    columns = ("population", "sites", "variant", "mode", "bid_kw", "shortfall_kw", "peak_shaved_kw", "published_kw")
+    return Section("Other thresholds and readings", [method, _shown(table.assign(published_kw=published), *columns)])
+
+
+def _earnings(parameters: Parameters, table: pd.DataFrame) -> Section:
+    own = parameters.earnings
+    method = (
+        f"{own.sites} synthetic sites for {own.days} days from {own.start}, with an efficiency of {own.efficiency:g} "
+        f"each way, wear of {own.wear_eur_per_mwh:g} EUR/MWh, a peak tariff of {parameters.peak_eur_per_kw:g} EUR/kW "
+        f"a month and a safety factor of {own.safety_factor:g}. Nobody sees a price before it is published. "
+        "Amounts are for the mean battery and a year. The site's part includes its bonus and wear."
+    )
+    columns = [name for name in _HEADINGS if name in table]
+    return Section("Earnings", [method, figures.earnings(table), _shown(table, *columns)])
+
+
+def _margins(parameters: Parameters, table: pd.DataFrame) -> Section:
+    own = parameters.margin
+    method = (
+        f"The margin is the share of the batteries' own FCR-N bids that the aggregator holds back. It is found by "
+        f"bisection on {own.days} days from {own.start}, in steps of {100 * own.step:.3g}%, and then kept for as many "
+        "days more. An hour counts only if all that was sold was held ready. No minimum bid applies."
+    )
+    columns = ("behaviour", "sites", "margin", "sold_kw_per_site", "full_delivery_share", "later_full_delivery_share")
+    return Section("The safety margin", [method, figures.margins(table, own.reliability), _shown(table, *columns)])

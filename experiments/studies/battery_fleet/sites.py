@@ -1,0 +1,120 @@
+"""The sites: who they are, what they used before they had batteries, and a run of some of them."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Any, Self, cast
+
+import numpy as np
+
+from agents.devices.battery import Batteries
+from agents.devices.battery_services.controller import controller_of
+from agents.devices.battery_services.memory import SiteMemory
+from environment.arrays import Ints
+from environment.data.dataset import SYNTHETIC
+from experiments.scenario import Scenario
+from experiments.simulation import Simulation
+from experiments.studies.battery_fleet.parameters import Parameters
+
+METERED = "metered"
+
+
+def _kind(profile: str, mwh: tuple[float, float], noise: float, pv_kw: tuple[float, float]) -> dict[str, Any]:
+    return {
+        "base_load_profile": profile,
+        "base_load_kwh_per_year": {"uniform": [1000 * energy for energy in mwh]},
+        "base_load_noise": noise,
+        "pv": {"peak_kw": {"uniform": pv_kw}},
+    }
+
+
+# The paper gives no mix. This one has a mean load of 7 kW a site; its sites' mean and median are 3.4 and 7.9 kW.
+_KINDS = {
+    "houses": _kind("home", (8, 25), 0.5, (5, 12)),
+    "apartment_buildings": _kind("apartment_building", (40, 200), 0.2, (15, 60)),
+    "shops": _kind("shop", (40, 200), 0.15, (15, 60)),
+}
+_ORDER = ("houses", "apartment_buildings", "houses", "shops") * 2 + ("houses",)
+
+
+@dataclass
+class Provenance:
+    """Where the series of some runs came from, and their notices."""
+
+    series: dict[str, dict[str, Any]] = field(default_factory=dict)
+    notices: dict[str, None] = field(default_factory=dict)
+
+    def note(self, model: Simulation) -> None:
+        for name, used in model.data.used.items():
+            self.series[name] = {"source": used.source, "synthetic": used.source == SYNTHETIC}
+        self.notices |= dict.fromkeys([*model.data.notices, *(text for text in model.notices if ".meters:" in text)])
+
+    def add(self, other: "Provenance") -> None:
+        self.series |= other.series
+        self.notices |= other.notices
+
+
+@dataclass(frozen=True)
+class Sites:
+    """A fleet of any size up to `count` is the first sites of the same draw."""
+
+    parameters: Parameters
+    population: str
+    count: int
+    start: date
+    seed: int
+    memory: SiteMemory = field(default_factory=lambda: SiteMemory(0))
+
+    def surveyed(self) -> Self:
+        """Meter the sites through the days before the start, on synthetic weather, with batteries of no size."""
+        days = self.parameters.history_days
+        past = {"start": self.start - timedelta(days=days), "days": days}
+        model = Simulation(self._scenario(self.count, {"capacity_kwh": 0.0, "power_kw": 0.0}, past))
+        memory = controller_of(cast(Batteries, model.fleets["battery"])).sites.memory
+        model.run_model()
+        return type(self)(self.parameters, self.population, self.count, self.start, self.seed, memory)
+
+    def model(self, count: int, days: int, battery: dict[str, Any], values: dict[str, Any]) -> Simulation:
+        """Not yet run. Each battery is sized by its site's peak (eq. 17) and knows its past."""
+        p = self.parameters
+        battery = {"threshold_share": p.threshold_share, "peak_safety_factor": p.peak_safety_factor} | battery
+        market = {"data": p.data.model_dump(exclude_unset=True), "markets.reserve": p.reserve.model_dump()}
+        model = Simulation(self._scenario(count, battery, market | {"days": days} | values))
+        if isinstance(fleet := model.fleets.get("battery"), Batteries):
+            memory = self.memory.of(self._rows(count))
+            capacity_kwh = p.capacity_over_peak_h * memory.yearly_peak_kw()
+            fleet.resize(capacity_kwh, p.c_rate * capacity_kwh)
+            if fleet.controller:
+                controller_of(fleet).sites.memory = memory
+        return model
+
+    def _counts(self, count: int) -> dict[str, int]:
+        if self.population == METERED:
+            return {METERED: count}
+        counts = Counter(_ORDER[site % len(_ORDER)] for site in range(count))
+        return {kind: counts[kind] for kind in _KINDS}
+
+    def _rows(self, count: int) -> Ints:
+        firsts = np.cumsum([0, *self._counts(self.count).values()])
+        return np.concatenate([firsts[group] + np.arange(n) for group, n in enumerate(self._counts(count).values())])
+
+    def _scenario(self, count: int, battery: dict[str, Any], values: dict[str, Any]) -> Scenario:
+        p, kinds = self.parameters, _KINDS
+        if self.population == METERED and p.homes:
+            kinds = {METERED: {"meters": p.homes.model_dump(exclude_unset=True), "pv": {"peak_kw": 3.0}}}
+        groups = {
+            kind: kinds[kind] | {"count": sites, "enrolled": 1.0, "battery": battery}
+            for kind, sites in self._counts(count).items()
+            if sites
+        }
+        tariff = {"kind": "monthly_peak", "peak_eur_per_kw": p.peak_eur_per_kw}
+        base = {"area": p.area, "start": self.start, "seed": self.seed, "households": groups, "dso.tariff": tariff}
+        return Scenario().with_values(base | values)
+
+
+def selling(**service: Any) -> dict[str, Any]:
+    """The scenario keys of an aggregator that sells reserve."""
+    return {"aggregator": {"strategy": "frequency_reserve", "frequency_reserve": service}}
+
+
+NO_MINIMUM = {"markets.reserve.minimum_bid_mw": 0.0}

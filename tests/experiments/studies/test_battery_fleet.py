@@ -1,0 +1,40 @@
+import math
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments.studies.battery_fleet.margin import largest_factor
+from experiments.studies.battery_fleet.parameters import Parameters
+from experiments.studies.battery_fleet.sites import Sites
+from tests.cli import flexflock
+
+
+def test_a_small_run_writes_its_tables(tmp_path):
+    small = ["sizes=[1,45]", "days=2", "history_days=7", "earnings.days=2", "margin.sizes=[10]", "margin.days=1"]
+    settings = [part for value in small for part in ("--set", value)]
+    status, _, error = flexflock("experiment", "battery-fleet", "--quick", *settings, "--out", tmp_path / "out")
+    assert status == 0, error
+    results = pd.read_csv(tmp_path / "out" / "results.csv").set_index(["sites", "mode"])
+    accepted = results["accepted_bid_share"]
+    assert accepted[1, "aggregated"] == accepted[45, "alone"] == 0 < accepted[45, "aggregated"]
+    assert results["peak_shaved_kw"][45, "aggregated"] > results["peak_shaved_kw"][45, "alone"]
+    np.testing.assert_allclose(results["bid_kw"] - results["delivered_kw"], results["shortfall_kw"], atol=1e-4)
+    earnings = pd.read_csv(tmp_path / "out" / "earnings.csv")
+    assert list(earnings["capacity_eur"] > 0) == [False, False, True, True, True, True]
+    assert (earnings["wear_eur"] < 0).all()
+
+
+def test_a_smaller_fleet_is_the_same_sites_each_sized_by_its_own_peak():
+    sites = Sites(Parameters(history_days=3), "synthetic", 12, date(2021, 3, 25), 1).surveyed()
+    past = sites.model(5, 3, {"share": 0.0}, {"start": date(2021, 3, 22)})
+    past.run_model()
+    fleet = sites.model(5, 1, {"behaviour": "peak_and_reserve"}, {}).fleets["battery"]
+    np.testing.assert_allclose(fleet.capacity_kwh, past.households.peak_kw / 2)
+    np.testing.assert_allclose(fleet.stored_kwh, fleet.max_power_kw / 2)
+
+
+@pytest.mark.parametrize(("limit", "found"), [(1.0, 1.0), (0.79, 0.7), (0.15, 0.1), (0.05, math.nan)])
+def test_the_search_finds_the_largest_safe_factor(limit, found):
+    assert largest_factor(lambda factor: factor <= limit, 0.1) == pytest.approx(found, nan_ok=True)
