@@ -16,7 +16,7 @@ from agents.dso.relief import (
 from agents.household import DSO
 from environment.arrays import HORIZON_H, Floats, Ints
 from environment.clock import Phase
-from environment.grid.history import LastWeek
+from environment.grid.history import LoadForecast
 from environment.settings import Settings, key
 
 
@@ -91,15 +91,14 @@ class ReliefSeller:
 
     def _take_terms(self, terms: ReliefTerms) -> None:
         self.terms = terms
-        self._offered = LastWeek(self.model.calendar, terms.feeders)
+        self._offered = LoadForecast(self.model, terms.feeders)
         self._rebound_kw = np.zeros((terms.feeders, HORIZON_H))
 
     def _commit(self, order: ReliefOrder) -> None:
         """It commits no more than its devices have offered lately."""
-        forecast = self._offered.high if self.terms.contract == "option" else self._offered.usual
-        power_kw = np.minimum(order.power_kw, forecast(slice(order.start, order.start + len(order.power_kw))))
-        self.committed_kw |= dict(enumerate(power_kw, order.start))
-        self.model.post.send(ReliefOrder(self.aggregator.name, DSO, order.start, power_kw))
+        power_kw = np.minimum(order.power_kw, self._offered.of(order.day, cautious=self.terms.contract == "option"))
+        self.committed_kw |= dict(enumerate(power_kw, order.day.start))
+        self.model.post.send(ReliefOrder(self.aggregator.name, DSO, order.day, power_kw))
 
     def _declare(self, hour: int) -> None:
         """The rebound is left out of the baseline, or a kWh that is put off twice would be paid twice."""

@@ -57,7 +57,7 @@ class CableLosses:
         """The losses so far, at the spot price."""
         # Each of these has a row with steering and a row without.
         self._steered_mw, self._bought_mwh, self._loss_mwh = np.zeros((3, 2, model.calendar.hours))
-        self._unsteered = LastWeek(model.calendar, 1)
+        self._unsteered = LastWeek(model.calendar.local_hour, 1)
         model.positions.set_limits(DSO, np.inf, 0.0)
         model.hourly.declare("area_load_kwh", "area_wind_kwh", "cable_loss_kwh")
         model.reporters["cable"] = self._report

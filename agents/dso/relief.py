@@ -13,7 +13,7 @@ from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
 from environment.calendar import MarketDay
 from environment.clock import Phase
 from environment.grid.feeders import Feeders
-from environment.grid.history import LastWeek
+from environment.grid.history import LastWeek, LoadForecast
 from environment.messages import Message, MeterReading
 from environment.model import World
 from environment.settings import Settings, key
@@ -51,9 +51,9 @@ class ReliefTerms(Message):
 
 @dataclass(frozen=True, eq=False)
 class ReliefOrder(Message):
-    """From the DSO, the relief that it wants from hour `start` on. In answer, what the aggregator commits to."""
+    """From the DSO, the relief that it wants on a day. In answer, what the aggregator commits to."""
 
-    start: int
+    day: MarketDay
     power_kw: Floats
 
 
@@ -98,8 +98,8 @@ class ReliefContract:
         self.limit_kw = settings.target_loading * feeders.capacity_kw
         self.committed_kw: dict[int, Floats] = {}
         """By coming hour."""
-        self._unrelieved = LastWeek(model.calendar, feeders.count)
-        self._rest = LastWeek(model.calendar, feeders.count)
+        self._unrelieved = LoadForecast(model, feeders.count)
+        self._rest = LastWeek(model.calendar.local_hour, feeders.count)
         self._rest_kw = np.zeros(feeders.count)
         model.hourly.declare(*_COLUMNS)
         model.reporters["relief"] = self._report
@@ -115,12 +115,12 @@ class ReliefContract:
 
     def _order(self, day: MarketDay) -> None:
         """A schedule is paid in full, so it covers the usual overload. An option covers the week's worst."""
-        forecast = self._unrelieved.high if self.settings.contract == "option" else self._unrelieved.usual
-        wanted_kw = np.maximum(forecast(day.hours) - self.limit_kw, 0.0)
-        self.model.post.send(ReliefOrder(DSO, self.seller, day.start, wanted_kw))
+        forecast_kw = self._unrelieved.of(day, cautious=self.settings.contract == "option")
+        wanted_kw = np.maximum(forecast_kw - self.limit_kw, 0.0)
+        self.model.post.send(ReliefOrder(DSO, self.seller, day, wanted_kw))
 
     def _take_commitment(self, order: ReliefOrder) -> None:
-        self.committed_kw |= dict(enumerate(order.power_kw, order.start))
+        self.committed_kw |= dict(enumerate(order.power_kw, order.day.start))
 
     def _take_baseline(self, baseline: ReliefBaseline) -> None:
         self._baseline_kw = baseline.power_kw

@@ -47,7 +47,7 @@ class WindFollowing(Strategy, name="wind_following"):
         """The change of load that it planned, and traded day-ahead."""
         self._flow_mw, self._room_mw = np.zeros((2, hours))
         self._planned_until = 0
-        self._cars_mw = LastWeek(model.calendar, 2)
+        self._cars_mw = LastWeek(model.calendar.local_hour, 2)
         model.post.listen(aggregator.name, AreaOutlook, self._plan_day)
         model.post.listen(aggregator.name, LossSaving, self._take_saving)
         model.clock.every_hour(Phase.METERING, aggregator.name, self._report)

@@ -4,7 +4,7 @@ import pytest
 from agents.aggregator.relief import CongestionRelief
 from agents.aggregator.strategy import STRATEGIES
 from experiments import Simulation, run
-from tests.helpers import scenario
+from tests.helpers import data_files, scenario
 
 # Ten cars on each of two feeders of 50 kW want 11 kW each at 18:00.
 CAR = {"arrival_hour": 18, "departure_hour": 6, "energy_kwh_per_day": 11.0, "efficiency": 1.0}
@@ -35,8 +35,20 @@ def test_relief_is_staggered_and_paid_once(contract):
     # The first evening is first seen after the second day's order, so two evenings are relieved.
     assert paid(results, "relief") == pytest.approx(2 * 2 * 65 * 0.1)
     assert paid(results, "relief_penalty") == pytest.approx(0, abs=1e-9)
-    assert paid(results, "relief_capacity") == pytest.approx(2 * 2 * 65 * 3 * 0.005 * (contract == "option"))
+    reserved_kwh = results.summary["relief"]["committed_kwh"] * (contract == "option")
+    assert paid(results, "relief_capacity") == pytest.approx(reserved_kwh * 0.005)
     assert results.summary["comfort"]["ev_missing_kwh"] == 0
+
+
+def test_the_dso_expects_responsive_cars_in_the_cheapest_hour(tmp_path):
+    spot = np.full((6, 24), 50.0) + np.arange(24) / 10
+    spot[np.arange(6), [1, 2, 0, 3, 1, 2]] = 10.0
+    settings = street({"behaviour": "price_responsive"}, data=data_files(tmp_path, spot_price=spot.ravel()))
+    results = run(settings.with_values({"days": 6, "dso.relief.contract": "scheduled"}))
+    assert np.flatnonzero(results.hourly["relief_called_kwh"][-48:]).tolist() == [1, 24 + 2]
+    assert results.hourly["relief_delivered_kwh"][-48:].sum() == pytest.approx(
+        results.hourly["relief_called_kwh"][-48:].sum()
+    )
 
 
 def test_without_staggering_the_rebound_overloads():
