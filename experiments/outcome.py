@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from agents.devices.heating import HeatingFleet
 from agents.household import NOT_ENROLLED
 from agents.producer import HydroPlant
-from environment.arrays import KWH_PER_MWH, STEP_H
+from environment.arrays import KWH_PER_MWH, STEP_H, Floats
 from environment.data.dataset import SYNTHETIC
 from experiments.simulation import Simulation
 
 _MEANS = ("mean_indoor_c", "cold_degree_hours", "hot_degree_hours", "mean_shortfall_degree_hours")
 _SUMS = ("ev_missing_kwh", "battery_wear_eur")
-_STORES = ("heat_left_kwh", "battery_left_kwh", "ev_pending_kwh", "appliance_pending_kwh")
+_STORES = ("heat_left_kwh", "battery_left_kwh", "ev_pending_kwh", "appliance_pending_kwh", "left_value_eur")
 
 
 @dataclass(frozen=True)
@@ -85,9 +86,20 @@ def _household_tables(model: Simulation) -> tuple[pd.DataFrame, pd.DataFrame]:
         for label, values in ({f"{name}_kwh": fleet.energy_kwh} | fleet.outcomes()).items():
             column = fared.setdefault(label, np.zeros(homes.size))
             column[fleet.household] = np.nan_to_num(column[fleet.household]) + values
+    fared["left_value_eur"] = _left_value_eur(model, fared)
     if "pv_kwh" in fared:
         fared["pv_kwh"] = 0.0 - fared["pv_kwh"]
     return pd.DataFrame(who), pd.DataFrame(fared)
+
+
+def _left_value_eur(model: Simulation, fared: dict[str, Floats]) -> Floats:
+    """What is in store less what is still to be taken, as electricity at the next day's expected import price."""
+    homes = model.households
+    left_kwh = fared["battery_left_kwh"] - fared["ev_pending_kwh"] - fared["appliance_pending_kwh"]
+    for fleet in model.fleets.values():
+        if isinstance(fleet, HeatingFleet) and model.hour:
+            left_kwh[fleet.household] += fared["heat_left_kwh"][fleet.household] / fleet.cop
+    return np.asarray(left_kwh * homes.import_price_eur_per_mwh(homes.rows).mean(axis=1) / KWH_PER_MWH)
 
 
 def _figures(model: Simulation, hourly: pd.DataFrame, households: pd.DataFrame) -> dict[str, dict[str, float | None]]:

@@ -10,7 +10,9 @@ from typing import Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from agents.aggregator.settings import AggregatorSettings
-from environment.data.sources import Source
+from environment.data.meters import MeterSource
+from environment.data.sessions import SessionSource
+from environment.data.sources import SeriesSource, Source
 from environment.distributions import Distribution
 from environment.settings import Settings
 from experiments.scenario import Scenario
@@ -63,24 +65,33 @@ def tables(schema: type[Settings] = Scenario, path: str = "", description: str =
         yield from tables(*arguments)
 
 
+def _source_tables() -> Iterator[Table]:
+    """The keys that every source of data has, and then each kind's own."""
+    kinds = {
+        "ANY_SOURCE": Source,
+        "data.SERIES": SeriesSource,
+        "households.NAME.meters": MeterSource,
+        "households.NAME.ev.sessions": SessionSource,
+    }
+    for path, kind in kinds.items():
+        own = [item for item in kind.model_fields.items() if kind is Source or item[0] not in Source.model_fields]
+        yield Table(path, kind.__doc__ or "", [_key(*item) for item in own])
+
+
 def reference_page() -> str:
     lines = [
         "# Scenario reference",
         "",
         "Written from the schema by `make docs`. [Scenarios](scenarios.md) explains the file.",
     ]
-    source = Table("data.SERIES", Source.__doc__ or "", [_key(*item) for item in Source.model_fields.items()])
-    for top in tables():
-        for table in (top, source) if top.path == "data" else (top,):
-            if table.keys:
-                lines += ["", f"## `[{table.path}]`" if table.path else "## Top level", ""]
-                lines += [" ".join(table.description.split()), ""] if table.description else []
-                lines += ["| key | type | unit | range | default | meaning |", "| --- " * 6 + "|"]
-                for k in table.keys:
-                    default = (
-                        "required" if k.default is ... else "" if k.default is None else f"`{toml_value(k.default)}`"
-                    )
-                    lines.append(f"| `{k.name}` | {k.kind} | {k.unit} | {k.limits} | {default} | {k.description} |")
+    for table in (*tables(), *_source_tables()):
+        if table.keys:
+            lines += ["", f"## `[{table.path}]`" if table.path else "## Top level", ""]
+            lines += [" ".join(table.description.split()), ""] if table.description else []
+            lines += ["| key | type | unit | range | default | meaning |", "| --- " * 6 + "|"]
+            for k in table.keys:
+                default = "required" if k.default is ... else "" if k.default is None else f"`{toml_value(k.default)}`"
+                lines.append(f"| `{k.name}` | {k.kind} | {k.unit} | {k.limits} | {default} | {k.description} |")
     return "\n".join(lines) + "\n"
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from environment.areas import AREAS
 from experiments.report import run_figures
 from experiments.report.page import Chart, Page, Section, format_cell
-from experiments.report.summary_tables import beside_baseline, finding, source_line, who_gains
+from experiments.report.summary_tables import beside_baseline, finding, other_sections, source_line, who_gains
 
 
 def run_page(
@@ -53,6 +53,7 @@ def run_page(
                     _cash_by_item("aggregator", ledger, baseline_ledger),
                 ],
             ),
+            *(Section(heading, [table]) for heading, table in other_sections(summary).items()),
             Section("Data", [pd.DataFrame(origins, columns=["Series", "Source", "Hours filled"])]),
         ],
     )

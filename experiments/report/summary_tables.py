@@ -21,6 +21,7 @@ LABELS = {
         "battery_left_kwh": "Energy in batteries at the end, against the start, kWh",
         "ev_pending_kwh": "EV charging still to do at the end, kWh",
         "appliance_pending_kwh": "Appliance runs still to do at the end, kWh",
+        "left_value_eur": "Worth of all that to the households (not in the cash), EUR",
         "water_left_kwh": "Water in reservoirs at the end, against the start, kWh",
     },
     "peaks": {
@@ -77,7 +78,12 @@ def finding(summary: dict[str, Any]) -> str:
         f"and the aggregator {did(actors['aggregator']['gain_eur'])}, against the baseline ({changes})."
     )
     wear = summary["comfort"]["battery_wear_eur"] - summary["comfort"]["baseline_battery_wear_eur"]
-    return text + (f" Extra battery wear takes {format_cell(wear)} EUR of the households' gain." if wear >= 0.5 else "")
+    if abs(wear) >= 0.5:
+        text += f" Their batteries wore {format_cell(abs(wear))} EUR {'more' if wear > 0 else 'less'}."
+    stored = summary["stores"]["left_value_eur"] - summary["stores"]["baseline_left_value_eur"]
+    if abs(stored) >= 0.5:
+        text += f" They end with {format_cell(abs(stored))} EUR {'more' if stored > 0 else 'less'} of energy in store."
+    return text
 
 
 def source_line(series: dict[str, dict[str, Any]]) -> str:
@@ -93,3 +99,16 @@ def _short(path: str) -> str:
     """The file's name, with its folder if the name is only a pattern."""
     parts = PurePath(path).parts
     return "/".join(parts[-2 if "*" in path else -1 :])
+
+
+def other_sections(summary: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """The sections that a scenario's own markets and strategies added, by heading."""
+    tables = {}
+    for section, figures in summary.items():
+        if section not in LABELS and isinstance(figures, dict):
+            names = [name for name in figures if f"baseline_{name}" in figures]
+            rows = [(name, figures[name], figures[f"baseline_{name}"]) for name in names]
+            table = pd.DataFrame(rows, columns=["Measure", "Run", "Baseline"]).astype({"Run": float, "Baseline": float})
+            if rows:
+                tables[section.replace("_", " ").capitalize().replace("Dso", "DSO")] = table.dropna(axis=1, how="all")
+    return tables

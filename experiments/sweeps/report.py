@@ -24,6 +24,7 @@ _FIGURES = {
     "comfort.battery_wear_eur": "Battery wear, EUR",
 }
 _MOST_PANELS = 6
+_GIVE_OR_TAKE = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
 
 
 def _measures(results: SweepResults) -> pd.DataFrame:
@@ -36,7 +37,8 @@ def _measures(results: SweepResults) -> pd.DataFrame:
         else {"Households' bills, EUR": -cash.sum(axis=1)}
     )
     others = {label: runs[name] for name, label in _FIGURES.items() if runs[name].fillna(0).round(6).any()}
-    return pd.DataFrame(first | others)
+    stored_eur = runs["stores.left_value_eur"] - runs["stores.baseline_left_value_eur"]
+    return pd.DataFrame(first | others | ({"Extra in store at the end, EUR": stored_eur} if stored_eur.any() else {}))
 
 
 def _means(results: SweepResults) -> tuple[pd.DataFrame, list[str]]:
@@ -52,7 +54,9 @@ def headline(results: SweepResults, most_measures: int = 3) -> pd.DataFrame:
     table = means[results.keys].copy()
     for label in labels[:most_measures]:
         pairs = zip(means[label], means[f"{label}_ci95"], strict=True)
-        texts = [f"{format_cell(mean)} ± {format_cell(half)}".removesuffix(" ± ") for mean, half in pairs]
+        texts = [
+            f"{format_cell(mean)}{_GIVE_OR_TAKE}{format_cell(half)}".removesuffix(_GIVE_OR_TAKE) for mean, half in pairs
+        ]
         table[label] = texts if means[f"{label}_ci95"].notna().any() else means[label]
     return table
 

@@ -105,3 +105,12 @@ def test_an_offer_counts_the_sunshine_that_a_shift_would_export():
     bought_now, bought_after = ((spot + 5 + 40 + 121) * 1.25 for spot in (now, after))
     np.testing.assert_allclose(costs[0], max(bought_after - bought_now, 0))
     np.testing.assert_allclose(costs[1] - costs[0], bought_now - (now - 2))
+
+
+def test_energy_taken_before_the_run_ends_is_valued_beside_the_gain(tmp_path):
+    spot = np.full(24, 50.0)
+    data = data_files(tmp_path, spot_price=spot, up_price=spot + 200 * (np.arange(24) == 23), down_price=spot)
+    cars = CARS | {"ev": CARS["ev"] | {"arrival_hour": 23}}
+    values = {"aggregator__strategy": "balancing", "markets__balancing__minimum_bid_mw": 0.05}
+    stores = run(scenario(cars, days=1, data=data, **values)).summary["stores"]
+    assert stores["left_value_eur"] - stores["baseline_left_value_eur"] == pytest.approx(-0.1 * (55 + 40 + 121) * 1.25)
