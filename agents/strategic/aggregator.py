@@ -109,7 +109,7 @@ class ShiftingAggregator(StrategicAggregator):
         gap = float(forward @ self.price_without_own_sales())
         worth = max(abs(gap) - 2 * self.session.fee_eur_per_mwh, 0.0)
         shift_mwh = cost.best_sale(worth, float(forward @ self.impact @ forward))[0]
-        return forward * (shift_mwh if gap > 0 else -shift_mwh)
+        return np.array([shift_mwh, -shift_mwh] if gap > 0 else [-shift_mwh, shift_mwh])
 
 
 class ReducingAggregator(StrategicAggregator):

@@ -38,16 +38,20 @@ class Damper:
     """Chooses how far to move towards a best response, from how the gap answered the last move.
 
     Moving all the way overshoots ever more when there are many players. The step is Barzilai and Borwein's
-    (1988), under a ceiling that halves whenever the gap stops shrinking.
+    (1988), under a ceiling that halves whenever the gap stops shrinking. If it `bisects`, no move after the gap
+    has turned round is more than half the one that turned it: that finds the spot where a response jumps.
     """
 
-    def __init__(self, fixed: float | None, first: float) -> None:
+    def __init__(self, fixed: float | None, first: float, bisects: bool = False) -> None:
         self._fixed, self._step, self._ceiling = fixed, first, 1.0
+        self._bisects, self._longest = bisects, math.inf
         self._gap: Floats | None = None
         self._smallest, self._stalled = math.inf, 0
 
     def move(self, gap: Floats) -> Floats:
         if self._gap is not None:
+            if self._bisects and np.vdot(gap, self._gap) < 0:
+                self._longest = self._step * float(np.abs(self._gap).max()) / 2
             change = gap - self._gap
             closing = -float(np.vdot(self._gap, change))
             self._step *= closing / float(np.vdot(change, change)) if closing > 0 else 2.0
@@ -55,7 +59,7 @@ class Damper:
         self._smallest, self._stalled = min(self._smallest, size), 0 if size < self._smallest else self._stalled + 1
         if self._stalled == _PATIENCE:
             self._ceiling, self._smallest, self._stalled = self._ceiling / 2, size, 0
-        self._gap, self._step = gap, self._fixed or min(self._step, self._ceiling)
+        self._gap, self._step = gap, self._fixed or min(self._step, self._ceiling, self._longest / size)
         return self._step * gap
 
 
@@ -112,7 +116,7 @@ class QuantityGame:
         """Leaders act on a belief about their impact, which is put right until the followers bear it out."""
         leaders = [player for player in self._active if player.role in self.settings.leaders]
         followers = [player for player in self._active if player.role not in self.settings.leaders]
-        prices, damper = self._settle(self._active, quotes), Damper(None, 1.0)
+        prices, damper = self._settle(self._active, quotes), Damper(None, 1.0, bisects=True)
         while leaders and followers:
             error = self._measure_impact(followers, quotes, prices) - impact
             if np.abs(error).max() <= _IMPACT_TOLERANCE * impact.max():

@@ -59,7 +59,8 @@ def test_wind_carries_its_forecast_error_and_stops_at_negative_prices(tmp_path):
     spot = np.where(np.arange(96) % 24 == 4, -20.0, 40.0)
     settings = plant(tmp_path, spot, kind="wind", capacity_mw=3)
     hourly = run(settings).hourly
-    np.testing.assert_allclose(hourly["production_kwh"], 3000 * Simulation(settings).data["wind"].values * (spot > 0))
+    wind = Simulation(settings).data["wind"]
+    np.testing.assert_allclose(hourly["production_kwh"], 3000 * wind.values / wind.peak * (spot > 0))
     assert hourly["imbalance_kwh"].abs().mean() > 50
     exact = run(settings.with_values({"forecasts.wind_error": 0})).hourly
     np.testing.assert_allclose(exact["imbalance_kwh"], 0, atol=1e-9)

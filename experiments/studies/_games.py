@@ -1,0 +1,92 @@
+"""Running the quantity games of the intraday market, and reading their outcome from the ledger."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agents.strategic.game import QuantityGame
+from environment.arrays import KWH_PER_MWH
+from environment.errors import InputError
+from environment.markets.day_ahead import DAY_AHEAD
+from environment.settings import Settings, key
+from experiments.scenario import Scenario
+from experiments.simulation import Simulation
+
+Row = dict[str, Any]
+
+
+class GameSettings(Settings):
+    damping: float | None = key(
+        None, "Share of the way to a best response moved in a round. Adaptive if left out.", gt=0, le=1
+    )
+    max_rounds: int = key(2000, "Most trial auctions for one equilibrium.", ge=1)
+    points: int = key(6, "Points on each sensitivity curve.", ge=2, le=1000)
+    workers: int | None = key(None, "Processes that share the runs. One a core if left out.", ge=1)
+
+
+def source_line(chapter: int) -> str:
+    return (
+        f"Data: no time series. Default parameters: DK2 in January 2017, from Linkeviciute (2018), chapter {chapter}."
+    )
+
+
+def game_of(model: Simulation) -> QuantityGame:
+    assert model.game, "the scenario has no strategic agents"
+    return model.game
+
+
+def build(settings: GameSettings, values: Mapping[str, Any], hours: int) -> Simulation:
+    """A world with only the given agents, long enough for so many hours."""
+    rules = {"strategic.damping": settings.damping, "strategic.max_rounds": settings.max_rounds}
+    return Simulation(Scenario().with_values({"days": math.ceil(hours / 24), **rules, **values}))
+
+
+def advance(model: Simulation, case: str) -> None:
+    """Run an hour, and refuse to go on from bids that are no equilibrium."""
+    model.step()
+    if (game := game_of(model)).unsettled_periods:
+        raise InputError(
+            f"{case}: no equilibrium after {len(game.gaps_mwh)} rounds; a best response still lay "
+            f"{game.gaps_mwh[-1]:.3g} MWh from its bid. Raise max_rounds, or lower damping or leave it out."
+        )
+
+
+def profits_eur(model: Simulation) -> pd.DataFrame:
+    """Hours by actors: what each made of its flexibility, which is all its entries but the day-ahead purchase."""
+    ledger, actors = model.ledger.table(), pd.Index(list(model.ledger.cash_eur))
+    ledger = ledger[ledger["item"] != DAY_AHEAD]
+    hours, profits = model.calendar.times.get_indexer(pd.Index(ledger["time"])), np.zeros((model.hour, len(actors)))
+    for side, sign in (("payee", 1), ("payer", -1)):
+        np.add.at(profits, (hours, actors.get_indexer(pd.Index(ledger[side]))), sign * ledger["amount_eur"].to_numpy())
+    return pd.DataFrame(profits, columns=actors)
+
+
+def buyers_surplus_eur(model: Simulation, hour: int) -> float:
+    """The area under the outside's demand curve and above the price, in an hour that has ended."""
+    assert model.intraday
+    bought_mwh = -model.hourly["intraday_kwh"][hour] / KWH_PER_MWH
+    return float(model.intraday.quote(hour).slope_eur_per_mwh2 * bought_mwh**2 / 2)
+
+
+def beside_published(
+    cases: pd.DataFrame, headings: Mapping[str, str], published: Mapping[str, Sequence[float | None]], digits: int
+) -> pd.DataFrame:
+    """The columns under their headings, each figure with the published one in brackets."""
+    table = {"Case": cases["case"].str.replace("_", " ").tolist()}
+    for place, (name, heading) in enumerate(headings.items()):
+        pairs = zip(cases[name], (published[case][place] for case in cases["case"]), strict=True)
+        table[heading] = [
+            f"{ours:z.{digits}f}" + ("" if theirs is None else f" ({theirs:.{digits}f})") for ours, theirs in pairs
+        ]
+    return pd.DataFrame(table)
+
+
+def changed_notices(settings: GameSettings, harmless: set[str]) -> list[str]:
+    """A warning if the parameters, apart from the harmless ones, are not those of the published values."""
+    changed = settings.model_dump(exclude_defaults=True, exclude=harmless | set(GameSettings.model_fields))
+    return [f"The published values hold for the default parameters. Changed here: {', '.join(changed)}."] * bool(
+        changed
+    )
