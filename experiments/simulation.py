@@ -24,6 +24,7 @@ from environment.markets.day_ahead import DayAheadMarket
 from environment.markets.intraday import IntradayMarket
 from environment.model import World
 from experiments.bundled import DEFAULT_SCENARIO
+from experiments.limits import check_size
 from experiments.scenario import Scenario
 
 
@@ -34,7 +35,7 @@ class Simulation(World):
     Other keyword arguments set dotted keys of the scenario, which lets `mesa.batch_run` vary any of them.
     """
 
-    scenario: Scenario = None  # type: ignore[assignment]  # hides Mesa 3.5's property of the same name
+    scenario = None  # hides Mesa 3.5's property of the same name
 
     def __init__(
         self,
@@ -48,11 +49,13 @@ class Simulation(World):
         scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
         if values := values | ({} if seed is None else {"seed": int(seed)}):
             scenario = scenario.with_values(values)
+        check_size(scenario)
         calendar = Calendar(AREAS[scenario.area], scenario.start, scenario.days)
         data = dataset or load_dataset(scenario.data, calendar, scenario.seed)
         tolerance = scenario.markets.balancing.price_tolerance_eur_per_mwh
         super().__init__(calendar, data, scenario.seed, scenario.forecasts, tolerance, scenario.trace)
-        self.scenario = scenario
+        self.scenario = None  # Mesa 3.5 keeps a scenario class of its own here, and SolaraViz expects that or nothing
+        self.settings = scenario
         self.threads = threads
 
         population = Population(self, scenario.households, scenario.dso.tariff, scenario.taxes)
@@ -84,9 +87,9 @@ class Simulation(World):
         takers = [consumer for consumer in self.large_consumers if not isinstance(consumer, StrategicConsumer)]
         for trader in (*self.agents_by_type[Retailer], *plants, *takers):
             trader.join_intraday(market)
-        if self.scenario.has_strategic_agents:
+        if self.settings.has_strategic_agents:
             setters = [consumer for consumer in self.large_consumers if isinstance(consumer, StrategicConsumer)]
-            self.game = QuantityGame(market, self.scenario.strategic, setters)
+            self.game = QuantityGame(market, self.settings.strategic, setters)
 
     @property
     def load_kwh(self) -> float:
