@@ -9,8 +9,6 @@ from scipy.sparse import csc_array
 
 from environment.arrays import Floats
 
-LEAST_PRICE_EUR_PER_MWH = 0.1
-"""A negative price would reward losses and make the programme concave, so such an hour counts as this cheap."""
 _CURVATURE = 1e3  # HiGHS's active-set method cycles when the largest curvature is near 1
 _TIE_BREAK = 1e-6 * _CURVATURE
 _EXCESS_OVER_LOSSES = 20.0
@@ -31,12 +29,12 @@ class Shiftable:
 def least_loss_mw(price_eur_per_mwh: Floats, flow_mw: Floats, room_mw: Floats, parts: list[Shiftable]) -> Floats | None:
     """Parts by hours: the loads that make the sum of price x (flow + loads)^2 least. None if HiGHS finds none.
 
-    The loads stay within `room_mw` wherever they can.
+    The loads stay within `room_mw` wherever they can. At a negative price the cost is concave, and its tangent
+    stands in for it. That keeps the programme convex and never understates a cost, so no plan is expected to lose.
     """
     hours, count = len(flow_mw), len(parts) * len(flow_mw)
     unit_mw = max(sum(float(np.abs([part.least_mw, part.most_mw]).max()) for part in parts), 1e-6)
-    weight = np.maximum(price_eur_per_mwh, LEAST_PRICE_EUR_PER_MWH)
-    weight *= _CURVATURE / weight.max()
+    weight = price_eur_per_mwh * _CURVATURE / max(float(np.abs(price_eur_per_mwh).max()), 1e-6)
     sums, eye = block_diag(*(part.sums for part in parts)), np.eye(hours)
     size, total = np.abs(sums).max(axis=1) * unit_mw, np.tile(eye, len(parts))
     # The columns are each part's load, and then the excess of their total over the room, all in `unit_mw`.
@@ -50,7 +48,7 @@ def least_loss_mw(price_eur_per_mwh: Floats, flow_mw: Floats, room_mw: Floats, p
     lp.row_lower_ = np.concatenate([np.concatenate([part.least_sums for part in parts]) / size, -endless])
     lp.row_upper_ = np.concatenate([np.concatenate([part.most_sums for part in parts]) / size, room_mw / unit_mw])
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    hessian = block_diag(total.T * weight @ total + _TIE_BREAK * np.eye(count), _CURVATURE * eye)
+    hessian = block_diag(total.T * np.maximum(weight, 0.0) @ total + _TIE_BREAK * np.eye(count), _CURVATURE * eye)
     columns = _solve(lp, hessian)
     return None if columns is None else columns[:count].reshape(len(parts), hours) * unit_mw
 

@@ -58,6 +58,7 @@ def test_limits_hold_at_any_price(tmp_path, level):
     assert indoor_c[23::24] == pytest.approx(20, abs=1e-4)
     assert power_kw.reshape(3, 24, -1).sum(axis=1).max() <= 24 * 1.5 + 1e-4
     assert not model.notices
+    assert model.reporters["cable"]()["paid_saving_eur"] > 0
 
 
 def test_a_free_end_borrows_two_degrees_and_a_day_of_rest_returns_them(tmp_path):
