@@ -1,0 +1,53 @@
+"""The experiment `dso-economy`: losses, the feeding grid's fee and investment, before and after demand response."""
+
+from typing import get_args
+
+import pandas as pd
+
+from environment.grid.feeding import FeedingTariff
+from experiments.studies.dso_economy.curves import measured_grid, simulated_grid
+from experiments.studies.dso_economy.parameters import Parameters
+from experiments.studies.dso_economy.report import page
+from experiments.studies.dso_economy.valuation import fee_figures, loss_figures, worth
+from experiments.study import Findings, Study
+
+_HEADLINE = [
+    "programme",
+    "variable_loss_reduction",
+    "subscribed_before_kw",
+    "subscribed_after_kw",
+    "deferral_npv",
+    "saving",
+    "saving_per_customer",
+]
+
+
+def investigate(parameters: Parameters) -> Findings:
+    grids = [measured_grid(parameters)]
+    if parameters.scenario or not (parameters.load or parameters.data.load):
+        grids.append(simulated_grid(parameters))
+    cases = [(grid, name, after_kw) for grid in grids for name, after_kw in grid.after_kw.items()]
+    table = pd.DataFrame([worth(grid, name, parameters) for grid, name, _ in cases])
+    laws = [parameters.losses.model_copy(update={"exponent": exponent}) for exponent in (2, 3)]
+    losses = pd.DataFrame(
+        {"programme": name, "exponent": law.exponent} | loss_figures(grid, after_kw, law, parameters.currency_per_eur)
+        for grid, name, after_kw in cases
+        for law in laws
+    )
+    kinds = get_args(FeedingTariff.model_fields["kind"].annotation)
+    fees = pd.DataFrame(
+        {"programme": name, "tariff": kind}
+        | fee_figures(grid, after_kw, parameters.tariff.model_copy(update={"kind": kind}))
+        for grid, name, after_kw in cases
+        for kind in kinds
+    )
+    more = {"details": table, "losses": losses, "tariffs": fees}
+    return Findings(table[_HEADLINE], page(parameters, grids, table, losses, fees), more)
+
+
+STUDY = Study(
+    "What demand response saves a DSO in losses, grid fees and investment.",
+    Parameters,
+    investigate,
+    quick={"households": 60, "days": 14},
+)

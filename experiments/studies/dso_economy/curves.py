@@ -1,0 +1,155 @@
+"""The load curves before and after each programme."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from environment.areas import AREAS, MARKET_TIMEZONE
+from environment.arrays import KWH_PER_MWH, STEP_H, Floats
+from environment.calendar import HOUR, Calendar
+from environment.data.columns import area_in
+from environment.data.loading import SHORT_GAP_H, load_dataset
+from environment.data.reader import read
+from environment.data.sources import DataSettings, SeriesSource
+from environment.errors import InputError
+from environment.grid.feeding import contract_years
+from experiments.runner import run
+from experiments.scenario import Scenario
+from experiments.studies._runs import sources_of
+from experiments.studies.dso_economy.parameters import PAPERS_CUSTOMERS, PAPERS_MWH, Parameters
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A grid before demand response, and its load after each programme."""
+
+    calendar: Calendar
+    before_kw: Floats
+    after_kw: dict[str, Floats]
+    production_kw: Floats
+    spot_eur_per_mwh: Floats
+    customers: int
+    source: str
+    notices: list[str]
+
+    @property
+    def years(self) -> float:
+        return float(contract_years(self.calendar.times[: self.calendar.hours])[1].sum())
+
+
+def time_of_use_kw(load_kw: Floats, calendar: Calendar, shift: float) -> Floats:
+    """Moves a part of each local day's load from 09 to 20 evenly into its hours from 23 to 08."""
+    hour, day = calendar.local_hour[: calendar.hours], calendar.local_day[: calendar.hours] - calendar.local_day[0]
+    moved_kw, night = shift * load_kw * ((hour >= 9) & (hour < 20)), (hour >= 23) | (hour < 8)
+    return np.asarray(load_kw - moved_kw + night * (np.bincount(day, moved_kw) / np.bincount(day, night))[day])
+
+
+def flat_kw(load_kw: Floats, calendar: Calendar) -> Floats:
+    year, _ = contract_years(calendar.times[: calendar.hours])
+    return np.asarray((np.bincount(year, load_kw) / np.bincount(year))[year])
+
+
+def _span(times: pd.DatetimeIndex, notices: list[str]) -> tuple[date, int]:
+    """The file's market days, cut to whole years: a last part of one would count a season for a year."""
+    first, last = (time.tz_convert(MARKET_TIMEZONE).tz_localize(None) for time in (times[0], times[-1] + HOUR))
+    start, stop = (first - SHORT_GAP_H * HOUR).ceil("D"), (last + SHORT_GAP_H * HOUR).floor("D")
+    if stop <= start:
+        raise InputError("load: the file holds no whole day. Give one or more years of hourly load.")
+    years = int((stop - start).days / 365.25 + 0.02)
+    if years and (end := start + pd.DateOffset(years=years)) < stop:
+        notices.append(f"The load's last {(stop - end).days} day(s) make no whole year, and were left out.")
+        stop = end
+    return start.date(), (stop - start).days
+
+
+def _calendar(parameters: Parameters, source: SeriesSource | None, notices: list[str]) -> Calendar:
+    if not source:
+        start = date(parameters.year, 1, 1)
+        return Calendar(AREAS[parameters.area or "SE3"], start, (date(parameters.year + 1, 1, 1) - start).days)
+    reading = read("load", source, parameters.area)
+    area = AREAS.get(parameters.area or source.area or area_in(reading.columns[0]) or "", AREAS["SE3"])
+    return Calendar(area, *_span(pd.DatetimeIndex(reading.values.index), notices))
+
+
+def _production_kw(parameters: Parameters, calendar: Calendar, notices: list[str]) -> Floats:
+    if not parameters.production:
+        return np.zeros(calendar.hours)
+    try:
+        local = load_dataset(DataSettings(load=parameters.production), calendar, parameters.seed)
+    except InputError as error:
+        raise InputError(f"production: {str(error).removeprefix('data.load: ')}") from None
+    notices += [notice.replace("load:", "production:", 1) for notice in local.notices]
+    return local["load"].values * KWH_PER_MWH
+
+
+def measured_grid(parameters: Parameters) -> Grid:
+    """The user's load or a synthetic one, with the programmes that are rules."""
+    source, notices = parameters.load or parameters.data.load, list[str]()
+    calendar = _calendar(parameters, source, notices)
+    data = load_dataset(parameters.data.model_copy(update={"load": source}), calendar, parameters.seed)
+    load_kw = data["load"].values * KWH_PER_MWH
+    if not load_kw.any():
+        raise InputError("load: every hour is zero. Name the right `column`.")
+    if not source:
+        load_kw *= parameters.yearly_mwh * KWH_PER_MWH / (load_kw.sum() * STEP_H)
+    production_kw = _production_kw(parameters, calendar, notices)
+    after_kw = {"time_of_use": time_of_use_kw(load_kw, calendar, parameters.shift), "flat": flat_kw(load_kw, calendar)}
+    if parameters.reduction:
+        after_kw["reduction"] = load_kw * (1 - parameters.reduction)
+    yearly_mwh = load_kw.sum() * STEP_H / KWH_PER_MWH / contract_years(calendar.times[: calendar.hours])[1].sum()
+    customers = parameters.customers or max(round(PAPERS_CUSTOMERS * yearly_mwh / PAPERS_MWH), 1)
+    origin = f"{sources_of(data, 'load', 'spot_price')} Area {calendar.area.code}."
+    spot = data["spot_price"].values
+    return Grid(calendar, load_kw, after_kw, production_kw, spot, customers, origin, notices + data.notices)
+
+
+def _built_in_scenario(parameters: Parameters) -> Scenario:
+    """Heating and cars that answer spot prices and a peak tariff, against the same homes passive."""
+    devices = {"direct_heating": 0.3, "heat_pump": 0.5, "ev": 0.3}
+    homes = {name: {"share": share, "behaviour": "peak_aware"} for name, share in devices.items()}
+    return Scenario().with_values(
+        {
+            "area": parameters.area or "SE3",
+            "start": date(parameters.year, 1, 1),
+            "days": parameters.days,
+            "seed": parameters.seed,
+            "data": parameters.data.model_dump(exclude_unset=True),
+            "households.homes": homes | {"count": parameters.households},
+            "dso.tariff.kind": "monthly_peak",
+            "baseline": {f"households.homes.{name}.behaviour": "passive" for name in devices},
+        }
+    )
+
+
+def simulated_grid(parameters: Parameters) -> Grid:
+    """A run and its baseline. Its customers are its households."""
+    scenario = Scenario.load(parameters.scenario) if parameters.scenario else _built_in_scenario(parameters)
+    results = run(scenario)
+    assert results.baseline_hourly is not None
+    before_kw, after_kw, spot = (
+        column.to_numpy(np.float64)
+        for column in (
+            results.baseline_hourly["load_kwh"] / STEP_H,
+            results.hourly["load_kwh"] / STEP_H,
+            results.hourly["spot_price_eur_per_mwh"],
+        )
+    )
+    if not before_kw.any():
+        raise InputError(f"scenario: {parameters.scenario} has no load. Add a group of households.")
+    comfort, homes = results.summary["comfort"], results.summary["households"]
+    costs = ", ".join(
+        f"{label} {comfort[name]:,.1f} against {comfort[f'baseline_{name}']:,.1f}"
+        for name, label in (
+            ("mean_indoor_c", "mean indoor degC"),
+            ("cold_degree_hours", "degree-hours too cold"),
+            ("ev_missing_kwh", "kWh missing in cars"),
+            ("battery_wear_eur", "EUR of battery wear"),
+        )
+        if comfort[name] is not None and comfort[f"baseline_{name}"] is not None
+    )
+    notices = [f"simulated: {notice}" for notice in (*results.summary["notices"], f"Against its baseline: {costs}.")]
+    source = f"Simulated: {homes:,} households of {parameters.scenario or 'the built-in scenario'}."
+    calendar = Calendar(AREAS[scenario.area], scenario.start, scenario.days)
+    return Grid(calendar, before_kw, {"simulated": after_kw}, np.zeros(len(spot)), spot, homes, source, notices)

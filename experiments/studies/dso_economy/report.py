@@ -1,0 +1,156 @@
+"""The experiment's report."""
+
+import numpy as np
+import pandas as pd
+
+from environment.arrays import KWH_PER_MWH
+from experiments.report.page import Chart, Page, Section
+from experiments.report.style import BLUE, COLOURS, GREEN, ORANGE, PURPLE, figure
+from experiments.studies.dso_economy.curves import Grid
+from experiments.studies.dso_economy.parameters import Investment, Parameters
+
+_COLOURS = {"time_of_use": BLUE, "flat": GREEN, "reduction": ORANGE, "simulated": PURPLE}
+_PUBLISHED = {
+    "time_of_use": (3.99, 8.99, 19.05, 29.99, 2, 154.26),
+    "flat": (18.81, 46.7, 85.22, 331.92, 43, 3463.33),
+}
+
+
+def _curves(grids: list[Grid]) -> Chart:
+    with figure(len(grids), 2, height_in=2.9 * len(grids), squeeze=False) as (canvas, panels):
+        for grid, (daily, duration) in zip(grids, panels, strict=True):
+            hour = grid.calendar.local_hour[: grid.calendar.hours]
+            for name, load_kw in ({"before": grid.before_kw} | grid.after_kw).items():
+                style = {"label": name, "color": _COLOURS.get(name, COLOURS["baseline"])}
+                daily.stairs(
+                    np.bincount(hour, load_kw) / np.bincount(hour) / KWH_PER_MWH, baseline=None, lw=1.5, **style
+                )
+                duration.plot(np.linspace(0, 100, len(hour)), np.sort(load_kw)[::-1] / KWH_PER_MWH, **style)
+            daily.set(title=f"Mean day, {grid.customers:,} customers", xlabel="local hour", ylabel="load (MW)")
+            duration.set(title="Duration curve", xlabel="share of the hours (%)", ylabel="load (MW)")
+            duration.legend()
+    return Chart("load-curves", canvas, "The load before and after each programme.")
+
+
+def _savings(table: pd.DataFrame, currency: str, period: str) -> Chart:
+    with figure(1, 2, height_in=2.6, sharey=True) as (canvas, (running, once)):
+        places = np.arange(len(table))
+        for shift, column, label, colour in (
+            (-0.2, "loss_saving", "losses", ORANGE),
+            (0.2, "fee_saving", "grid fee", BLUE),
+        ):
+            running.barh(places + shift, table[column] / table["customers"], 0.4, label=label, color=colour)
+        running.set_yticks(places, table["programme"])
+        running.invert_yaxis()
+        running.set(title="Running costs saved", xlabel=f"{currency} a customer {period}")
+        running.legend()
+        once.barh(places, table["deferral_npv_per_customer"], 0.6, color=GREEN)
+        once.set(title="Investment deferred", xlabel=f"present value, {currency} a customer")
+    return Chart("savings", canvas, "What each programme is worth. Only the deferral is a sum for all time.")
+
+
+def _beside_published(table: pd.DataFrame, cubes: pd.DataFrame, currency: str) -> pd.DataFrame:
+    rows = []
+    for name, published in _PUBLISHED.items():
+        row, cube = table.set_index("programme").loc[name], cubes.query("programme == @name and exponent == 3").iloc[0]
+        ours = {
+            "cut of total loss, by the cube (%)": 100 * cube["total_loss_reduction"],
+            "cut of subscribed power (%)": 100
+            * (1 - row["subscribed_after_kw"] / max(row["subscribed_before_kw"], 1e-9)),
+            "losses saved a customer, by the cube": cube["loss_saving"] / row["customers"],
+            "grid fee saved a customer": row["fee_saving"] / row["customers"],
+            "years deferred (the paper counts one more)": row["deferred_years"],
+            "deferral a customer": row["deferral_npv_per_customer"],
+        }
+        rows += [(name, label, theirs, value) for (label, value), theirs in zip(ours.items(), published, strict=True)]
+    return pd.DataFrame(rows, columns=["programme", "result", "published (money in SEK)", f"ours ({currency})"])
+
+
+def _keepers(table: pd.DataFrame, currency: str) -> pd.DataFrame:
+    rows = [
+        (row["programme"], regulation, row["saving"] * kept, row["saving"] * (1 - kept), row["deferral_npv"])
+        for _, row in table.iterrows()
+        for regulation, kept in (("pass-through", 0), ("none", 1))
+    ]
+    columns = [f"{who} ({currency})" for who in ("DSO keeps", "customers keep", "DSO's deferral")]
+    return pd.DataFrame(rows, columns=["programme", "regulation", *columns])
+
+
+def _worded(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(columns=lambda name: name.replace("_kw", " (kW)").replace("_", " "))
+
+
+def page(
+    parameters: Parameters, grids: list[Grid], table: pd.DataFrame, losses: pd.DataFrame, fees: pd.DataFrame
+) -> Page:
+    currency, first, bound = parameters.currency, table.iloc[0], table.iloc[1]
+    period = "a year" if grids[0].years > 0.98 else f"in {len(grids[0].calendar.days)} days"
+    notices = [notice for grid in grids for notice in grid.notices]
+    notices += [
+        f"{', '.join(grid.after_kw)}: sums are for {len(grid.calendar.days)} days, not a year, and the peak is theirs."
+        for grid in grids
+        if grid.years <= 0.98
+    ]
+    if parameters.load or parameters.data.load:
+        if not parameters.customers:
+            notices.append(
+                f"{grids[0].customers:,} customers are assumed, in proportion to the paper's. Set `customers`."
+            )
+        if parameters.investment.assets == Investment().assets:
+            notices.append("The deferral is that of the paper's assets. Set `investment.assets` to fit your load.")
+    if parameters.reduction:
+        notices.append("A reduction also lowers the DSO's tariff income, which is not counted.")
+    finding = (
+        f"Moving {parameters.shift:.0%} of the daytime load into the night changes variable losses by "
+        f"{-first['variable_loss_reduction']:+.2%} and the peak by "
+        f"{first['peak_after_kw'] / first['peak_before_kw'] - 1:+.1%}. "
+        f"In losses and grid fee that is worth {first['saving']:,.0f} {currency} {period}, or "
+        f"{first['saving_per_customer']:,.1f} a customer; a flat load is worth {bound['saving_per_customer']:,.1f}."
+    )
+    totals = [
+        "programme",
+        "customers",
+        "loss_saving",
+        "fee_saving",
+        "saving_per_customer",
+        "deferred_years",
+        "deferral_npv",
+    ]
+    sections = [
+        Section(
+            "What it is worth",
+            [f"Money is in {currency}.", _worded(table[totals]), _savings(table, currency, period), _curves(grids)],
+        ),
+        Section(
+            "Losses: square or cube",
+            [
+                "Resistive loss goes with the square of the load. The paper's text makes the loss's share of the load "
+                "quadratic, and so the loss itself cubic, which makes flattening look about three times as good. "
+                f"The other tables use the exponent {parameters.losses.exponent}. Reductions are fractions.",
+                _worded(losses),
+            ],
+        ),
+        Section(
+            "The feeding grid's three tariffs",
+            [
+                "Each subscription is the best in hindsight over all years. The paper gives prices for monthly peaks "
+                "only: the weekly penalty, the winter level's share and the energy fee are assumptions.",
+                _worded(fees.drop(columns=["fee_before", "fee_after"])),
+            ],
+        ),
+        Section(
+            "Who keeps it",
+            [
+                "Under pass-through regulation, losses and the grid fee are billed on at cost, so the customers keep "
+                "the saving. The deferral stays with the DSO in both cases, until its revenue cap is next set.",
+                _keepers(table, currency),
+            ],
+        ),
+        Section(
+            "Against the published results",
+            ["The paper's load is not public, so ours is another curve.", _beside_published(table, losses, currency)],
+        ),
+    ]
+    return Page(
+        "What demand response is worth to a DSO", finding, " ".join(grid.source for grid in grids), sections, notices
+    )

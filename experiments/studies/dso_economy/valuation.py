@@ -1,0 +1,60 @@
+"""What a change of the load curve is worth. Sums are for a year, or for the whole period if that is shorter."""
+
+from typing import Any
+
+import numpy as np
+
+from environment.arrays import KWH_PER_MWH, STEP_H, Floats
+from environment.grid.economy import LossSettings
+from environment.grid.feeding import FeedingTariff
+from experiments.studies.dso_economy.curves import Grid
+from experiments.studies.dso_economy.parameters import PAPERS_CUSTOMERS, Parameters
+
+
+def loss_figures(grid: Grid, after_kw: Floats, losses: LossSettings, currency_per_eur: float) -> dict[str, float]:
+    fixed_kwh, before_kwh = losses.hourly_kwh(grid.before_kw * STEP_H, grid.before_kw * STEP_H)
+    saved_kwh = before_kwh - losses.hourly_kwh(after_kw * STEP_H, grid.before_kw * STEP_H)[1]
+    return {
+        "variable_loss_reduction": saved_kwh.sum() / before_kwh.sum(),
+        "total_loss_reduction": saved_kwh.sum() / (fixed_kwh + before_kwh).sum(),
+        "loss_saving": saved_kwh @ grid.spot_eur_per_mwh / KWH_PER_MWH * currency_per_eur / max(grid.years, 1),
+    }
+
+
+def fee_figures(grid: Grid, after_kw: Floats, tariff: FeedingTariff) -> dict[str, float]:
+    """Of two levels, `subscribed` is the one for the rest of the year."""
+    figures = {}
+    for when, load_kw in (("before", grid.before_kw), ("after", after_kw)):
+        import_kw = np.maximum(load_kw - grid.production_kw, 0.0)
+        levels = tariff.levels(import_kw, grid.calendar)
+        figures[f"subscribed_{when}_kw"] = levels[-1].best_kw()
+        if len(levels) > 1:
+            figures[f"subscribed_winter_{when}_kw"] = levels[0].best_kw()
+        fee = sum(level.cost(level.best_kw()) for level in levels) + tariff.energy_fee(import_kw)
+        figures[f"fee_{when}"] = fee / max(grid.years, 1)
+    return figures | {"fee_saving": figures["fee_before"] - figures["fee_after"]}
+
+
+def worth(grid: Grid, programme: str, parameters: Parameters) -> dict[str, Any]:
+    """One row of results.csv. A simulated grid has the same assets for each customer as the DSO."""
+    after_kw, investment = grid.after_kw[programme], parameters.investment
+    figures = loss_figures(grid, after_kw, parameters.losses, parameters.currency_per_eur)
+    figures |= fee_figures(grid, after_kw, parameters.tariff)
+    before_peak_kw, after_peak_kw = float(np.abs(grid.before_kw).max()), float(np.abs(after_kw).max())
+    years = investment.deferred_years(before_peak_kw, after_peak_kw)
+    scale = grid.customers / (parameters.customers or PAPERS_CUSTOMERS) if programme == "simulated" else 1.0
+    npv = investment.deferral_npv(investment.assets * scale, years)
+    saving = figures["loss_saving"] + figures["fee_saving"]
+    return (
+        {"programme": programme, "customers": grid.customers, "years": grid.years}
+        | figures
+        | {
+            "peak_before_kw": before_peak_kw,
+            "peak_after_kw": after_peak_kw,
+            "deferred_years": years,
+            "deferral_npv": npv,
+            "saving": saving,
+            "saving_per_customer": saving / grid.customers,
+            "deferral_npv_per_customer": npv / grid.customers,
+        }
+    )

@@ -1,0 +1,82 @@
+"""Series with Gotland's totals, and the days and the season that are cut from them."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from environment.areas import AREAS, MARKET_TIMEZONE
+from environment.arrays import Floats
+from environment.calendar import Calendar
+from environment.data.loading import load_dataset
+from environment.errors import InputError
+from experiments.studies._runs import sources_of
+from experiments.studies.wind_following.parameters import Parameters
+
+_MWH_PER_GWH = 1000.0
+_SPIKE_HOURS = [7, 8, 9, 16, 17]
+
+
+def reshaped_mw(name: str, values: Floats, energy_gwh: float, peak_mw: float) -> Floats:
+    """A series with this energy and peak: a power of the given one, which keeps the order of its hours.
+
+    Merely scaled down, a whole area's wind is too smooth ever to exceed the island's load.
+    """
+    relative, mean = (
+        np.maximum(values, 0.0) / max(values.max(), 1e-9),
+        energy_gwh * _MWH_PER_GWH / len(values) / peak_mw,
+    )
+    if not (relative**50).mean() < mean < (relative**0.02).mean():
+        raise InputError(
+            f"{name}: its series cannot give {energy_gwh:g} GWh with a peak of {peak_mw:g} MW. Change one."
+        )
+    return np.asarray(peak_mw * relative ** brentq(lambda power: (relative**power).mean() - mean, 0.02, 50))
+
+
+@dataclass(frozen=True)
+class Island:
+    year: pd.DataFrame
+    """The series by their names in `[data]`, in CET."""
+    source: str
+    notices: list[str]
+
+    @classmethod
+    def of(cls, parameters: Parameters, seed: int) -> "Island":
+        start = date(parameters.year, 1, 1)
+        calendar = Calendar(AREAS[parameters.area], start, (date(parameters.year + 1, 1, 1) - start).days)
+        data = load_dataset(parameters.data, calendar, seed)
+        series = {name: data[name].values for name in ("spot_price", "up_price", "down_price", "temperature")}
+        series["load"] = reshaped_mw("load_gwh", data["load"].values, parameters.load_gwh, parameters.peak_load_mw)
+        series["wind"] = reshaped_mw("wind_gwh", data["wind"].values, parameters.wind_gwh, parameters.wind_mw)
+        source = sources_of(data, "load", "wind", "spot_price", "up_price", "down_price", "temperature")
+        return cls(
+            pd.DataFrame(series, calendar.times[: calendar.hours].tz_convert(MARKET_TIMEZONE)), source, data.notices
+        )
+
+    def season(self) -> pd.DataFrame:
+        """17 September to 21 May: the year's end, followed by its own beginning."""
+        times = pd.DatetimeIndex(self.year.index)
+        month_day = times.month * 100 + times.day
+        return pd.concat([self.year[month_day >= 917], self.year[month_day <= 521]])
+
+    def days(self, spike_eur_per_mwh: float | None) -> dict[str, pd.DataFrame]:
+        """The season's day of most wind above the load, its dearest day, and the mean of each hour.
+
+        Like the paper's days, they have no regulation, and the windy one has no negative price if that can be had.
+        """
+        season = self.season()
+        times = pd.DatetimeIndex(season.index)
+        days = [day for _, day in season.groupby(times.date) if len(day) == 24]
+        positive = [day for day in days if day["spot_price"].min() > 0]
+        windy = max(
+            positive or days, key=lambda day: ((day["wind"] - day["load"]).clip(lower=0).sum(), day["wind"].sum())
+        )
+        expensive = max(days, key=lambda day: day["spot_price"].mean()).reset_index(drop=True)
+        if spike_eur_per_mwh:
+            expensive.loc[_SPIKE_HOURS, "spot_price"] = spike_eur_per_mwh
+        chosen = {"windy": windy, "expensive": expensive, "average": season.groupby(times.hour).mean()}
+        return {
+            name: day.assign(up_price=day["spot_price"], down_price=day["spot_price"]) for name, day in chosen.items()
+        }

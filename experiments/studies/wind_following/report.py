@@ -1,0 +1,191 @@
+"""The experiment's report."""
+
+import numpy as np
+import pandas as pd
+
+from environment.arrays import KWH_PER_MWH
+from experiments.report.page import Chart, Page, Section
+from experiments.report.style import BLUE, COLOURS, GREEN, ORANGE, figure
+from experiments.studies.wind_following.island import Island
+from experiments.studies.wind_following.parameters import Parameters
+from experiments.studies.wind_following.runs import heating_mw_per_k
+
+_DAYS = ("windy", "expensive", "average")
+_COLOURS = {"baseline": COLOURS["baseline"], "free": ORANGE, "restored": BLUE}
+# The aggregator's gain in EUR with a free end, from tables 5.2 and 5.4 to 5.10.
+_PUBLISHED_DAYS = {
+    "reference": (807, 38_750, 1_074),
+    "three clusters": (944, 42_830, 1_203),
+    "5,000 houses": (365, 15_300, 440),
+    "band of 1 K": (787, 28_669, 637),
+    "no band": (807, np.nan, 1_194),
+    "passive houses": (427, 12_698, 369),
+    "summer houses": (902, 29_386, 647),
+    "double wind": (572, 36_184, 448),
+}
+_GAINS = {
+    "aggregator_gain_eur": "aggregator (EUR)",
+    "retailer_gain_eur": "retailer (EUR)",
+    "dso_gain_eur": "DSO (EUR)",
+    "state_gain_eur": "state (EUR)",
+    "household_gain_eur_per_house": "a house (EUR)",
+}
+_EFFECTS = {
+    "loss_cost_reduction": "cut of loss cost",
+    "baseline_wind_share": "wind share before",
+    "wind_share": "after",
+    "co2_saved_kg": "CO2 saved (kg)",
+    "peak_load_mw": "peak (MW)",
+    "indoor_change_k": "indoors (K)",
+    "borrowed_kwh_per_house": "borrowed (kWh a house)",
+}
+
+
+def _three_days(hourly: dict[str, dict[str, pd.DataFrame]]) -> Chart:
+    with figure(2, 3, height_in=5.0, sharex=True, sharey="row", height_ratios=[2, 1]) as (canvas, panels):
+        for (day, runs), (power, indoors) in zip(hourly.items(), panels.T, strict=True):
+            power.stairs(
+                runs["baseline"]["area_wind_kwh"] / KWH_PER_MWH, baseline=None, lw=1.5, color=GREEN, label="wind"
+            )
+            for mode, run in runs.items():
+                label = "load, thermostats alone" if mode == "baseline" else f"load, end {mode}"
+                power.stairs(
+                    run["area_load_kwh"] / KWH_PER_MWH, baseline=None, lw=1.5, color=_COLOURS[mode], label=label
+                )
+                indoors.plot(np.arange(len(run)) + 1, run["indoor_temperature_c"], color=_COLOURS[mode])
+            power.set_title(f"The {day} day")
+            indoors.set(xlabel="hour", xticks=range(0, 25, 6))
+        panels[0, 0].set_ylabel("power (MW)")
+        panels[1, 0].set_ylabel("indoors (degC)")
+        canvas.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return Chart("three-days", canvas, "The reference houses, with the day's end temperature free and restored.")
+
+
+def _day_gains(days: pd.DataFrame) -> pd.DataFrame:
+    gains = days.pivot_table("aggregator_gain_eur", ["case", "period"], "mode", sort=False).reset_index()
+    gains["published"] = [
+        _PUBLISHED_DAYS.get(case, (np.nan,) * 3)[_DAYS.index(day)]
+        for case, day in zip(gains["case"], gains["period"], strict=True)
+    ]
+    return gains
+
+
+def _sensitivities(gains: pd.DataFrame) -> Chart:
+    with figure(1, 3, height_in=1.8 + 0.3 * gains["case"].nunique(), sharey=True) as (canvas, panels):
+        for panel, day in zip(panels, _DAYS, strict=True):
+            rows = gains[gains["period"] == day]
+            places = np.arange(len(rows))
+            for shift, mode in ((-0.2, "free"), (0.2, "restored")):
+                panel.barh(places + shift, rows[mode], 0.4, color=_COLOURS[mode], label=f"end {mode}")
+            panel.plot(
+                rows["published"], places - 0.2, "D", ms=4, color=COLOURS["published"], label="published, end free"
+            )
+            panel.set_yticks(places, rows["case"])
+            panel.set(title=f"The {day} day", xlabel="aggregator's gain (EUR)")
+            panel.locator_params("x", nbins=4)
+        panels[0].invert_yaxis()
+        canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return Chart("sensitivities", canvas, "The paper's days had other wind, load and prices than ours.")
+
+
+def _shown(rows: pd.DataFrame, labels: list[str], columns: dict[str, str]) -> pd.DataFrame:
+    return rows[[*labels, *columns]].rename(columns=columns)
+
+
+def _checks(island: Island, table: pd.DataFrame, average_day: pd.DataFrame, whole_season: bool) -> pd.DataFrame:
+    year, rows = island.year, table.set_index(["case", "period", "mode"]).to_dict("index")
+    day, daily, rested = (
+        rows[key]
+        for key in (("reference", "average", "free"), ("2010", "season", "free"), ("2010", "season", "every other day"))
+    )
+    checks = [
+        ("heating for each degree (kW)", 1012.5, heating_mw_per_k(average_day) * KWH_PER_MWH),
+        ("hours with more wind than load (%)", 2, 100 * (year["wind"] > year["load"]).mean()),
+        ("average day: heat borrowed (kWh a house)", 22.5, day["borrowed_kwh_per_house"]),
+        ("average day: saving (EUR a house)", 3, day["household_gain_eur_per_house"]),
+    ]
+    if whole_season:
+        checks += [
+            ("season: cost of losses (kEUR)", 1400, daily["baseline_loss_cost_eur"] / 1000),
+            ("season, daily: aggregator (kEUR)", 173, daily["aggregator_gain_eur"] / 1000),
+            ("season, daily: retailer (kEUR)", 1600, daily["retailer_gain_eur"] / 1000),
+            ("season, daily: payback (years)", 20, daily["payback_years"]),
+            ("season, every other day: aggregator (kEUR)", 213, rested["aggregator_gain_eur"] / 1000),
+            ("season, every other day: payback (years)", 16, rested["payback_years"]),
+        ]
+    return pd.DataFrame(checks, columns=["result", "published or implied", "ours"])
+
+
+def _finding(parameters: Parameters, seasons: pd.DataFrame) -> str:
+    free, restored = (seasons[seasons["mode"] == mode].iloc[0] for mode in ("free", "restored"))
+    paybacks = [
+        f" (payback in {row['payback_years']:,.0f} years)" if pd.notna(row["payback_years"]) else ""
+        for row in (free, restored)
+    ]
+    return (
+        f"In {parameters.season_days} days of the heating season the aggregator gains "
+        f"{free['aggregator_gain_eur']:,.0f} EUR"
+        f"{paybacks[0]} if each day may end cold, which changes the mean indoor temperature by "
+        f"{free['indoor_change_k']:+.1f} K. "
+        f"If each day must end as warm as it began, it gains {restored['aggregator_gain_eur']:,.0f} EUR{paybacks[1]}. "
+        "The paper has 173,000 EUR a year, and 20 years."
+    )
+
+
+def page(
+    parameters: Parameters,
+    island: Island,
+    table: pd.DataFrame,
+    hourly: dict[str, dict[str, pd.DataFrame]],
+    notices: list[str],
+) -> Page:
+    seasons, days = table[table["period"] == "season"], table[table["period"] != "season"]
+    reference, gains = days[days["case"] == "reference"], _day_gains(days)
+    risks = {
+        "paid_saving_eur": "paid by the DSO (EUR)",
+        "aggregator_gain_eur_ci95": "aggregator's 95% interval, +-",
+        "payback_years": "payback (years)",
+        "dso_extra_imbalance_eur": "DSO's extra imbalance (EUR)",
+        "cold_degree_hours": "below the band (K h)",
+        "ev_missing_kwh": "missing in cars (kWh)",
+    }
+    sections = [
+        Section(
+            "The season",
+            [
+                f"Three clusters of houses, planned on forecasts; means of {parameters.seeds} season(s). "
+                "The 2020 case has "
+                "seven times the wind, 5% less load and 3,000 cars. The DSO passes the whole saving on, so its own "
+                "gain is the network fee on the energy that is no longer used, and its imbalance.",
+                *(_shown(seasons, ["case", "mode"], columns) for columns in (_GAINS, risks, _EFFECTS)),
+            ],
+        ),
+        Section(
+            "Three days, with and without borrowed heat",
+            [
+                "A day with a free end takes heat out of the houses, which a later day must buy back. "
+                "A restored day borrows none, though it may be cooler in between.",
+                _three_days(hourly),
+                *(_shown(reference, ["period", "mode"], columns) for columns in (_GAINS, _EFFECTS)),
+            ],
+        ),
+        Section(
+            "Sensitivities",
+            [_sensitivities(gains), "The aggregator's gain in EUR. details.csv has every actor's.", gains],
+        ),
+        Section(
+            "Against the published results",
+            [_checks(island, table, hourly["average"]["baseline"], parameters.season_days == 247)],
+        ),
+    ]
+    notices = [
+        "Gotland's own series are not public. Load and wind are reshaped to its yearly energy and peak.",
+        "The single days are planned with perfect foresight, as in the paper. The season is not.",
+        *island.notices,
+        *notices,
+    ]
+    if not parameters.data.spot_price and parameters.spike_eur_per_mwh:
+        notices.append(
+            f"Like the paper's, the expensive day has five hours of spike: {parameters.spike_eur_per_mwh:,.0f} EUR/MWh."
+        )
+    return Page("Following the wind on Gotland", _finding(parameters, seasons), island.source, sections, notices)

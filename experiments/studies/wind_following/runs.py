@@ -1,0 +1,158 @@
+"""A case on the island as a scenario, and the figures that are read from its runs."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from environment.areas import AREAS
+from environment.arrays import KWH_PER_MWH
+from environment.calendar import Calendar
+from experiments.outcome import Outcome
+from experiments.scenario import Scenario
+from experiments.studies._runs import finished
+from experiments.studies.wind_following.island import Island
+from experiments.studies.wind_following.parameters import DAY_CASES, MODES, SEASON_CASES, Case, Houses, Parameters
+
+# With the network fee, Sweden's tax and VAT, the paper's 129 EUR/MWh.
+_CONTRACT = {"contract": "fixed", "fixed_price_eur_per_mwh": 50.0}
+_NETWORK_EUR_PER_MWH, _TAXES = 18.2, {"electricity_eur_per_mwh": 35.0, "vat": 0.25}
+_MEMBER = _CONTRACT | {"enrolled": 1.0, "override_probability": 0.0, "base_load_kwh_per_year": 0.0}
+_CHARGER_KW, _TRIP_KWH = 3.0, 6.0
+_SHOWN = ["area_load_kwh", "area_wind_kwh", "indoor_temperature_c", "heating_kwh", "temperature_c"]
+
+
+@dataclass(frozen=True)
+class Trial:
+    rows: list[dict[str, Any]]
+    hourly: dict[str, pd.DataFrame]
+    """Of single days: by mode, and for the baseline."""
+    notices: list[str]
+
+
+def _split(count: int, per_agent: int) -> tuple[int, float]:
+    """Equal houses behave alike, so one agent with their summed power and loss stands for several exactly."""
+    agents = max(round(count / per_agent), 1)
+    return agents, count / agents
+
+
+def _heated(houses: Houses, per_agent: int) -> dict[str, Any]:
+    agents, each = _split(houses.count, per_agent)
+    building = {
+        "model": "one_capacity",
+        "loss_w_per_k": houses.loss_w_per_k * each,
+        "time_constant_h": houses.time_constant_h,
+        "setpoint_c": houses.setpoint_c,
+        "comfort_band_k": houses.band_k,
+        "gains": False,
+        "airing": False,
+    }
+    return _MEMBER | {"count": agents, "building": building, "direct_heating": {"power_kw": houses.power_kw * each}}
+
+
+def _drivers(cars: int, per_agent: int) -> dict[str, Any]:
+    agents, each = _split(cars, min(per_agent, 100))
+    car = {"charger_kw": _CHARGER_KW * each, "energy_kwh_per_day": _TRIP_KWH * each}
+    return _MEMBER | {"count": agents, "ev": car | {"arrival_hour": 20, "departure_hour": 7}}
+
+
+def _scenario(parameters: Parameters, case: Case, series: pd.DataFrame, days: int, per_agent: int) -> Scenario:
+    """The island's load includes the houses' heating, so the rest is what their steady need leaves of it."""
+    start = date(parameters.year, 9, 17)
+    calendar = Calendar(AREAS[parameters.area], start, days)
+    series = series.iloc[: calendar.hours].set_axis(calendar.times[: calendar.hours])
+    heating_kw = sum(
+        each.count * (each.loss_w_per_k / 1000 * (each.setpoint_c - series["temperature"])).clip(0, each.power_kw)
+        for each in case.houses.values()
+    )
+    rest_mw = (series["load"] * case.load_factor - heating_kw / KWH_PER_MWH).clip(lower=0.0)
+    series = series.assign(load=rest_mw, wind=series["wind"] * case.wind_factor)
+    groups = {name: _heated(houses, per_agent) for name, houses in case.houses.items()}
+    cable = {
+        "wind_mw": float(series["wind"].max()),
+        "other_load_peak_mw": float(rest_mw.max()),
+        "loss_per_mw": parameters.loss_per_mw,
+        "max_load_mw": parameters.peak_load_mw,
+        "load_error": 0.0,
+    }
+    return Scenario().with_values(
+        {
+            "area": parameters.area,
+            "start": start,
+            "days": days,
+            "data": {name: series[name] for name in series.columns},
+            "households": groups | ({"drivers": _drivers(case.cars, per_agent)} if case.cars else {}),
+            "aggregator": {"role": "independent", "bonus_share": 0.0},
+            "dso": {
+                "cable": cable,
+                "feeders": {"loss_at_capacity": 0.0},
+                "tariff": {"energy_eur_per_mwh": _NETWORK_EUR_PER_MWH},
+            },
+            "taxes": _TAXES,
+        }
+    )
+
+
+def _figures(parameters: Parameters, case: Case, run: Outcome, baseline: Outcome) -> dict[str, Any]:
+    gain_eur = pd.Series(run.digest.cash_eur) - pd.Series(baseline.digest.cash_eur)
+    now, before = (pd.json_normalize(outcome.digest.figures).iloc[0].astype(float) for outcome in (run, baseline))
+    change = now - before
+    return {
+        **{f"{actor}_gain_eur": gain_eur[actor] for actor in ("aggregator", "retailer", "dso", "state")},
+        "household_gain_eur_per_house": gain_eur.filter(like="households.").sum() / case.house_count,
+        "paid_saving_eur": now["cable.paid_saving_eur"],
+        "loss_cost_reduction": -change["cable.loss_cost_eur"] / before["cable.loss_cost_eur"],
+        "baseline_loss_cost_eur": before["cable.loss_cost_eur"],
+        "dso_extra_imbalance_eur": now["cable.extra_imbalance_cost_eur"],
+        "wind_share": now["cable.wind_share"],
+        "baseline_wind_share": before["cable.wind_share"],
+        "co2_saved_kg": -change["cable.import_kwh"] / KWH_PER_MWH * parameters.co2_kg_per_mwh,
+        "peak_load_mw": now["cable.peak_load_kw"] / KWH_PER_MWH,
+        "indoor_change_k": change["comfort.mean_indoor_c"],
+        "cold_degree_hours": change["comfort.cold_degree_hours"],
+        "borrowed_kwh_per_house": -change["stores.heat_left_kwh"] / case.house_count,
+        "ev_missing_kwh": change["comfort.ev_missing_kwh"],
+    }
+
+
+def _trial(parameters: Parameters, case: Case, scenario: Scenario, modes: list[str], labels: dict[str, Any]) -> Trial:
+    baseline = finished(scenario)
+    runs = {
+        mode: finished(
+            scenario.with_values({"aggregator.strategy": "wind_following", "aggregator.wind_following": MODES[mode]})
+        )
+        for mode in modes
+    }
+    rows = [labels | {"mode": mode} | _figures(parameters, case, run, baseline) for mode, run in runs.items()]
+    hourly = {mode: run.hourly[_SHOWN] for mode, run in ({"baseline": baseline} | runs).items()}
+    notices = [notice for run in runs.values() for notice in run.digest.notices if "HiGHS" in notice]
+    return Trial(rows, hourly if scenario.days == 1 else {}, notices)
+
+
+def single_day(job: tuple[Parameters, str, str, pd.DataFrame]) -> Trial:
+    """As in the paper's chapter 5, everything about the day is known the day before."""
+    parameters, name, day, series = job
+    exact = {"forecasts": {"foresight": "perfect", "temperature_error_k": 0.0, "wind_error": 0.0}}
+    scenario = _scenario(parameters, DAY_CASES[name], series, 1, parameters.houses_per_agent).with_values(exact)
+    return _trial(parameters, DAY_CASES[name], scenario, ["free", "restored"], {"case": name, "period": day})
+
+
+def season(job: tuple[Parameters, str, int]) -> Trial:
+    parameters, name, seed = job
+    case, series = SEASON_CASES[name], Island.of(parameters, seed).season()
+    scenario = _scenario(parameters, case, series, parameters.season_days, parameters.season_houses_per_agent)
+    errors = {
+        "seed": seed,
+        "forecasts.wind_error": parameters.wind_error,
+        "dso.cable.load_error": parameters.load_error,
+    }
+    return _trial(
+        parameters, case, scenario.with_values(errors), list(MODES), {"case": name, "period": "season", "seed": seed}
+    )
+
+
+def heating_mw_per_k(hourly: pd.DataFrame, setpoint_c: float = 20.0) -> float:
+    """What thermostats drew for each degree outdoors below the set-point."""
+    return float(hourly["heating_kwh"].sum() / KWH_PER_MWH / np.maximum(setpoint_c - hourly["temperature_c"], 0).sum())

@@ -1,0 +1,55 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments.studies.dso_economy import STUDY
+from tests.cli import flexflock
+
+
+def write(path, start, end, by_hour):
+    times = pd.date_range(start, end, freq="h", tz="Europe/Stockholm", inclusive="left")
+    pd.DataFrame({"time": times.tz_convert("UTC"), "load MW": np.asarray(by_hour)[times.hour]}).to_csv(
+        path, index=False
+    )
+    return str(path)
+
+
+def test_two_years_by_hand(tmp_path):
+    day = np.where((np.arange(24) >= 9) & (np.arange(24) < 20), 30.0, 10.0)
+    files = {
+        "load": write(tmp_path / "load.csv", "2018-01-01", "2020-02-01", day),
+        "production": write(tmp_path / "local.csv", "2018-01-01", "2020-02-01", np.full(24, 2.0)),
+    }
+    findings = STUDY.run(files | {"reduction": 0.02})
+    rows = findings.more_tables["details"].set_index("programme")
+    shifted = rows.loc["time_of_use"]
+    assert (shifted["subscribed_before_kw"], shifted["subscribed_after_kw"]) == pytest.approx((28_000, 25_000))
+    assert shifted["fee_saving"] == pytest.approx(185 * 3_000)
+    squares = 11 * 27**2 + 9 * (10 + 33 / 9) ** 2 + 4 * 10**2
+    assert shifted["variable_loss_reduction"] == pytest.approx(1 - squares / (day**2).sum(), abs=1e-4)
+    assert rows.loc["reduction", "deferral_npv"] == pytest.approx(2_037_856, abs=1)
+    assert any("31 day(s)" in notice for notice in findings.page.notices)
+
+
+def test_flattening_finland(shared):
+    findings = STUDY.run({"load": str(shared / "data/fi_2018/entsoe_load_FI_2018.csv")})
+    flat = findings.more_tables["losses"].query("programme == 'flat'")
+    assert flat["variable_loss_reduction"].tolist() == pytest.approx([0.0271, 0.0781], abs=5e-5)
+
+
+def test_a_scenario_is_compared_with_its_baseline(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        "days = 2\n[households.homes]\ncount = 5\nbase_load_kwh_per_year = 0.0\n"
+        "ev = { charger_kw = 4.0, arrival_hour = 18, energy_kwh_per_day = 10.0 }\n"
+        '[baseline]\n"households.homes.ev.charger_kw" = 8.0\n'
+    )
+    row = STUDY.run({"scenario": str(tmp_path / "s.toml")}).table.iloc[-1]
+    assert (row["programme"], row["subscribed_before_kw"], row["subscribed_after_kw"]) == ("simulated", 40, 20)
+    assert row["deferral_npv"] > 0
+
+
+def test_a_load_of_zeros_is_refused(tmp_path):
+    file = write(tmp_path / "load.csv", "2018-01-01", "2018-01-09", np.zeros(24))
+    status, _, error = flexflock("experiment", "dso-economy", "--set", f"load={file}", "--out", tmp_path / "out")
+    assert status == 2
+    assert "zero" in error
