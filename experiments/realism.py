@@ -131,7 +131,8 @@ def series_table(folder: Path) -> pd.DataFrame:
 def household_statistics(homes: dict[str, Any], area: str, start: date, days: int) -> dict[str, float]:
     """Of passive households through the simulator, so that the data is seen as a run sees it."""
     model = Simulation(Scenario().with_values({"area": area, "start": start, "days": days, "households.homes": homes}))
-    cars, hours = model.fleets["ev"], []
+    cars: Any = model.fleets["ev"]
+    hours = []
     for _ in range(model.calendar.hours):
         model.step()
         hours.append([model.households.base_load_kw, cars.power_kw.copy(), cars.hours_to_departure > 0])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from environment.areas import AREAS
-from environment.data.kinds import AREA_NAMES, FOREIGN, KINDS, OTHER_AREAS, UNSPECIFIC, Kind
+from environment.data.kinds import AREA_NAMES, FOREIGN, KINDS, OTHER_AREAS, TELLING_FILE_NAMES, UNSPECIFIC, Kind
 from environment.data.tables.cells import distinct, quoted, says, words
 from environment.data.tables.numbers import holds_numbers, is_missing
 from environment.data.tables.table import Table
@@ -40,8 +40,8 @@ def area_in(text: str) -> str | None:
     found = [code for code, pattern in _AREA_PATTERNS.items() if says(text, pattern)]
     found += [code.upper() for code in re.findall(r"\b(?:se|no|dk) (?=[1-5]\b)\d", words(text))]
     found = list(dict.fromkeys(code.replace(" ", "") for code in found))
-    if not found and (other := re.search(r"^(\w+)( lu)?( price\b.*)?$|\b(?:bzn|cty|cta) (\w+)", words(text))):
-        found = [code for code in OTHER_AREAS if code.lower() in (other[1], other[4])]
+    if not found and (other := re.search(r"^(\w+)(?: lu)?(?: price\b.*)?$|\b(?:bzn|cty|cta) (\w+)", words(text))):
+        found = [other[2].upper()] if other[2] else [code for code in OTHER_AREAS if code.lower() == other[1]]
     return found[0] if len(found) == 1 else None
 
 
@@ -75,7 +75,9 @@ def choose(table: Table, name: str, area: str | None, heading: str | None, times
     if heading:
         named = table.named(heading, "column")
         named = _narrowed(named, lambda n: n not in times)
-        return [Choice(table, _the_one(table, _narrowed(named, lambda n: area_in(table.headings[n]) == area), name))]
+        if len(named) > 1:
+            named = _columns_of_area(table, named, kind, area)
+        return [Choice(table, _the_one(table, named, name))]
     numeric = [n for n in others if holds_numbers(table, n) and (table.headings[n] or len(table.sample(n)))]
     numeric = _narrowed(numeric, lambda n: bool(table.headings[n]))
     own = _columns_of_area(table, numeric, kind, area)
@@ -97,6 +99,7 @@ def choose(table: Table, name: str, area: str | None, heading: str | None, times
             f"no column looks like {name}. {about} columns are {quoted(map(table.heading, others), 30)}. "
             "Check the file, or set `column`."
         )
+    plain = _narrowed(plain, lambda n: area_in(table.headings[n]) == area and _has_values(table, n))
     plain = _narrowed(plain, lambda n: says(table.headings[n], r"price|pris|hinta|value|varde|verdi|arvo|avraknad"))
     column = _the_one(table, plain, name)
     return [Choice(rows, column, label) for label, rows in labelled] or [Choice(table, column)]
@@ -115,8 +118,9 @@ def _columns_of_area(table: Table, columns: list[int], kind: Kind, area: str | N
     named = list(dict.fromkeys(filter(None, areas.values())))
     named = named or list(dict.fromkeys(filter(None, map(area_in, table.preamble))))
     if area in named:
-        own = [n for n in columns if areas[n] == area and _has_values(table, n)]
-        return own if own and kind.by_area and all(areas.values()) else [n for n in columns if areas[n] in (area, None)]
+        # Among several areas' columns, one that names none may be an area that we do not know.
+        allowed = (area,) if kind.by_area and len(set(areas.values()) - {None}) > 1 else (area, None)
+        return [n for n in columns if areas[n] in allowed]
     if kind.by_area and (len(named) > 1 or (named and area)):
         raise _other_area(named, area)
     return columns
@@ -130,17 +134,14 @@ def _means_another(text: str, name: str) -> bool:
 def _title_of_another(table: Table, name: str) -> str | None:
     """A title that says that the file is about something else."""
     titles = [text for text in table.preamble[:6] if len(text) < 100]
-    if any(says(text, pattern) for text in titles for pattern in KINDS[name].names):
-        return None
-    return next(
-        (
-            text
-            for text in titles
-            if _means_another(text, name)
-            or (says(text, KINDS[name].never or "$^") and says(text, "regulat|volume|prognos|forecast"))
-        ),
-        None,
-    )
+    titles += [table.name] * says(table.name, TELLING_FILE_NAMES)
+    kind = KINDS[name]
+    for text in titles:
+        if says(text, kind.never) and says(text, r"regulat|volume|prognos|forecast"):
+            return text
+        if any(says(text, pattern) for pattern in kind.names):
+            return None
+    return next((text for text in titles if _means_another(text, name) or not fits(text, kind)), None)
 
 
 def _labelled_rows(table: Table, texts: list[int], name: str) -> list[tuple[str, Table]]:

@@ -91,12 +91,14 @@ FOREIGN = (
 
 AREA_NAMES = {
     "NO1": "oslo", "NO2": "kr sand|kristiansand", "NO3": "tr heim|trondheim|molde", "NO4": r"troms\w?", "NO5": "bergen",
-    "FI": "finland", "DK1": "dk west", "DK2": "dk east", "SYS": "system price|^system",
+    "FI": "finland", "DK1": "dk west", "DK2": "dk east", "SYS": "system price|systempris|^system$",
     "SE1": "sn1", "SE2": "sn2", "SE3": "sn3", "SE4": "sn4",
 }  # fmt: skip
 """Other names of areas. Nord Pool's yearly files name the Norwegian ones after towns."""
-OTHER_AREAS = ("EE", "LV", "LT", "AT", "BE", "DE", "FR", "NL", "PL", "UK", "GER", "SE", "NO", "DK")
-"""Known only as a whole heading or cell, or after BZN|, since they are also words."""
+OTHER_AREAS = ("EE", "LV", "LT", "AT", "BE", "DE", "FR", "NL", "PL", "UK", "GER")
+"""Known only as a whole heading or cell, since they are also words. After BZN| any code is an area."""
+TELLING_FILE_NAMES = r"^(elspot prices|regulating prices|consumption \w+ areas)"
+"""Nord Pool's, which say what a file holds when its title has been cut off."""
 
 METER_HEADING = (
     r"energ|consum|forbruk|forbrug|kulutus|usage|\bload|value|varde|verdi|quantity|mangd|maengde|kvantitet|volume?\b"

@@ -125,9 +125,10 @@ def _read(name: str, source: SeriesSource, area: str | None) -> Reading:
 def _read_file(label: str, table: Table, name: str, source: SeriesSource, area: str | None) -> list[_Part]:
     table = rows_of_area(table, KINDS[name], area)
     found = time_columns(table)
-    best_time_column(found)
+    best_time_column(found)  # a table with no times is refused for that, not for its columns
+    heading = source.column or (table.headings[1] if source.held and len(table.headings) == 2 else None)
     when = columns_of_time(table, found)
-    holds, choices = _choices(table, name, area, source.column, when)
+    holds, choices = _choices(table, name, area, heading, when)
     parts = [_read_part(label, choice, holds, source, area) for choice in choices]
     return [part for part in parts if not np.isnan(part.samples.values).all()] or parts[:1]
 

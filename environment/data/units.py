@@ -9,16 +9,10 @@ from environment.errors import InputError
 
 DKK_PER_EUR = 7.46038
 """The krone's central rate in ERM II."""
-_CURRENCIES = {
-    "EUR": r"eur(os?)?(\b|mw|kw)",
-    "DKK": r"dkk",
-    "SEK": r"(\b|price|pris)sek(\b|mw|kw)",
-    "NOK": r"(\b|price|pris)nok(\b|mw|kw)",
-}
-_OTHER_CURRENCIES = r"\b(usd|gbp|pln|chf|czk|isk)\b"
+_CURRENCY = r"(eur|dkk|sek|nok|\b(?:usd|gbp|pln|chf|czk|isk))(?:os?)?(?:\b|(?=per))( ?(?:per )?[km]w)?"
 _CROWNS = {"DK": "DKK", "NO": "NOK", "SE": "SEK"}
 _PREFIXES_MW = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
-_POWER = re.compile(r"(?:\b|(?<=eur)|(?<=dkk))([kmg]?) ?w(h?)( h\b| m ?2\b)?(?![a-z])")
+_POWER = re.compile(r"\b([kmg]?)w(h?)( h\b| m ?2\b)?(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -37,11 +31,10 @@ def currency_in(text: str, country: str = "") -> tuple[str, float] | None:
     """The currency that a text names, and the size of the unit in it: 0.01 for öre and cents."""
     small = says(text, r"\b(o?re|ore|c|ct|cents?|snt|eurocents?) (per )?kwh|\bore\b|\bcents?\b")
     size = 0.01 if small else 1.0
-    for currency, pattern in _CURRENCIES.items():
-        if says(text, pattern):
-            return currency, size
-    if other := re.search(_OTHER_CURRENCIES, words(text.replace("$", " usd ").replace("£", " gbp "))):
-        return other[1].upper(), size
+    found = re.findall(_CURRENCY, words(text.replace("$", " usd ").replace("£", " gbp ")))
+    if found:
+        # A title may also give the rate, as in "SEK/MWh, at 10.5 per EUR".
+        return min(found, key=lambda named: (not named[1], named[0] == "eur"))[0].upper(), size
     if says(text, r"\bo?re (per )?kwh|\bore\b|\bkr\b(?! sand)|\bkron[oe]r\b"):
         danish = "ø" in text.casefold() and country != "SE"
         return "SEK" if "ö" in text.casefold() else _CROWNS.get(country, "DKK or NOK" if danish else "crowns"), size

@@ -24,7 +24,7 @@ MAX_CELLS = 100_000_000
 Cells: TypeAlias = Any
 """An Arrow array of trimmed text; an empty cell is the empty string."""
 _BLANKS = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff\x00\x1a'\""
-_CELLS_AT_ONCE = 500_000
+_ROWS_AT_ONCE, _CELLS_AT_ONCE = 500, 2_000_000
 _LETTERS = str.maketrans({"ø": "o", "æ": "a", "€": " eur ", "¢": " cent ", "%": " percent "})
 
 
@@ -58,14 +58,15 @@ def grid_of(rows: Iterable[tuple[int, Sequence[str]]], **facts: Any) -> Grid:
     remaining, lines = iter(rows), [np.zeros(0, np.int64)]
     chunks: list[list[Cells]] = []
     count = 0
-    while batch := list(islice(remaining, _CELLS_AT_ONCE // len(chunks) if chunks else 100)):
-        width = max(len(chunks), *(len(row) for _, row in batch))
+    while batch := list(islice(remaining, min(_ROWS_AT_ONCE, _CELLS_AT_ONCE // len(chunks)) if chunks else 100)):
+        numbers, cells = zip(*batch, strict=True)
+        width = max(len(chunks), *map(len, cells))
         check_size(count + len(batch), width)
         chunks += [[_blank(count)] for _ in range(width - len(chunks))]
-        columns = list(zip_longest(*(row for _, row in batch), fillvalue=""))
+        columns = list(zip_longest(*cells, fillvalue=""))
         for number, chunk in enumerate(chunks):
             chunk.append(pa.array(columns[number], pa.string()) if number < len(columns) else _blank(len(batch)))
-        lines.append(np.array([line for line, _ in batch]))
+        lines.append(np.array(numbers))
         count += len(batch)
     return Grid([trimmed(pa.concat_arrays(chunk)) for chunk in chunks], np.concatenate(lines), **facts)
 
@@ -109,7 +110,8 @@ def distinct(cells: Cells) -> tuple[Cells, Ints]:
 @lru_cache(maxsize=4096)
 def words(text: str) -> str:
     """Lower-case words without accents or punctuation: `SpotPrice_EUR` becomes `spot price eur`."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:2000]).casefold().translate(_LETTERS)
+    text = re.sub(r"(?i)(?<=[a-z])(?=[kmg]wh?(?![a-z]))", " ", text[:2000])
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold().translate(_LETTERS)
     text = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
     return " ".join(re.findall(r"[^\W_]+", text))
 

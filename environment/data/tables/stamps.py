@@ -1,5 +1,6 @@
 """Dates and times of day as people write them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,12 @@ import pyarrow.compute as pc
 
 from environment.arrays import Bools, Ints
 from environment.data.tables.cells import Cells, distinct, matches
-from environment.data.tables.zones import DAY_S, HOUR_S, NO_TIME, Place
+from environment.data.tables.zones import DAY_S, HOUR_S, NO_TIME
 from environment.errors import InputError
 
 TIME_HEADING = (
-    r"^(date|dato|datum|time|tid|aika|paiva|pvm|hour|period|mtu|tstp|start|delivery|year|ar$|vuosi|yyyy|utc|unix|epoch)"
+    r"^(?!.*(zone|offset))"
+    r"(date|dato|datum|time|tid|aika|paiva|pvm|hour|period|mtu|tstp|start|delivery|year|ar$|vuosi|yyyy|utc|unix|epoch)"
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "ma[yij]", "jun", "jul", "aug", "sep", "o[ck]t", "nov", "de[cs]")
 _MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
@@ -73,8 +75,8 @@ class Stamps:
         return np.where(self.valid, np.where(self.valid, self.days, 0) * DAY_S + self.seconds, NO_TIME)
 
 
-def read_stamps(cells: Cells, order: str | None, place: Place, usual_order: str | None = None) -> Stamps:
-    """`order` is the user's word on dates such as 01/02/03, and `usual_order` the publisher's habit."""
+def read_stamps(cells: Cells, order: str | None, place: Callable[[int], str], day_first: bool = False) -> Stamps:
+    """`order` is the user's word on dates such as 01/02/03, and `day_first` the publisher's habit."""
     texts, codes = distinct(cells)
     parts = pc.extract_regex(_respelt(texts), _STAMP)
     found = np.asarray(parts.is_valid().to_numpy(zero_copy_only=False))
@@ -88,7 +90,7 @@ def read_stamps(cells: Cells, order: str | None, place: Place, usual_order: str 
     fields = number("a"), number("b"), number("c")
     readings = _readings(*fields, found)
     try:
-        order = order or _order(readings, text("mark"), fields[2] > 99, usual_order)
+        order = order or _order(readings, text("mark"), fields[2] > 99, day_first)
     except _Unclear as unclear:
         row = int(np.argmax(codes == unclear.args[0]))
         raise InputError(
@@ -152,7 +154,7 @@ class _Unclear(Exception):  # noqa: N818
     """Holds the first cell that can be read in several ways."""
 
 
-def _order(readings: dict[str, Ints], marks: Cells, long_year: Bools, usual: str | None) -> str:
+def _order(readings: dict[str, Ints], marks: Cells, long_year: Bools, day_first: bool) -> str:
     """The order that gives most dates and, of those, the one whose days follow each other most closely."""
 
     def badness(order: str) -> tuple[int, int]:
@@ -160,16 +162,15 @@ def _order(readings: dict[str, Ints], marks: Cells, long_year: Bools, usual: str
         return int((readings[order] == NO_TIME).sum()), int((np.diff(days) > 1).sum())
 
     scores = {order: badness(order) for order in readings}
+    mark = marks[int((readings["dmy"] != readings["mdy"]).argmax())].as_py() if len(marks) else ""
+    # Nobody writes the month first with dots.
+    if mark == "." and scores["dmy"][0] == min(scores.values())[0]:
+        return "dmy"
     best = [order for order in readings if scores[order] == min(scores.values())]
     differing = np.flatnonzero(np.ptp([readings[order] for order in best], axis=0))
-    if not len(differing):
-        return best[0]
-    # Nobody writes the month first with dots, nor in the Nordic countries with dashes.
-    mark = marks[int(differing[0])].as_py()
-    usual = usual or ("dmy" if mark == "." or (mark == "-" and long_year.any()) else None)
-    if usual not in best:
+    if len(differing) and not ("dmy" in best and (day_first or (mark == "-" and long_year.any()))):
         raise _Unclear(int(differing[0]))
-    return usual
+    return best[0]
 
 
 def counted_as_text(cells: Cells) -> Cells | None:

@@ -150,10 +150,14 @@ def _first_data_row(head: list[list[str]]) -> int | None:
     if first is not None and any(len(block) > 2 for block in dated):
         return first
     # Dates as numbers, or split over columns, are known only by their headings.
-    for number, (row, below) in enumerate(pairwise(head)):
-        heads = any(says(cell, TIME_HEADING) and under[:1].isdigit() for cell, under in zip(row, below, strict=True))
-        if heads and (first is None or number > first):
-            return number + 1
+    for number, row in enumerate(head):
+        columns = [n for n, cell in enumerate(row[:40]) if says(cell, TIME_HEADING)]
+        # A row of units may stand between.
+        below = [
+            n for n in range(number + 1, min(number + 3, len(head))) if any(head[n][c][:1].isdigit() for c in columns)
+        ]
+        if below and (first is None or number > first):
+            return below[0]
     return first
 
 
@@ -184,7 +188,7 @@ def _continues(upper: list[str], lower: list[str]) -> bool:
         return False
     if not upper[0] or not lower[0]:
         return True
-    return _names_a_time(upper[:1]) and sum(map(bool, upper)) >= sum(map(bool, lower))
+    return _names_a_time(upper[:2]) and sum(map(bool, upper)) >= sum(map(bool, lower))
 
 
 def _headings(header: list[list[str]], width: int) -> list[str]:

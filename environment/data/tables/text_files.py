@@ -31,7 +31,7 @@ def decode(content: bytes) -> str:
     head = content[:2000]
     if head.count(0) > len(head) / 3:
         return content.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be", "replace")
-    if 0 in head.rstrip(b"\0"):
+    if sum(byte < ord("\t") for byte in head.rstrip(b"\0")) > len(head) / 30:
         raise InputError("it is not a table. Give CSV, TSV, xlsx, xls, Parquet or JSON.")
     try:
         return content.decode("utf-8-sig")
@@ -45,7 +45,7 @@ def delimited_grid(text: str) -> Grid:
     check_size(max(text.count("\n"), text.count("\r")), 1)
     head = list(islice(io.StringIO(text[:2_000_000], newline=None), 200))
     delimiter = _delimiter(head)
-    lines: Iterable[str] = (line.group() for line in re.finditer(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", text + "\n"))
+    lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
     if _wrapped_in_quotes(head, delimiter):
         lines = (line.strip()[1:-1].replace('""', '"') if line.startswith('"') else line for line in lines)
     return grid_of(_records(lines, delimiter), delimiter=delimiter)

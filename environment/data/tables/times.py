@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from environment.areas import MARKET_TIMEZONE
 from environment.arrays import Bools, Ints
-from environment.data.tables.cells import Cells, filled, matches, says
+from environment.data.tables.cells import Cells, distinct, filled, matches, says
 from environment.data.tables.numbers import looks_numeric
 from environment.data.tables.stamps import DATE_START, TIME_HEADING, Stamps, counted_as_text, read_stamps
 from environment.data.tables.table import Table
@@ -25,6 +25,7 @@ _DATE_PARTS = (
 _HOUR = r"^(hours?|hr|hh?|time|timme|timmar|timer|tunti|klo|kl|klocka|klokke|aika|tid|he)\b|hour (of day|ending|number)"
 _MINUTE = r"^(minutes?|min|minut|minutt|minuutti)$"
 _CLOCK = r"^\d{1,2}([:.]\d\d(:\d\d(\.\d+)?)?\s?([ap]m|z)?)?(\D{1,3}\d{1,2}([:.]\d\d)?)?$"
+_END = r"(\b|time|hour|period|delivery)(end|ending|to|till?|slutt?|until)(\b|time|utc)"
 _NOT_THE_TIME = r"publi[cs]|updated|created|issued|calculated|modified|intraday"
 _SUM_LABEL = (
     r"^(#|(sum|summa|summe|total|totalt|grand total|subtotal|i alt|yhteens\pL|min|max|minimum|maximum|maks|mean|average"
@@ -79,9 +80,11 @@ def time_columns(table: Table) -> list[TimeColumn]:
 
 def _split_date(table: Table) -> list[TimeColumn]:
     found = [next((n for n, h in enumerate(table.headings[:40]) if says(h, part)), -1) for part in _DATE_PARTS]
-    if -1 in found or not matches(table.sample(found[2]), r"^\d\d?$").any():
+    if -1 in found or not matches(table.sample(found[2]), r"^\d\d?([.,]0+)?$").any():
         return []
-    cells = pc.binary_join_element_wise(*(table.columns[n] for n in found), "-")
+    cells = pc.binary_join_element_wise(
+        *(pc.replace_substring_regex(table.columns[n], r"[.,]0+$", "") for n in found), "-"
+    )
     return [TimeColumn(tuple(found), ", ".join(table.headings[n] for n in found), cells)]
 
 
@@ -116,7 +119,7 @@ def _with_clock(table: Table, date: TimeColumn, clocks: list[int]) -> TimeColumn
 
 def columns_of_time(table: Table, found: list[TimeColumn]) -> set[int]:
     """All columns that say when, and so hold no values."""
-    parts = "|".join((*_DATE_PARTS, _MINUTE, r"^(hours?|week|weekday|quarter|index|unnamed 0)$"))
+    parts = r"^(year|month|day|hours?|minutes?|week|weekday|quarter|index|unnamed 0)$"
     return {n for column in found for n in column.columns} | {n for n, h in enumerate(table.headings) if says(h, parts)}
 
 
@@ -134,13 +137,13 @@ def best_time_column(found: list[TimeColumn]) -> TimeColumn:
 
 
 def _is_end(column: TimeColumn) -> bool:
-    return says(column.heading, r"(^|\b|time|hour|period|delivery)(end|ending|to|till?|slutt?|until)(\b|time|utc)")
+    return says(column.heading, _END) and not says(column.heading, r"start|from|\bfran?\b")
 
 
 def read_times(table: Table, column: TimeColumn, date_order: str | None, values: list[int]) -> Times:
     """Leave out sum rows, remarks and repeated headers. Any other row with a value must have a time."""
-    usual = "dmy" if _is_nord_pool(table, column) or says(column.heading, r"mtu|cet|eet") else None
-    stamps = read_stamps(column.cells, date_order, table.place, usual)
+    day_first = _is_nord_pool(table, column) or says(column.heading, r"mtu|[ce]et [ce]est")
+    stamps = read_stamps(column.cells, date_order, table.place, day_first)
     kept = stamps.valid & (stamps.timed | ~stamps.timed.any() | (len(column.columns) == 1))
     if not stamps.timed.any() and kept.sum():
         raise InputError(
@@ -158,8 +161,8 @@ def _check_skipped(table: Table, column: TimeColumn, skipped: Bools, values: lis
     others, stamps = table.rows(rows), column.cells.take(rows)
     has_value = np.any([looks_numeric(others.columns[n]) for n in values], axis=0)
     labelled = np.any([matches(cells, _SUM_LABEL) for cells in others.columns[:8]], axis=0)
-    repeats_header = matches(stamps, r"^\D+$") & np.any([matches(c, r"(?i)^[a-z]") for c in others.columns[:1]], axis=0)
-    repeats_header &= np.array([others.cell(values[0], n) in table.headings[values[0]] for n in range(len(rows))])
+    repeats_header = matches(stamps, r"^\D+$")
+    repeats_header &= np.array([text in table.headings[values[0]] for text in others.columns[values[0]].to_pylist()])
     footer = (rows > np.flatnonzero(~skipped).max(initial=-1)) & ~matches(stamps, r"\d") & (~skipped).any()
     wrong = has_value & ~labelled & ~repeats_header & ~footer
     if wrong.any() or skipped.all():
@@ -182,7 +185,7 @@ def stated_zone(times: Times, local_zone: str) -> tuple[str | None, bool]:
     table, column = times.table, times.column
     in_cells = zone_in(column.cells[0].as_py())
     zone_columns = [n for n, h in enumerate(table.headings[:40]) if says(h, r"^(time zone|tz|aikavyohyke|tids?zone?)$")]
-    in_column = next((zone_in(table.cell(n, 0)) for n in zone_columns), None)
+    in_column = _column_zone(table, zone_columns[0]) if zone_columns else None
     by_heading = next((zone for pattern, zone in _ZONE_BY_HEADING.items() if says(column.heading, pattern)), None)
     if zone := zone_in(column.heading) or in_cells or in_column or by_heading or _preamble_zone(table, column):
         return zone, True
@@ -191,17 +194,26 @@ def stated_zone(times: Times, local_zone: str) -> tuple[str | None, bool]:
     return local_zone if says(column.heading, _LOCAL) else None, False
 
 
+def _column_zone(table: Table, column: int) -> str | None:
+    """None if the rows differ, other than as CET and CEST do."""
+    names = [zone_in(text) for text in distinct(table.columns[column])[0][:10].to_pylist() if text]
+    return names[0] if len({name and parse_zone(name) for name in names}) == 1 else None
+
+
 def _preamble_zone(table: Table, column: TimeColumn) -> str | None:
     for text in table.preamble:
         # Open-Meteo names a zone with summer time, but keeps one offset all through the file.
-        if found := re.fullmatch(r"(?i)utc_offset_seconds (-?\d{1,5})(?:[.,]0+)?", text):
+        if found := re.fullmatch(r"(?i)utc.offset.seconds (-?\d{1,5})(?:[.,]0+)?", text):
             return "{}{:02}:{:02}".format("-" if found[1][0] == "-" else "+", *divmod(abs(int(found[1])) // 60, 60))
     for text in table.preamble:
         if found := re.search(rf"(?i)\b{re.escape(column.heading)} in (\S+)", text):
             return zone_in(found[1])
     about_time = [text for text in table.preamble if says(text, r"time|zone|hours|tid|aika")]
-    zones = {zone_in(text) for text in about_time if not says(text, r"updated|export|generated|created|download")}
-    return zones.pop() if len(zones := zones - {None}) == 1 else None
+    zones = {
+        zone_in(text) for text in about_time if not says(text, r"updated|export|generated|created|download|local time")
+    }
+    zones.discard(None)
+    return zones.pop() if len(zones) == 1 else None
 
 
 def zone_of(times: Times, given: str | None, local_zone: str) -> tuple[str | None, tuple[str, ...]]:

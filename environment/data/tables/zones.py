@@ -1,7 +1,6 @@
 """Time zones: their names, and the hours in which clocks change."""
 
 import re
-from collections.abc import Callable
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
@@ -90,7 +89,3 @@ def _first_pass(wall: Ints) -> Bools:
 
 def time_text(seconds: int) -> str:
     return str(np.datetime64(int(seconds), "s"))[:16].replace("T", " ")
-
-
-Place = Callable[[int], str]
-"""Names the line of a row."""
