@@ -44,7 +44,7 @@ class DayEnquiry(Message):
 
 @dataclass(frozen=True, eq=False)
 class HourEnquiry(Message):
-    """Asks the sender's members for their plans, from the coming hour on."""
+    """Asks the sender's members for their plans from the coming hour on. Send it once, before the balancing gate."""
 
     hours: int
 

@@ -20,8 +20,10 @@ class Rough(Strategy, name="test_rough_band"):
         self.outlooks = []
         self.model.post.listen(aggregator.name, HeatingOutlook, self.outlooks.append)
 
-    def control(self, hour):
+    def bid(self, hour):
         self.model.post.send(HourEnquiry(self.aggregator.name, HEATING, 2))
+
+    def control(self, hour):
         self.model.post.send(BandSignal(self.aggregator.name, HEATING, 1.0 if hour // 7 % 2 else -1.0, 1.0))
 
 
