@@ -10,6 +10,7 @@ import pandas as pd
 
 from environment.clock import Clock
 from environment.messages import Message, Settlement
+from environment.settings import Settings
 
 M = TypeVar("M", bound=Message)
 _LONGEST_TRACED_ARRAY = 25
@@ -39,7 +40,9 @@ class Post:
         if self._trace is not None:
             content = {k: v for k, v in _plain(message).items() if k not in ("sender", "recipient")}
             when = (self._clock.hour, self._clock.phase.name.lower())
-            self._trace.append((*when, kind.__name__, message.sender, message.recipient, json.dumps(content)))
+            self._trace.append(
+                (*when, kind.__name__, message.sender, message.recipient, json.dumps(content, default=str))
+            )
         handlers = self._listeners.get((message.recipient, kind), [])
         # A payment is booked whether or not its payee cares to hear of it.
         if not handlers and kind is not Settlement:
@@ -64,6 +67,8 @@ def _plain(value: Any) -> Any:
     """A message's content as JSON's types. Long arrays are summarised, to keep the trace small."""
     if is_dataclass(value):
         return {name: _plain(field) for name, field in vars(value).items()}
+    if isinstance(value, Settings):
+        return value.model_dump()
     if isinstance(value, np.ndarray) and value.size > _LONGEST_TRACED_ARRAY:
         return {"count": len(value), "sum": float(value.sum()), "min": float(value.min()), "max": float(value.max())}
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -9,7 +9,7 @@ from environment.errors import InputError
 from experiments.scenario import Scenario
 
 MOST_HOUSEHOLDS = 10_000_000
-MOST_GROUPS_AND_PRODUCERS = 2_000
+MOST_ACCOUNTS = 10_000
 
 # Fitted to the peak memory of runs of 10,000 to 1,000,000 households, and rounded up.
 _BYTES_TO_START = 450e6
@@ -21,13 +21,18 @@ _BYTES_A_TRACED_ACCOUNT_HOUR = 12_000
 _FIXED_ACCOUNTS = 4
 
 
+def _accounts(scenario: Scenario) -> int:
+    traders = (*scenario.large_consumers.values(), *scenario.strategic.producers.values())
+    return len(scenario.households) + len(scenario.producers) + sum(group.count for group in traders)
+
+
 def estimated_bytes(scenario: Scenario) -> float:
     total = _BYTES_TO_START
     for group in scenario.households.values():
         devices = sum(device.share * device.agents_a_household for device, _ in group.devices())
         offering = group.enrolled * (scenario.aggregator.strategy != "none")
         total += group.count * (_BYTES_A_HOUSEHOLD + devices * (_BYTES_A_DEVICE + offering * _BYTES_AN_OFFERING_DEVICE))
-    account_hours = (_FIXED_ACCOUNTS + len(scenario.households) + len(scenario.producers)) * scenario.days * 24
+    account_hours = (_FIXED_ACCOUNTS + _accounts(scenario)) * scenario.days * 24
     return total + account_hours * (_BYTES_AN_ACCOUNT_HOUR + scenario.trace * _BYTES_A_TRACED_ACCOUNT_HOUR)
 
 
@@ -45,9 +50,9 @@ def check_size(scenario: Scenario) -> None:
     needs = f"The run would need about {estimated_bytes(scenario) / 1e9:,.1f} GB"
     if households > MOST_HOUSEHOLDS:
         raise InputError(f"households: {households:,} in all, and the limit is {MOST_HOUSEHOLDS:,}. {needs}.")
-    if (tables := len(scenario.households) + len(scenario.producers)) > MOST_GROUPS_AND_PRODUCERS:
+    if (accounts := _accounts(scenario)) > MOST_ACCOUNTS:
         raise InputError(
-            f"{tables:,} groups and producers, and the limit is {MOST_GROUPS_AND_PRODUCERS:,}. {needs}. "
+            f"{accounts:,} groups, producers and large consumers, and the limit is {MOST_ACCOUNTS:,}. {needs}. "
             "Join groups, and let distributions tell their households apart."
         )
     if estimated_bytes(scenario) > memory_bytes():

@@ -1,0 +1,156 @@
+"""What must hold in every valid scenario, under every strategy. The scenarios are random, and seeded."""
+
+import os
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from agents.aggregator.strategy import STRATEGIES
+from agents.devices.behaviour import behaviours_of
+from agents.devices.device import DEVICE_TABLES
+from environment.areas import AREAS
+from experiments import Scenario, Simulation
+from experiments.outcome import Outcome
+from tests.helpers import EVERYTHING, data_files, wavy_prices
+
+OURS = sorted(name for name, kind in STRATEGIES.items() if kind.__module__.startswith("agents."))
+SEEDS = range(int(os.environ.get("FLEXFLOCK_PROPERTY_SEEDS", "2")))
+SMALL_PROGRAMMES = {"aggregator.heating_band": {"drawn_scenarios": 6, "scenarios": 2}}
+BIDS_OF_ANY_SIZE = {"markets.balancing.minimum_bid_mw": 0, "markets.reserve.minimum_bid_mw": 0}
+BEFORE_THE_HOUR = ["habits", "intraday_bids", "intraday_results", "plans", "storage_plans", "offers", "balancing_bids"]
+CASES = {
+    "nobody enrolled": {"households.homes.enrolled": 0},
+    "one household": {"households": {"homes": EVERYTHING | {"count": 1, "enrolled": 1, "heat_pump": {"share": 0.7}}}},
+    "no devices": {"households": {"homes": {"count": 3, "enrolled": 1}}},
+    "extremes on a leap day": {"start": "2024-02-28"},
+    "spring": {"start": "2021-03-27"},
+    "autumn": {"start": "2021-10-30"},
+}
+
+
+def random_values(rng, strategy):
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    def group():
+        table = {"count": pick(2, 9), "enrolled": pick(0.5, 1.0), "contract": pick("spot", "spot", "fixed")}
+        for name, schema in sorted(DEVICE_TABLES.items()):
+            known = behaviours_of(schema.agent_class)
+            behaviours = sorted(each for each, kind in known.items() if kind.__module__.startswith("agents."))
+            table[name] = {"share": pick(0.3, 0.5) if schema.slot else pick(0.5, 1.0), "behaviour": pick(*behaviours)}
+        table["battery"] |= {"capacity_kwh": pick(0.0, {"uniform": [1, 30]}, 10), "efficiency": pick(0.8, 1.0)}
+        table["ev"] |= {"charger_kw": pick(0.5, 11.0)}
+        building = {"model": pick("one_capacity", "two_capacity"), "comfort_band_k": pick(0, 2, 2)}
+        return table | {"building": building | {"time_constant_h": pick(10, {"uniform": [30, 200]})}}
+
+    plants = {
+        kind: {"kind": kind, "capacity_mw": 0.02, "marginal_cost_eur_per_mwh": pick(0, 60)}
+        for kind in ("wind", "thermal", "hydro")
+    }
+    return (
+        {
+            "area": pick(*AREAS),
+            "start": pick("2021-01-30", "2021-06-29"),
+            "days": 3,
+            "seed": int(rng.integers(1000)),
+            "households": {"homes": group(), "others": group()},
+            "producers": pick({}, plants),
+            "aggregator.strategy": strategy,
+            "aggregator.role": pick("retailer", "independent") if strategy != "heating_band" else "retailer",
+            "aggregator.compensates_retailer": pick(True, False),
+            "dso.tariff.kind": pick("flat", "time_of_use", "monthly_peak"),
+            "dso.cable": {"wind_mw": 0.05, "other_load_peak_mw": 0.05} if strategy == "wind_following" else None,
+            "dso.feeders": {"households": 5, "capacity_kw_per_household": 3},
+            "markets.balancing.settlement": pick("one_price", "two_price"),
+            "markets.balancing.slope_eur_per_mwh_per_mw": pick(0, 300),
+            "markets.day_ahead.slope_eur_per_mwh_per_mw": pick(0, 100),
+            "markets.intraday": {} if strategy == "intraday" else pick(None, {}),
+        }
+        | SMALL_PROGRAMMES
+        | BIDS_OF_ANY_SIZE
+    )
+
+
+def check_limits(model):
+    for fleet in model.fleets.values():
+        takes_kw, gives_kw = fleet.rating_kw()
+        assert (-gives_kw - 1e-6 <= fleet.power_kw).all(), fleet.name
+        assert (fleet.power_kw <= takes_kw + 1e-6).all(), fleet.name
+    if batteries := model.fleets.get("battery"):
+        assert (batteries.stored_kwh >= batteries.min_soc * batteries.capacity_kwh - 1e-6).all()
+        assert (batteries.stored_kwh <= batteries.max_soc * batteries.capacity_kwh + 1e-6).all()
+
+
+def check_balances(outcome):
+    hourly, ledger = outcome.hourly, outcome.ledger
+    numbers = hourly.drop(columns=["time", "indoor_temperature_c"])
+    assert np.isfinite(numbers).all(axis=None), list(numbers.columns[numbers.isna().any()])
+    assert hourly["indoor_temperature_c"].isna().all() or hourly["indoor_temperature_c"].between(-40, 60).all()
+    assert np.isfinite(outcome.households["bill_eur"]).all()
+
+    def total(*names):
+        return hourly.filter([f"{name}_kwh" for name in names]).sum(axis=1)
+
+    np.testing.assert_allclose(
+        total("load", "pv"), total("base_load", "heating", "appliance", "ev", "battery"), atol=1e-6
+    )
+    bought = total("day_ahead", "intraday", "down_regulation", "reserve_down", "imbalance")
+    np.testing.assert_allclose(total("load", "up_regulation", "reserve_up"), total("production") + bought, atol=1e-6)
+    cash = ledger.groupby("payee")["amount_eur"].sum().sub(ledger.groupby("payer")["amount_eur"].sum(), fill_value=0)
+    for actor, amount in outcome.digest.cash_eur.items():
+        assert amount == pytest.approx(cash.get(actor, 0.0), abs=1e-6)
+    homes = sum(amount for actor, amount in cash.items() if actor.startswith("households."))
+    assert outcome.households["bill_eur"].sum() == pytest.approx(-homes, abs=1e-6)
+
+
+def simulate(values):
+    model = Simulation(Scenario().with_values(values))
+    while model.running:
+        model.step()
+        check_limits(model)
+    outcome = Outcome.of(model)
+    check_balances(outcome)
+    return outcome
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("strategy", OURS)
+def test_random_scenarios_balance_keep_their_limits_and_never_see_the_future(tmp_path, strategy, seed):
+    values, prices = random_values(np.random.default_rng([seed, *strategy.encode()]), strategy), wavy_prices(72, seed)
+    values["trace"] = True
+    first = simulate(values | {"data": data_files(tmp_path / "a", values["start"], **prices)})
+    # The third day's spot prices come at 13:00 on the second, in hour 37; that hour's regulation comes later in it.
+    spot = np.concatenate([prices["spot_price"][:48], 500 - 3 * prices["spot_price"][48:]])
+    later = np.arange(72) >= 37
+    prices = {name: np.where(later, spot + 70 * (name == "up_price"), series) for name, series in prices.items()}
+    second = simulate(values | {"data": data_files(tmp_path / "b", values["start"], **prices)})
+    traces = first.trace, second.trace
+    known = int(np.argmax((traces[0]["time"] == first.hourly["time"][37]) & ~traces[0]["phase"].isin(BEFORE_THE_HOUR)))
+    assert known > 37
+    pd.testing.assert_frame_equal(traces[0][:known], traces[1][:known])
+    assert not first.hourly.equals(second.hourly)
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("strategy", OURS)
+def test_edge_cases(tmp_path, strategy, case):
+    rng = np.random.default_rng([*case.encode(), *strategy.encode()])
+    values = random_values(rng, strategy) | {"days": 2} | CASES[case]
+    if case.startswith("extremes"):
+        spot, step = rng.choice([-500.0, 0.0, 4000.0], 48), rng.choice([-900.0, 0.0, 900.0], 48)
+        series = {"spot_price": spot, "up_price": spot + np.maximum(step, 0), "down_price": spot + np.minimum(step, 0)}
+        values["data"] = data_files(tmp_path, values["start"], temperature=np.full(48, -35.0), **series)
+    assert len(simulate(values).hourly) == {"spring": 47, "autumn": 49}.get(case, 48)
+
+
+@pytest.mark.parametrize("strategy", OURS)
+def test_a_pickled_model_goes_on_to_the_same_result(strategy):
+    model = Simulation(Scenario().with_values(random_values(np.random.default_rng(list(strategy.encode())), strategy)))
+    for _ in range(24 + 15):
+        model.step()
+    copy = pickle.loads(pickle.dumps(model))
+    for each in (model, copy):
+        each.run_model()
+    assert Outcome.of(copy).digest == Outcome.of(model).digest
