@@ -52,6 +52,7 @@ class ApplianceSettings(DeviceSettings):
 
     table = "appliances"
     agent_class = Appliance
+    agents_a_household = 3
 
     washing_machine: WashingMachineSettings = key(WashingMachineSettings(), "")
     dryer: DryerSettings = key(DryerSettings(), "")
