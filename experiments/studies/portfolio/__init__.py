@@ -1,0 +1,36 @@
+"""Which portfolio pays: load shifting against imbalance cost."""
+
+from experiments.cluster import replicate
+from experiments.studies.portfolio import analysis
+from experiments.studies.portfolio.cases import Parameters, cases_of, replicate_case
+from experiments.studies.portfolio.report import page
+from experiments.study import Findings, Study
+
+_HEADLINE = [
+    *("portfolio", "period", "contracts", "saving_eur", "saving_eur_ci95", "saving_percent", "forecast_saving_eur"),
+    *("compensation_eur", "household_profit_eur", "shifted_kwh", "shifted_hours", "wrong_direction_kwh"),
+    "break_even_contract_eur",
+]
+
+
+def investigate(parameters: Parameters) -> Findings:
+    runs = replicate(replicate_case, cases_of(parameters), parameters.workers)
+    seeds = analysis.by_seed(runs)
+    forecasts = analysis.over_replications(seeds)
+    results = forecasts[forecasts["forecast"] == parameters.forecast].reset_index(drop=True)
+    tables = {
+        "forecasts": forecasts,
+        "seeds": seeds,
+        "best_portfolio": analysis.best_portfolios(forecasts),
+        "side_effects": analysis.side_effects(runs),
+        "price_variation": analysis.price_variation(max(runs, key=lambda run: len(run.hourly)).hourly),
+    }
+    return Findings(results[_HEADLINE], page(parameters, runs, results, tables), tables)
+
+
+STUDY = Study(
+    "Which portfolio of cars, heat pumps and appliances saves an aggregator most imbalance cost.",
+    Parameters,
+    investigate,
+    quick={"days": 7, "seeds": 2, "other_forecasts": ["honest"], "workers": 1},
+)
