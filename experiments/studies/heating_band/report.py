@@ -73,6 +73,7 @@ def page(given: Parameters, day: Record, month: Record, more: dict[str, pd.DataF
         _losers(houses[houses["period"] == "day"], "perfect"),
     ]
     month_section: _Parts = [
+        _survival(more["month"]),
         "The paper's foresight knows spot prices before the auction, the weather, and in real time the regulating "
         "prices and the fixed load. Honest forecasts know none of these. Mean+RT buys the mean forecast and steers. "
         "Figures are for the mean house and one day, and intervals treat the days as independent. The gain of both "
@@ -101,20 +102,35 @@ def _finding(given: Parameters, results: pd.DataFrame, month: pd.DataFrame) -> s
     day: Any = results.set_index("case")["profit_eur"]
     cases: Any = month.set_index(KEYS)
     foreseen, honest = cases.loc["perfect", "da_rt"], cases.loc["none", "da_rt"]
-    survives = (
-        f", or {honest.gain_eur / foreseen.gain_eur:.0%} of that" if min(foreseen.gain_eur, honest.gain_eur) > 0 else ""
-    )
     return (
-        f"With the paper's foresight, the band takes the aggregator's profit from {day['base']:.2f} to "
-        f"{day['da_rt']:.2f} EUR a house and day (published: {PUBLISHED_PROFIT_EUR['base']} to "
-        f"{PUBLISHED_PROFIT_EUR['da_rt']}). Over {given.month_days} days it gains {foreseen.gain_eur:.3f} EUR a day "
-        f"with foresight, and {honest.gain_eur:.3f} ± {honest.gain_eur_ci95:.3f} with honest forecasts{survives}. "
-        f"Counting the consumers' cost too, the gains are {foreseen.joint_gain_eur:.3f} and "
-        f"{honest.joint_gain_eur:.3f}. "
-        f"The value of the stochastic solution over bidding the mean is {foreseen.over_mean_bid_eur:.3f} ± "
-        f"{foreseen.over_mean_bid_eur_ci95:.3f} EUR a day with foresight, and {honest.over_mean_bid_eur:.3f} ± "
-        f"{honest.over_mean_bid_eur_ci95:.3f} without."
+        f"On the paper's day, with its foresight, the band takes the aggregator's profit from {day['base']:.2f} to "
+        f"{day['da_rt']:.2f} EUR a house (published: {PUBLISHED_PROFIT_EUR['base']} to "
+        f"{PUBLISHED_PROFIT_EUR['da_rt']}). Over {given.month_days} days it takes the daily profit from "
+        f"{cases.loc['perfect', 'base'].profit_eur:.2f} to {foreseen.profit_eur:.2f} with foresight, and from "
+        f"{cases.loc['none', 'base'].profit_eur:.2f} to {honest.profit_eur:.2f} with honest forecasts. The value of "
+        f"the stochastic solution over bidding the mean is {_with_interval(foreseen, 'over_mean_bid_eur')} EUR a day "
+        f"with foresight, and {_with_interval(honest, 'over_mean_bid_eur')} without."
     )
+
+
+def _survival(month: pd.DataFrame) -> str:
+    """A ratio of gains is given only where its denominator is clear of zero."""
+    cases: Any = month.set_index(KEYS)
+    foreseen, honest = cases.loc["perfect", "da_rt"], cases.loc["none", "da_rt"]
+    ratio = "the first cannot be told from zero or is a loss, so no share of it can be said to survive"
+    if foreseen.gain_eur > foreseen.gain_eur_ci95:
+        ratio = f"the second is {honest.gain_eur / foreseen.gain_eur:.0%} of the first"
+    imbalance_kwh = (cases["long_kwh"] + cases["short_kwh"]).xs("base", level="case")
+    return (
+        f"DA+RT gains {_with_interval(foreseen, 'gain_eur')} EUR a day over Base with foresight, and "
+        f"{_with_interval(honest, 'gain_eur')} with honest forecasts: {ratio}. The two start from different places. "
+        f"Base has {imbalance_kwh['perfect']:.1f} kWh of imbalance a day for the band to mend with foresight, and "
+        f"{imbalance_kwh['none']:.1f} kWh when it must guess the prices that the houses will answer."
+    )
+
+
+def _with_interval(case: Any, column: str) -> str:
+    return f"{case[column]:.2f} ± {case[f'{column}_ci95']:.2f}"
 
 
 def _losers(houses: pd.DataFrame, foresight: str) -> str:
