@@ -61,7 +61,7 @@ def test_those_who_override_or_are_not_members_keep_their_plan(homes):
 @pytest.mark.parametrize("behaviour", ["passive", "price_responsive"])
 def test_the_twins_take_what_the_houses_do_in_a_run_without_signals(behaviour):
     model, _, power_kw, _ = rough({"behaviour": behaviour}, "heat_pump")
-    idle_kw = record(model.scenario.baseline_scenario(), "heat_pump", "power_kw")[1].sum(axis=1)
+    idle_kw = record(model.settings.baseline_scenario(), "heat_pump", "power_kw")[1].sum(axis=1)
     assert [outlook.reference_kw[0] for outlook in model.aggregator.strategy.outlooks] == pytest.approx(
         idle_kw, abs=1e-6
     )
