@@ -31,14 +31,16 @@ class BandBook:
         pool = self.aggregator.pool
         return float((pool.planned_kw + pool.delivered_kw)[self._heaters()].sum())
 
-    def reckon(self, heating: Portfolio, fixed_kw: float, expected_kw: float) -> None:
+    def reckon(self, heating: Portfolio, expected_kw: float) -> None:
         """After the hour: add it to the gain that the bonus shares."""
         aggregator, heaters = self.aggregator, self._heaters()
         spot, unsteered_kw = aggregator.model.prices.spot(aggregator.model.hour, 1), float(heating.reference_kw[0])
-        caused_mwh = aggregator.statement.short_mwh - (fixed_kw + unsteered_kw - expected_kw) * STEP_H / KWH_PER_MWH
+        extra_mwh = (self.metered_heating_kw() - unsteered_kw) * STEP_H / KWH_PER_MWH
+        position_mwh = aggregator.model.positions.net_mwh(aggregator.name, aggregator.model.hour)
+        caused_mwh = extra_mwh - (position_mwh - expected_kw * STEP_H / KWH_PER_MWH)
         saving_eur = aggregator.book.imbalance_saving_eur(aggregator.statement, float(spot[0]), caused_mwh)
         margin = float((heating.retail_eur_per_mwh(aggregator.contracts, spot) - spot)[0])
-        sales_eur = margin * (self.metered_heating_kw() - unsteered_kw) * STEP_H / KWH_PER_MWH
+        sales_eur = margin * extra_mwh
         moved_kwh = np.abs(aggregator.pool.delivered_kw[heaters]) * STEP_H
         gain_eur, self._award_premium_eur = self._award_premium_eur + saving_eur + sales_eur, 0.0
         aggregator.book.earn(gain_eur, aggregator.pool.households[heaters], moved_kwh)

@@ -147,7 +147,7 @@ class HeatingBand(Strategy, name="heating_band"):
             expected_kw = float(plan.expected_kw[hour - calendar.days[calendar.market_day[hour]].start])
             self.model.hourly.add("band_forecast_kwh", expected_kw * STEP_H)
             if self._now:
-                self.book.reckon(self._now, fixed_kw, expected_kw)
+                self.book.reckon(self._now, expected_kw)
 
     def _programme(
         self, start: int, portfolio: Portfolio, scenarios: Scenarios, least_kw: Floats, most_kw: Floats

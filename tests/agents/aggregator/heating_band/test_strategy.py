@@ -66,9 +66,16 @@ def test_like_houses_deliver_exactly_what_is_sold(tmp_path):
 @pytest.mark.parametrize("settlement", ["one_price", "two_price"])
 def test_its_book_and_its_losers_agree_with_a_run_that_buys_the_mean_and_never_steers(settlement):
     idle = {"aggregator.heating_band.day_ahead": "mean", "aggregator.heating_band.real_time": False}
+    others = {"aggregator__other_customers__households": 50}
     baseline = idle | {"aggregator.strategy": "heating_band"}
     results = run(
-        banded(days=1, baseline=baseline, forecasts__foresight="perfect", markets__balancing__settlement=settlement)
+        banded(
+            days=1,
+            baseline=baseline,
+            forecasts__foresight="perfect",
+            markets__balancing__settlement=settlement,
+            **others,
+        )
     )
     summary, households = results.summary["heating_band"], results.households
     gain_eur = results.actors["gain_eur"]["aggregator"] + households["bonus_eur"].sum()
