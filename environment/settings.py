@@ -58,4 +58,5 @@ def problems(error: ValidationError) -> list[tuple[str, str]]:
         else:
             problem = f"{detail['msg'].removeprefix('Input ')}, but is {detail['input']!r}."
         found.append((".".join(path), problem))
-    return found
+    # A list that loses a bad element is also called too short, which only confuses.
+    return [(path, text) for path, text in found if not any(other.startswith(f"{path}.") for other, _ in found)]

@@ -22,8 +22,9 @@ _FIXED_ACCOUNTS = 4
 
 
 def _accounts(scenario: Scenario) -> int:
-    traders = (*scenario.large_consumers.values(), *scenario.strategic.producers.values())
-    return len(scenario.households) + len(scenario.producers) + sum(group.count for group in traders)
+    consumers = sum(group.count for group in scenario.large_consumers.values())
+    sellers = sum(group.count for group in scenario.strategic.producers.values())
+    return len(scenario.households) + len(scenario.producers) + consumers + sellers
 
 
 def estimated_bytes(scenario: Scenario) -> float:

@@ -97,7 +97,9 @@ def check_balances(outcome):
         total("load", "pv"), total("base_load", "heating", "appliance", "ev", "battery"), atol=1e-6
     )
     bought = total("day_ahead", "intraday", "down_regulation", "reserve_down", "imbalance")
-    np.testing.assert_allclose(total("load", "up_regulation", "reserve_up"), total("production") + bought, atol=1e-6)
+    np.testing.assert_allclose(
+        total("load", "cable_loss", "up_regulation", "reserve_up"), total("production") + bought, atol=1e-6
+    )
     cash = ledger.groupby("payee")["amount_eur"].sum().sub(ledger.groupby("payer")["amount_eur"].sum(), fill_value=0)
     for actor, amount in outcome.digest.cash_eur.items():
         assert amount == pytest.approx(cash.get(actor, 0.0), abs=1e-6)
