@@ -29,7 +29,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         text = content.decode("cp1252", errors="replace")
     try:
         return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         mend = " Write paths with / or in 'single quotes'." if "\\" in text else " Mend the TOML there."
         raise InputError(f"{path}: {error}.{mend}") from None
 
@@ -38,7 +38,7 @@ def parse_value(text: str) -> Any:
     """A TOML value; anything else is taken as text, so that words and paths need no quotes."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return text.strip()
 
 
