@@ -9,7 +9,7 @@ from experiments.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, R
 from experiments.studies._games import beside_published, changed_notices, source_line
 from experiments.studies.governance.cases import Parameters
 from experiments.studies.governance.sensitivity import MOST_CONSUMERS
-from experiments.studies.governance.switching import ROUTES, SETTING, STARTS
+from experiments.studies.governance.switching import ROUTES, STARTS
 
 HEADINGS = {
     "aggregator_mwh": "Aggregator, MWh",
@@ -100,9 +100,13 @@ def _finding(p: Parameters, cases: pd.DataFrame, structures: pd.DataFrame) -> st
         f"{surplus['2a']:,.0f} EUR when the aggregator sells for all."
     )
     for allowed, words in ((True, f"When {p.consumers} unlike consumers choose"), (False, "Without a cooperative")):
-        counts = structures[structures["cooperative_allowed"] == allowed][list(ROUTES)].mean()
-        parts = [f"{counts[route]:.0f} {_ROUTES[route][0]}" for route in ROUTES if round(counts[route])]
-        text += f" {words}, in the end {', '.join(parts)}."
+        kinds = structures[structures["cooperative_allowed"] == allowed]
+        outcomes = [
+            f"in {kind['runs']} of {kinds['runs'].sum()} runs, about "
+            + " and ".join(f"{kind[route]:.0f} {_ROUTES[route][0]}" for route in ROUTES if round(kind[route]))
+            for kind in kinds.to_dict("records")
+        ]
+        text += f" {words}, {'; '.join(outcomes)}."
     return text
 
 
@@ -123,24 +127,27 @@ def _cases_chart(cases: pd.DataFrame) -> Chart:
 
 
 def _switching(p: Parameters, history: pd.DataFrame, structures: pd.DataFrame) -> list[str | pd.DataFrame | Chart]:
-    means = history.groupby([*SETTING, "round"])[list(ROUTES)].mean().reset_index()
     with figure(2, len(STARTS), 4.8, sharex=True, sharey=True) as (canvas, panels):
         for row, allowed in zip(panels, (True, False), strict=True):
             for panel, start in zip(row, STARTS, strict=True):
-                own = means[(means["cooperative_allowed"] == allowed) & (means["start"] == start)]
-                labels, colours = zip(*(_ROUTES[route] for route in ROUTES), strict=True)
-                panel.stackplot(own["round"], own[list(ROUTES)].T, labels=labels, colors=colours)
+                own = history[(history["cooperative_allowed"] == allowed) & (history["start"] == start)]
+                for route, (label, colour) in _ROUTES.items():
+                    lines = panel.plot(
+                        own.pivot(index="round", columns="seed", values=route), color=colour, linewidth=1
+                    )
+                    lines[0].set_label(label)
                 panel.set(title=f"From {_STARTS[start]}" if allowed else "", xlabel="" if allowed else "Round")
-                panel.margins(0)
             row[0].set_ylabel(f"Consumers,\n{'cooperative allowed' if allowed else 'no cooperative'}")
         canvas.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     table = pd.DataFrame(
         {
-            "Cooperative": structures["cooperative_allowed"].map({True: "allowed", False: "none"}),
-            "Start": structures["start"],
+            "Co-op": structures["cooperative_allowed"].map({True: "allowed", False: "none"}),
+            "Runs": structures["runs"],
         }
     )
-    headings = {route: f"Route {route}" for route in ROUTES} | dict(list(HEADINGS.items())[2:])
+    headings = {"direct": "Direct", "aggregator": "Clients", "cooperative": "Members"} | dict(
+        list(HEADINGS.items())[2:]
+    )
     for name, heading in headings.items():
         pairs = zip(structures[name], structures[f"{name}_ci95"], strict=True)
         digits = 2 if name in ("price", "consumer_profit") else 1
@@ -151,8 +158,8 @@ def _switching(p: Parameters, history: pd.DataFrame, structures: pd.DataFrame) -
         f"Consumers' quadratic and fixed costs vary by {p.switching_cost_spread:.0%} each way. In each round an agent "
         f"reconsiders with probability {p.review_probability:g}. The aggregator outbids a consumer's best "
         "alternative if the consumer is worth that much to it, and leaves the market at a loss.",
-        Chart("switching", canvas, f"The consumers on each route, as the mean of {p.seeds} population(s)."),
-        "Means over the last quarter of the rounds, with 95% intervals over the populations:",
+        Chart("switching", canvas, f"The consumers on each route, with a line for each of {p.seeds} population(s)."),
+        "Means over the last quarter of the rounds, for runs that ended alike, with 95% intervals over the populations:",
         table,
     ]
 
@@ -191,5 +198,6 @@ def _convergence_chart(gaps: pd.DataFrame) -> Chart:
         for damping, own in gaps.groupby("damping", sort=False):
             panel.semilogy(own["round"], own["gap_mwh"].clip(lower=1e-10), ".-", label=f"damping: {damping}")
         panel.set(xlabel="Trial auction", ylabel="Largest gap, MWh")
+        panel.yaxis.set_major_formatter("{x:g}")
         panel.legend()
     return Chart("convergence", canvas, "How far a best response lies from its bid, when all bid directly and at once.")

@@ -60,6 +60,14 @@ def histories(p: Parameters) -> pd.DataFrame:
 
 
 def endings(history: pd.DataFrame) -> pd.DataFrame:
-    """Means over the last quarter of the rounds, with intervals over the seeds."""
+    """Means over the last quarter of the rounds, with intervals over the seeds, by the route that prevailed.
+
+    Runs end in quite different structures, and a mean over all of them would describe none.
+    """
     late = history[history["round"] > 0.75 * history["round"].max()]
-    return over_seeds(late.groupby([*SETTING, "seed"], sort=False)[MEASURES].mean().reset_index(), SETTING, MEASURES)
+    runs = late.groupby([*SETTING, "seed"], sort=False)[MEASURES].mean().reset_index()
+    runs["prevailing"] = runs[list(ROUTES)].idxmax(axis=1)
+    kinds = ["cooperative_allowed", "prevailing"]
+    by_seed = runs.groupby([*kinds, "seed"], sort=False)[MEASURES].mean().reset_index()
+    counts = runs.groupby(kinds, sort=False).size().reset_index(name="runs")
+    return counts.merge(over_seeds(by_seed, kinds, MEASURES), on=kinds)
