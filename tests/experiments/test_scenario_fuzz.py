@@ -17,11 +17,52 @@ from tests.helpers import EVERYTHING, busy_scenario
 ROUNDS = int(os.environ.get("FLEXFLOCK_FUZZ_ROUNDS", "150"))
 KEYS = [f"{table.path}.{key.name}".lstrip(".").replace("NAME", "homes") for table in tables() for key in table.keys]
 ODD_VALUES = [
-    *(0, 0.0, 1, -1, 2, 24, 0.5, 1e-300, 1e30, 1e308, 10**30, float("inf"), float("nan"), True, "", "x", "\0", "~nobody"),
+    *(
+        0,
+        0.0,
+        1,
+        -1,
+        2,
+        24,
+        0.5,
+        1e-300,
+        1e30,
+        1e308,
+        10**30,
+        float("inf"),
+        float("nan"),
+        True,
+        "",
+        "x",
+        "\0",
+        "~nobody",
+    ),
     *([], [0], [1, 1], ["x"], [[]], {}, {"x": 1}, {"": {}}, {"uniform": [0, 0]}, {"normal": [1, 1e308]}),
-    *({"choice": [1], "weights": [1e308]}, {"file": 3}, datetime.date(1, 1, 1), datetime.time(3), datetime.datetime(2021, 1, 1, 5)),
+    *(
+        {"choice": [1], "weights": [1e308]},
+        {"file": 3},
+        datetime.date(1, 1, 1),
+        datetime.time(3),
+        datetime.datetime(2021, 1, 1, 5),
+    ),
 ]
-SPLINTERS = [b'"', b"[", b"]", b"{", b"=", b".", b"\\", b"\n", b"\0", b"\xff", b"\xff\xfe", b"9" * 5000, b"[" * 2000, b"-", b"#"]
+SPLINTERS = [
+    b'"',
+    b"[",
+    b"]",
+    b"{",
+    b"=",
+    b".",
+    b"\\",
+    b"\n",
+    b"\0",
+    b"\xff",
+    b"\xff\xfe",
+    b"9" * 5000,
+    b"[" * 2000,
+    b"-",
+    b"#",
+]
 
 
 def try_to_run(settings, values):

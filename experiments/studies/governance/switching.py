@@ -69,5 +69,5 @@ def endings(history: pd.DataFrame) -> pd.DataFrame:
     runs["prevailing"] = runs[list(ROUTES)].idxmax(axis=1)
     kinds = ["cooperative_allowed", "prevailing"]
     by_seed = runs.groupby([*kinds, "seed"], sort=False)[MEASURES].mean().reset_index()
-    counts = runs.groupby(kinds, sort=False).size().reset_index(name="runs")
+    counts: pd.DataFrame = runs.groupby(kinds, sort=False).size().reset_index(name="runs")
     return counts.merge(over_seeds(by_seed, kinds, MEASURES), on=kinds)
