@@ -159,7 +159,7 @@ def _switching(p: Parameters, history: pd.DataFrame, structures: pd.DataFrame) -
         f"reconsiders with probability {p.review_probability:g}. The aggregator outbids a consumer's best "
         "alternative if the consumer is worth that much to it, and leaves the market at a loss.",
         Chart("switching", canvas, f"The consumers on each route, with a line for each of {p.seeds} population(s)."),
-        "Means over the last quarter of the rounds, for runs that ended alike, with 95% intervals over the populations:",
+        "Means over the last quarter of the rounds, for runs that ended alike, with 95% intervals over populations:",
         table,
     ]
 
