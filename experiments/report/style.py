@@ -9,6 +9,7 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, NullFormatter, StrMethodFormatter
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, GREY, BLACK = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#8C8C8C", "#222222",
@@ -65,6 +66,12 @@ def figure(
     with styled():
         canvas = Figure(figsize=(width_in, height_in), layout="constrained")
         yield canvas, canvas.subplots(rows, columns, **options)
+        # With mathematics switched off, a logarithmic axis would print its labels' markup.
+        for axis in (axis for panel in canvas.axes for axis in (panel.xaxis, panel.yaxis)):
+            if isinstance(axis.get_major_formatter(), LogFormatter):
+                axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+            if isinstance(axis.get_minor_formatter(), LogFormatter):
+                axis.set_minor_formatter(NullFormatter())
 
 
 def date_axis(panel: Axes, most_ticks: int = 6) -> None:
