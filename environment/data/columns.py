@@ -7,7 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from environment.areas import AREAS
-from environment.data.kinds import AREA_NAMES, FOREIGN, KINDS, OTHER_AREAS, TELLING_FILE_NAMES, UNSPECIFIC, Kind
+from environment.data.kinds import (
+    AREA_NAMES,
+    FOREIGN,
+    KINDS,
+    OTHER_AREAS,
+    TELLING_FILE_NAMES,
+    THE_VALUE,
+    UNSPECIFIC,
+    Kind,
+)
 from environment.data.tables.cells import distinct, quoted, says, words
 from environment.data.tables.numbers import holds_numbers, is_missing
 from environment.data.tables.table import Table
@@ -100,7 +109,7 @@ def choose(table: Table, name: str, area: str | None, heading: str | None, times
             "Check the file, or set `column`."
         )
     plain = _narrowed(plain, lambda n: area_in(table.headings[n]) == area and _has_values(table, n))
-    plain = _narrowed(plain, lambda n: says(table.headings[n], r"price|pris|hinta|value|varde|verdi|arvo|avraknad"))
+    plain = _narrowed(plain, lambda n: says(table.headings[n], THE_VALUE))
     column = _the_one(table, plain, name)
     return [Choice(rows, column, label) for label, rows in labelled] or [Choice(table, column)]
 

@@ -83,6 +83,8 @@ KINDS = {
 
 UNSPECIFIC = rf"{_FORECAST}|{_VOLUME}|\bid\b|code|type|quality|kvalitet|sequence|version|latitud|longitud|^total$"
 """Columns that are never taken just because no other is left."""
+THE_VALUE = r"price|pris|hinta|value|varde|verdi|arvo|avraknad|actual"
+"""Among columns that name no series, the one to take."""
 FOREIGN = (
     r"solar|nuclear|hydro|fossil|biomass|precipitation|nederbord|nedbor|humidity|fuktighet|cloud|pressure|lufttryck|snow"
     r"|speed|hastighet"

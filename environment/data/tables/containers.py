@@ -109,7 +109,9 @@ def _check_unpacked(content: bytes) -> None:
                             rows = max(rows, *(int(row) for row in {row for _, row in found}))
                             columns = max(columns, *map(_column_number, {column for column, _ in found}))
                             check_size(rows, columns)
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError, UnicodeError):
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError):
         raise InputError("the workbook is damaged. Download or save it again.") from None
 
 

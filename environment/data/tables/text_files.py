@@ -20,7 +20,7 @@ _MARKS = (
 _LEGACY_CODE_PAGES = ("cp1252", "cp850", "mac_roman")
 _NORDIC_LETTERS = "åäöæøÅÄÖÆØé°²€\u00a0"
 _MOST_LINES_IN_A_ROW = 10
-_TAG = re.compile(r"<(/?)(\w*)([^<>]*)>([^<]*)")
+_TAG = re.compile(r"<(/?)(\w*+)([^<>]*+)>([^<]*)")
 
 
 def decode(content: bytes) -> str:
@@ -42,9 +42,11 @@ def decode(content: bytes) -> str:
 
 
 def delimited_grid(text: str) -> Grid:
-    check_size(max(text.count("\n"), text.count("\r")), 1)
+    rows = max(text.count("\n"), text.count("\r"), 1)
+    check_size(rows, 1)
     head = list(islice(io.StringIO(text[:2_000_000], newline=None), 200))
     delimiter = _delimiter(head)
+    check_size(rows, text.count(delimiter) // rows)
     lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
     if _wrapped_in_quotes(head, delimiter):
         lines = (line.strip()[1:-1].replace('""', '"') if line.startswith('"') else line for line in lines)

@@ -63,7 +63,8 @@ def test_the_biased_frequency_is_noticed_and_mended(shared):
     assert any("49.983 Hz" in notice and "remove_bias" in notice for notice in biased.notices)
     mended = read_series(up, SeriesSource(file=folder / "frequency_Q1.csv", remove_bias=True), "DK2")
     finer = read_series(up, Source(file=folder / "fcr_activation_derived/*_?.csv", timezone="Europe/Helsinki"), "DK2")
-    assert mended.mean() == pytest.approx(finer.reindex(mended.index).mean(), abs=0.015)
+    raw_hz = pd.read_csv(folder / "frequency_Q1.csv").iloc[:, -1]
+    assert mended.mean() == pytest.approx((10 * (raw_hz.mean() - raw_hz)).clip(0, 1).mean(), abs=0.001)
     assert mended.corr(finer) > 0.97
 
 
