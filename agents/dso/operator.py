@@ -3,6 +3,7 @@
 import numpy as np
 
 from agents.dso.cable_losses import CableLosses, FollowingApplication
+from agents.dso.disclosure import FeederDisclosure
 from agents.dso.relief import ReliefApplication, ReliefContract, ReliefSettings
 from agents.household import DSO, HOUSEHOLDS
 from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
@@ -57,6 +58,7 @@ class Dso(Actor):
         super().__init__(model, DSO)
         self.settings = settings
         self.feeders = Feeders(settings.feeders, lots)
+        self.disclosure = FeederDisclosure(model, self.feeders)
         self.flow_kw = np.zeros(self.feeders.count)
         """Each feeder's net load in the last hour."""
         self.peak_loading = np.zeros(self.feeders.count)
