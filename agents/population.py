@@ -21,6 +21,10 @@ from environment.streams import Draws
 
 
 class _Group(HouseholdSettings):
+    responsive_share: float = key(
+        1.0, "Share of the households whose devices follow their behaviours. The rest are passive.", "share", ge=0, le=1
+    )
+    max_delay_h: int = key(3, "The behaviour random_delay answers prices up to this late.", "h", ge=0, le=12)
     building: BuildingSettings = key(BuildingSettings(), "")
 
     def devices(self) -> Iterator[tuple[DeviceSettings, float]]:
@@ -66,10 +70,12 @@ class Population:
         homes: list[Cohort] = []
         owners: dict[str, list[Cohort]] = defaultdict(list)
         enrolled, first = [np.zeros(0, np.int64)], 0
+        responsive = [np.zeros(0, np.int64)]
         for name, group in groups.items():
             draws = model.streams.draws(f"households/{name}", group.count)
             homes.append(Cohort(name, group, group, first + np.arange(group.count), draws))
             enrolled.append(first + _chosen(draws, "enrolment", group.enrolled))
+            responsive.append(first + _chosen(draws, "response", group.responsive_share))
             for device, before in group.devices():
                 if len(own := _chosen(draws, device.slot or device.table, device.share, before)):
                     owners[device.table].append(Cohort(name, device, group, first + own, draws[own]))
@@ -81,3 +87,11 @@ class Population:
             for table in sorted(owners)
             for fleet in DEVICE_TABLES[table].build(self.households, owners[table])
         }
+        self._leave_passive(np.concatenate(responsive))
+
+    def _leave_passive(self, responsive: Ints) -> None:
+        """Make the devices of all other households passive."""
+        if len(responsive) < self.households.size:
+            self.households.parameters["responsive"] = np.isin(self.households.rows, responsive).astype(np.float64)
+            for fleet in self.fleets.values():
+                fleet.assign(fleet.rows[~np.isin(fleet.household, responsive)], "passive")
