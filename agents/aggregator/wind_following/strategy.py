@@ -47,6 +47,8 @@ class WindFollowing(Strategy, name="wind_following"):
         """The change of load that it planned, and traded day-ahead."""
         self._flow_mw, self._room_mw = np.zeros((2, hours))
         self._planned_until = 0
+        self._counts = {"programmes": 0.0, "unsolved_programmes": 0.0}
+        model.reporters[self.name] = self._counts.copy
         self._cars_mw = LastWeek(model.calendar.local_hour, 2)
         model.post.listen(aggregator.name, AreaOutlook, self._plan_day)
         model.post.listen(aggregator.name, LossSaving, self._take_saving)
@@ -105,7 +107,9 @@ class WindFollowing(Strategy, name="wind_following"):
 
     def _solve(self, start: int, flow_mw: Floats, room_mw: Floats, parts: list[Shiftable]) -> Floats:
         loads_mw = least_loss_mw(self.model.prices.spot(start, len(flow_mw)), flow_mw, room_mw, parts)
+        self._counts["programmes"] += 1
         if loads_mw is None:
+            self._counts["unsolved_programmes"] += 1
             self.model.notices.append("HiGHS found no plan for some hours, in which wind_following moved no more load.")
             return np.zeros((len(parts), len(flow_mw)))
         return loads_mw

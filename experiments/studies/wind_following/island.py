@@ -64,19 +64,19 @@ class Island:
     def days(self, spike_eur_per_mwh: float | None) -> dict[str, pd.DataFrame]:
         """The season's day of most wind above the load, its dearest day, and the mean of each hour.
 
-        Like the paper's days, they have no regulation, and the windy one has no negative price if that can be had.
+        Like the paper's days, they have no regulation, and a windy one with negative prices gets the average day's.
         """
         season = self.season()
         times = pd.DatetimeIndex(season.index)
         days = [day for _, day in season.groupby(times.date) if len(day) == 24]
-        positive = [day for day in days if day["spot_price"].min() > 0]
-        windy = max(
-            positive or days, key=lambda day: ((day["wind"] - day["load"]).clip(lower=0).sum(), day["wind"].sum())
-        )
+        windy = max(days, key=lambda day: ((day["wind"] - day["load"]).clip(lower=0).sum(), day["wind"].sum()))
         expensive = max(days, key=lambda day: day["spot_price"].mean()).reset_index(drop=True)
         if spike_eur_per_mwh:
             expensive.loc[_SPIKE_HOURS, "spot_price"] = spike_eur_per_mwh
-        chosen = {"windy": windy, "expensive": expensive, "average": season.groupby(times.hour).mean()}
+        average = season.groupby(times.hour).mean()
+        if windy["spot_price"].min() < 0:
+            windy = windy.assign(spot_price=average["spot_price"].to_numpy())
+        chosen = {"windy": windy, "expensive": expensive, "average": average}
         return {
             name: day.assign(up_price=day["spot_price"], down_price=day["spot_price"]) for name, day in chosen.items()
         }

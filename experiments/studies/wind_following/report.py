@@ -181,6 +181,7 @@ def page(
     notices = [
         "Gotland's own series are not public. Load and wind are reshaped to its yearly energy and peak.",
         "The single days are planned with perfect foresight, as in the paper. The season is not.",
+        "If the windy day has negative prices, which the paper's had not, it gets those of the average day.",
         *island.notices,
         *notices,
     ]

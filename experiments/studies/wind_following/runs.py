@@ -114,6 +114,7 @@ def _figures(parameters: Parameters, case: Case, run: Outcome, baseline: Outcome
         "cold_degree_hours": change["comfort.cold_degree_hours"],
         "borrowed_kwh_per_house": -change["stores.heat_left_kwh"] / case.house_count,
         "ev_missing_kwh": change["comfort.ev_missing_kwh"],
+        "unsolved_programmes": now["wind_following.unsolved_programmes"],
     }
 
 
