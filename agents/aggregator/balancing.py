@@ -21,15 +21,14 @@ class Balancing(Strategy, name="balancing"):
     """Bids each offer at the premium over spot that pays for it, rebound included."""
 
     settings_class = BalancingStrategySettings
+    follows_members = True
     aggregator: Aggregator
     settings: BalancingStrategySettings
 
     def break_even_premium(self, flexibility: Flexibility, sign: float, hour: int) -> Floats:
         """The least premium, as a positive number, at which taking more (`sign` 1) or less (-1) pays.
 
-        A supplier meets the rebound as an imbalance, while the system is likely still regulated the same
-        way: it keeps only the share of the premium that has faded by then. It also bears the change in
-        spot cost of members with a fixed price.
+        A supplier also bears the change in spot cost of members with a fixed price.
         """
         aggregator, spot = self.aggregator, self.model.prices.spot(hour, HORIZON_H)
         cost = flexibility.cost_eur_per_mwh + self.settings.margin_eur_per_mwh
@@ -37,33 +36,48 @@ class Balancing(Strategy, name="balancing"):
             return np.maximum(cost + (0.0 if aggregator.pays_for_energy else sign * spot[0]), 0.0)
         if (fixed := aggregator.contracts.fixed[aggregator.pool.households]).any():
             cost = np.maximum(cost + fixed * sign * (spot[0] - (flexibility.rebound * spot).sum(axis=1)), 0.0)
-        left = self.model.prices.persistence() ** np.arange(HORIZON_H)
-        kept = np.minimum(1 - np.einsum("dh,h->d", flexibility.rebound, left), 1.0)
+        kept = self.kept_share(flexibility.rebound)
         return np.where(kept > _LEAST_KEPT, cost / np.maximum(kept, _LEAST_KEPT), np.inf)
+
+    def kept_share(self, rebound: Floats) -> Floats:
+        """A supplier meets the rebound as an imbalance, while the system is likely still regulated the same way.
+
+        It keeps only the share of the premium that has faded by then. An independent keeps it all.
+        """
+        if not self.aggregator.is_supplier:
+            return np.ones(len(rebound))
+        left = self.model.prices.persistence() ** np.arange(HORIZON_H)
+        return np.asarray(np.minimum(1 - np.einsum("dh,h->d", rebound, left), 1.0))
 
     def bid(self, hour: int) -> None:
         pool, spot = self.aggregator.pool, self.model.prices.spot_at(hour)
         minimum_kw = self.aggregator.market_rules.minimum_bid_mw * KWH_PER_MWH
-        self._premium = {}
+        self.break_even: dict[float, Floats] = {}
+        """This hour's `break_even_premium` of the pool's offers, by sign."""
         for sign, flexibility in ((-1.0, pool.up), (1.0, pool.down)):
-            self._premium[sign] = self.break_even_premium(flexibility, sign, hour)
-            power_kw, premium = in_blocks(flexibility.power_kw, self._premium[sign], minimum_kw)
+            self.break_even[sign] = self.break_even_premium(flexibility, sign, hour)
+            power_kw, premium = in_blocks(pool.free_kw(sign), self.break_even[sign], minimum_kw)
             if len(power_kw):
                 self.aggregator.bid_balancing(sign * power_kw, spot - sign * premium)
 
     def control(self, hour: int) -> None:
-        aggregator = self.aggregator
-        if awarded_kw := aggregator.awarded_kw:
+        self.deliver()
+        self.steer_imbalance(hour)
+
+    def deliver(self) -> None:
+        """Signal what the TSO has bought."""
+        if awarded_kw := self.aggregator.awarded_kw:
             self._move(float(np.sign(awarded_kw)), abs(awarded_kw), np.inf)
+
+    def steer_imbalance(self, hour: int) -> None:
+        aggregator = self.aggregator
         if self.settings.steer_imbalance and aggregator.is_supplier:
             short_kw, premium = aggregator.expected_imbalance_kw(), float(self.model.prices.premium(hour, 1)[0])
             # Only an imbalance with the system's costs money, and an award tells which way the system goes.
-            if short_kw * premium > 0 and short_kw * awarded_kw <= 0:
+            if short_kw * premium > 0 and short_kw * aggregator.awarded_kw <= 0:
                 self._move(-float(np.sign(short_kw)), abs(short_kw), abs(premium))
 
     def _move(self, sign: float, wanted_kw: float, worth: float) -> None:
         """Signal the cheapest offers that are still free and cost less than `worth`."""
-        pool = self.aggregator.pool
-        free_kw = np.maximum((pool.down if sign > 0 else pool.up).power_kw - np.abs(pool.asked_kw), 0.0)
-        free_kw[self._premium[sign] >= worth] = 0.0
-        self.aggregator.signal(sign * in_merit_order(free_kw, self._premium[sign], wanted_kw))
+        free_kw = np.where(self.break_even[sign] < worth, self.aggregator.pool.free_kw(sign), 0.0)
+        self.aggregator.signal(sign * in_merit_order(free_kw, self.break_even[sign], wanted_kw))

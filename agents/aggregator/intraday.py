@@ -1,6 +1,7 @@
 """The aggregator on the intraday market: `IntradayTrader`, which any strategy can hold, and the strategy `intraday`."""
 
 from collections import defaultdict, deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,6 +61,8 @@ class IntradayTrader:
         self.commitments: defaultdict[int, Commitment] = defaultdict(Commitment)
         self.promised_kw = dict.fromkeys(_SIGNS, 0.0)
         """Set by the strategy: what other services hold in the hour that closes next, to take less (-1) or more."""
+        self.worth_elsewhere: Callable[[Flexibility, float, int], Floats] | None = None
+        """Set by the strategy: what offers in one direction are expected to earn in an hour if unsold, in EUR/MWh."""
         self._curves: dict[float, deque[Flexibility]] = {sign: deque(maxlen=24) for sign in _SIGNS}
         self._bid_mwh = self._cover_mwh = 0.0
         if aggregator.is_supplier:
@@ -76,8 +79,7 @@ class IntradayTrader:
             merit = cost + self._rebound_cost(offers.rebound, sign, hour)
             self._curves[sign].append(_in_steps(Flexibility(offers.power_kw, cost, offers.rebound), merit))
             if sign * change_kw > 0:
-                free_kw = np.maximum(offers.power_kw - np.abs(pool.asked_kw), 0.0)
-                asked_kw = in_merit_order(free_kw, merit, abs(change_kw))
+                asked_kw = in_merit_order(pool.free_kw(sign), merit, abs(change_kw))
                 self.aggregator.signal(sign * asked_kw)
                 self.model.hourly.add("aggregator_undelivered_kwh", (abs(change_kw) - asked_kw.sum()) * STEP_H)
 
@@ -114,6 +116,8 @@ class IntradayTrader:
         spent_kw = max(sign * self.commitments[hour - 1].change_mwh, 0.0) * KWH_PER_MWH / STEP_H
         firm_kw = max(self.settings.firm_share * expected_kw - spent_kw - self.promised_kw[sign], 0.0)
         cost = np.max([c.cost_eur_per_mwh + self._rebound_cost(c.rebound, sign, hour) for c in curves], axis=0)
+        if self.worth_elsewhere and firm_kw:
+            cost += self.worth_elsewhere(curves[0], sign, hour)
         power_kw = in_merit_order(expected_kw * np.diff(_EDGES), cost, firm_kw)
         premium = cost + self.settings.margin_eur_per_mwh + self.market.settings.fee_eur_per_mwh
         return sign * power_kw * STEP_H / KWH_PER_MWH, self.model.prices.spot_at(hour) - sign * premium
@@ -165,6 +169,7 @@ class Intraday(Strategy, name="intraday"):
     """Sells the pool's flexibility on the intraday market alone."""
 
     settings_class = IntradayStrategySettings
+    follows_members = True
 
     def __init__(self, aggregator: Aggregator, settings: IntradayStrategySettings) -> None:
         super().__init__(aggregator, settings)

@@ -24,6 +24,14 @@ class Pool:
         """The change from plan that each has been asked for in this hour."""
         self.delivered_kw = np.zeros(self.size)
         """The change from plan that each one's meter showed, once the hour is over."""
+        self.held_kw = {-1.0: np.zeros(self.size), 1.0: np.zeros(self.size)}
+        """The room to take less (-1) or more that is kept back for a commitment."""
+
+    def free_kw(self, sign: float) -> Floats:
+        """The room to take less (`sign` -1) or more that is neither asked for nor held. None moves both ways."""
+        asked_kw = sign * self.asked_kw
+        room_kw = (self.down if sign > 0 else self.up).power_kw - asked_kw - self.held_kw[sign]
+        return np.where(asked_kw < 0, 0.0, np.maximum(room_kw, 0.0))
 
     @cached_property
     def up(self) -> Flexibility:

@@ -24,6 +24,8 @@ class Strategy:
     """Whether the members' devices send an `Offer` before each hour."""
     keeps_own_book: ClassVar[bool] = False
     """Whether it calls `aggregator.book.earn` and pays compensation itself, in `review`."""
+    follows_members: ClassVar[bool] = False
+    """Whether it keeps working when members come and go, as `[enrolment]` needs. One that only uses the pool does."""
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name:
@@ -64,3 +66,4 @@ class Idle(Strategy, name="none"):
     """Leaves the devices alone. As a supplier it buys its forecast."""
 
     wants_offers = False
+    follows_members = True
