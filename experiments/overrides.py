@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
@@ -27,6 +28,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
+    # Old Mac editors end lines with CR alone, and text copied from a page has no-break spaces around its signs.
+    text = re.sub(r"\r(?!\n)", "\n", text)
+    text = re.sub(r"(?m)(^|(?<=[=,{\[]))\xa0+|\xa0+(?=[=}\]#]|\r?$)", " ", text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

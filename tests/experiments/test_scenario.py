@@ -54,8 +54,9 @@ def test_a_period_outside_the_data_is_refused(tmp_path):
 def test_paths_are_relative_to_the_file_and_windows_files_load(tmp_path):
     data_files(tmp_path / "dåta [1]", spot_price=np.arange(24))
     text = 'start = 2021-03-01\r\ndays = 1\r\n[data]\r\nspot_price = "dåta [1]/spot*.csv"\r\n[households.a]\r\n'
-    for encoding in ("utf-8-sig", "utf-16", "cp1252"):
-        (tmp_path / "s.toml").write_bytes(text.encode(encoding))
+    contents = [text.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "cp1252")]
+    for content in (*contents, text.replace("\n", "").encode(), text.replace(" = ", "\xa0=\xa0").encode()):
+        (tmp_path / "s.toml").write_bytes(content)
         assert run(tmp_path / "s.toml").hourly["spot_price_eur_per_mwh"].tolist() == list(range(24))
 
 
