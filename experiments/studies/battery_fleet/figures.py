@@ -44,8 +44,9 @@ def growth(table: pd.DataFrame, population: str) -> Chart:
         if population == SYNTHETIC:
             for (mode, power_kw), marker in zip(PUBLISHED_SHAVED_KW.items(), "Ds", strict=True):
                 shaved.plot(PUBLISHED_SITES, power_kw, marker, color=COLOURS["published"], label=f"Published, {mode}")
-        for panel in (accepted, capacity, shortfall, shaved):
+        for panel in (accepted, capacity, shortfall):
             panel.legend()
+        shaved.legend(frameon=True, framealpha=1.0)
     return Chart(f"growth-{population}", canvas, f"A growing fleet of {population} sites. Bands are 95% intervals.")
 
 
@@ -71,6 +72,8 @@ def margins(table: pd.DataFrame, reliability: float) -> Chart:
             margin.plot(own["sites"], 100 * own["margin"], "o-", color=colour, label=behaviour)
             later.plot(own["sites"], 100 * own["later_full_delivery_share"], "o-", color=colour)
         later.axhline(100 * reliability, color=GREY, linestyle="--", label="Aim")
+        if table["margin"].isna().all():
+            later.set_ylim(0, 100)
         margin.set(title="Safety margin", ylabel="% of the batteries' own bids", ylim=(0, 100))
         later.set(title="Delivered in full on later days", ylabel="% of sold hours")
         for panel in (margin, later):

@@ -17,7 +17,13 @@ from experiments.studies.battery_fleet.sites import NO_MINIMUM, Provenance, Site
 def compare(parameters: Parameters, provenance: Provenance) -> pd.DataFrame:
     own = parameters.margin
     sites = Sites(parameters, SYNTHETIC, max(own.sizes), own.start, 1).surveyed()
-    cases = [(sites, behaviour, count) for behaviour in own.behaviours for count in sorted(set(own.sizes))]
+    sizes = sorted(set(own.sizes))
+    cases = [
+        (sites, behaviour, count)
+        for behaviour in own.behaviours
+        for count in sizes
+        if behaviour != "co_optimised" or count <= max(own.most_optimised_sites, sizes[0])
+    ]
     results = replicate(_find, cases, parameters.workers)
     for _, origin in results:
         provenance.add(origin)

@@ -28,6 +28,7 @@ class MarginParameters(Settings):
     behaviours: tuple[Literal["peak_and_reserve", "co_optimised"], ...] = key(
         ("peak_and_reserve", "co_optimised"), "The schedules to find a margin for.", min_length=1
     )
+    most_optimised_sites: int = key(1000, "Larger fleets are not run with co_optimised, which is slower.", ge=1)
     start: date = key(date(2021, 3, 1), "The first day.")
     days: int = key(28, "Days on which the margin is found. It is then tried on as many more.", ge=1, le=1830)
     reliability: float = key(0.99, "Share of the sold hours that must be delivered in full.", "share", gt=0, le=1)

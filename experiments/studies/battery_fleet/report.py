@@ -42,6 +42,7 @@ _HEADINGS = {
     "wear_eur": "Wear, EUR",
     "sites_eur": "Site's part, EUR",
     "left_kwh": "Left in store, kWh",
+    "accepted_bid_share": "Bids accepted, %",
     "population": "Sites",
     "variant": "Variant",
     "mode": "Mode",
@@ -100,11 +101,11 @@ def _week_finding(growth: pd.DataFrame) -> str:
 
 
 def _earnings_finding(table: pd.DataFrame) -> str:
-    net_eur = table.set_index("schedule")["net_eur"]
+    net_eur, accepted = (table.set_index("schedule")[name] for name in ("net_eur", "accepted_bid_share"))
     return (
         f"A battery of {table['battery_kwh'].iloc[0]:.1f} kWh earns {net_eur[RULES]:,.0f} EUR a year by the paper's "
-        f"rules and {net_eur[OPTIMISED]:,.0f} EUR optimised; the best schedule, '{net_eur.idxmax()}', "
-        f"earns {net_eur.max():,.0f} EUR."
+        f"rules, with {accepted[RULES]:.0%} of the bids accepted, and {net_eur[OPTIMISED]:,.0f} EUR optimised; "
+        f"the best schedule, '{net_eur.idxmax()}', earns {net_eur.max():,.0f} EUR."
     )
 
 

@@ -194,3 +194,16 @@ def test_it_says_so_when_no_battery_can_sell_and_refuses_no_products():
     assert any("peak_and_reserve or co_optimised" in notice for notice in results.summary["notices"])
     with pytest.raises(InputError, match=r"frequency_reserve\.products: names no product"):
         reserve_scenario(service={"products": []})
+
+
+def test_a_biased_frequency_drains_the_batteries_unless_it_is_centred(shared):
+    def up_over_down(remove_bias):
+        frequency = {"file": str(shared / "data/dk2_2021/frequency_Q1.csv"), "remove_bias": remove_bias}
+        results = run(reserve_scenario(count=4, days=7, data={"frequency": frequency}), baseline=False)
+        warned = any("49.983" in notice for notice in results.summary["notices"])
+        return results.hourly["reserve_up_kwh"].sum() / results.hourly["reserve_down_kwh"].sum(), warned
+
+    (biased, warned), (centred, _) = up_over_down(False), up_over_down(True)
+    assert warned
+    assert biased > 2
+    assert centred == pytest.approx(1, abs=0.3)
