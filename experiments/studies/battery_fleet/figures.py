@@ -74,7 +74,7 @@ def margins(table: pd.DataFrame, reliability: float) -> Chart:
         later.axhline(100 * reliability, color=GREY, linestyle="--", label="Aim")
         if table["margin"].isna().all():
             later.set_ylim(0, 100)
-        margin.set(title="Safety margin", ylabel="% of the batteries' own bids", ylim=(0, 100))
+        margin.set(title="Safety margin", ylabel="% of the batteries' own bids")
         later.set(title="Delivered in full on later days", ylabel="% of sold hours")
         for panel in (margin, later):
             panel.set(xlabel="Sites", xscale="log", xlim=(table["sites"].min() / 1.5, table["sites"].max() * 1.5))

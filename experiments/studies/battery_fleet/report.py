@@ -8,7 +8,7 @@ from environment.data.dataset import SYNTHETIC
 from experiments.report.page import Chart, Page, Section
 from experiments.report.summary_tables import source_line
 from experiments.studies.battery_fleet import figures
-from experiments.studies.battery_fleet.earnings import OPTIMISED, RULES
+from experiments.studies.battery_fleet.earnings import OPTIMISED, PARTS, RULES
 from experiments.studies.battery_fleet.parameters import Parameters
 from experiments.studies.battery_fleet.sites import Provenance
 from experiments.studies.battery_fleet.week import BASE
@@ -46,7 +46,6 @@ _HEADINGS = {
     "population": "Sites",
     "variant": "Variant",
     "mode": "Mode",
-    "bid_kw": "Bid, kW",
     "shortfall_kw": "Shortfall, kW",
     "peak_shaved_kw": "Shaved, kW",
     "published_kw": "Published, kW",
@@ -172,8 +171,11 @@ def _variants(table: pd.DataFrame) -> Section:
         "The paper leaves two things open. In the base case a battery offers no cover that could cut its own next FR "
         "hour short, and about half of the fleet begins an hour later than the rest."
     )
-    columns = ("population", "sites", "variant", "mode", "bid_kw", "shortfall_kw", "peak_shaved_kw", "published_kw")
-    return Section("Other thresholds and readings", [method, _shown(table.assign(published_kw=published), *columns)])
+    columns = ("population", "sites", "variant", "mode", "accepted_bid_share", "shortfall_kw", "peak_shaved_kw")
+    return Section(
+        "Other thresholds and readings",
+        [method, _shown(table.assign(published_kw=published), *columns, "published_kw")],
+    )
 
 
 def _earnings(parameters: Parameters, table: pd.DataFrame) -> Section:
@@ -184,8 +186,9 @@ def _earnings(parameters: Parameters, table: pd.DataFrame) -> Section:
         f"a month and a safety factor of {own.safety_factor:g}. Nobody sees a price before it is published. "
         "Amounts are for the mean battery and a year. The site's part includes its bonus and wear."
     )
-    columns = [name for name in _HEADINGS if name in table]
-    return Section("Earnings", [method, figures.earnings(table), _shown(table, *columns)])
+    besides = ("net_eur_per_kwh", "sites_eur", "left_kwh", "accepted_bid_share", "full_delivery_share")
+    tables = [_shown(table, "schedule", *columns) for columns in (("net_eur", *PARTS), besides)]
+    return Section("Earnings", [method, figures.earnings(table), *tables])
 
 
 def _margins(parameters: Parameters, table: pd.DataFrame) -> Section:
