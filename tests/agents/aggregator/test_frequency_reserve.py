@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from agents.aggregator.balancing import Balancing, BalancingStrategySettings
@@ -196,14 +197,16 @@ def test_it_says_so_when_no_battery_can_sell_and_refuses_no_products():
         reserve_scenario(service={"products": []})
 
 
-def test_a_biased_frequency_drains_the_batteries_unless_it_is_centred(shared):
-    def up_over_down(remove_bias):
-        frequency = {"file": str(shared / "data/dk2_2021/frequency_Q1.csv"), "remove_bias": remove_bias}
-        results = run(reserve_scenario(count=4, days=7, data={"frequency": frequency}), baseline=False)
-        warned = any("49.983" in notice for notice in results.summary["notices"])
-        return results.hourly["reserve_up_kwh"].sum() / results.hourly["reserve_down_kwh"].sum(), warned
+@pytest.mark.parametrize("remove_bias", [False, True])
+def test_energy_follows_the_measured_frequency_whose_bias_is_named(shared, remove_bias):
+    path = shared / "data/dk2_2021/frequency_Q1.csv"
+    frequency = {"file": str(path), "remove_bias": remove_bias}
+    results = run(reserve_scenario(count=4, days=7, data={"frequency": frequency}), baseline=False)
+    assert any("49.983" in notice for notice in results.summary["notices"])
 
-    (biased, warned), (centred, _) = up_over_down(False), up_over_down(True)
-    assert warned
-    assert biased > 2
-    assert centred == pytest.approx(1, abs=0.3)
+    table, hourly = pd.read_csv(path), results.hourly.set_index("time")
+    hz = pd.Series(table.iloc[:, -1].to_numpy(), pd.to_datetime(table.iloc[:, 0], utc=True))
+    share = (10 * ((hz.mean() if remove_bias else 50) - hz)).clip(-1, 1)
+    for column, side in (("reserve_up_kwh", share), ("reserve_down_kwh", -share)):
+        expected_kwh = (side.clip(lower=0).resample("h").mean() * hourly["fcr_n_delivered_kw"]).sum()
+        assert hourly[column].sum() == pytest.approx(expected_kwh, rel=0.03)

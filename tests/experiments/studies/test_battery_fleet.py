@@ -13,6 +13,7 @@ from tests.cli import flexflock
 
 def test_a_small_run_writes_its_tables(tmp_path):
     small = ["sizes=[1,45]", "days=2", "history_days=7", "earnings.days=2", "margin.sizes=[10]", "margin.days=1"]
+    small.append("reserve.minimum_bid_mw=0.04")
     settings = [part for value in small for part in ("--set", value)]
     status, _, error = flexflock("experiment", "battery-fleet", "--quick", *settings, "--out", tmp_path / "out")
     assert status == 0, error
