@@ -1,5 +1,6 @@
 """Households: their base load, their meter, their prices and their bills."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Literal, Protocol
 
@@ -8,6 +9,7 @@ import numpy as np
 from agents.base_load import PROFILE_NAMES, BaseLoad, ProfileName
 from agents.contracts import Contracts, TaxSettings
 from agents.fleet import Cohort, Column, Fleet, Member
+from agents.membership import CustomerChange, Roster
 from agents.metered_load import MeteredLoad
 from environment.arrays import HORIZON_H, KWH_PER_MWH, STEP_H, Bools, Floats, Ints
 from environment.calendar import MarketDay
@@ -119,6 +121,13 @@ class Households(Fleet):
         self.aggregators: list[str] = []
         self.aggregator: Ints = np.full(self.size, NOT_ENROLLED)
         """Each household's place in `aggregators`."""
+        self.next_aggregator: Ints = self.aggregator.copy()
+        """The same on the market day that was last bid for, which from noon on is tomorrow."""
+        self.moves: Counter[str] = Counter()
+        """How often a household has `joined`, `left` and `switched` so far."""
+        self._terms: dict[str, tuple[str, float | None]] = {}
+        self._notice: Ints | None = None
+        self._moving_hour: int | None = None
         self.customers: dict[str, Ints] = {RETAILER: self.rows}
         """The rows that each supplier serves."""
         self.offering: Bools = np.zeros(self.size, bool)
@@ -149,11 +158,13 @@ class Households(Fleet):
         """Sign households up. Their devices will offer shifts up to the given cost; with None, make no offers."""
         if aggregator not in self.aggregators:
             self.aggregators.append(aggregator)
-        self.aggregator[rows] = self.aggregators.index(aggregator)
-        self.offering[rows] = max_shift_cost_eur_per_mwh is not None
-        self.max_shift_cost_eur_per_mwh[rows] = max_shift_cost_eur_per_mwh or 0.0
-        self.customers = {name: np.setdiff1d(own, rows) for name, own in self.customers.items()}
-        self.customers[supplier] = np.union1d(self.customers.get(supplier, rows), rows)
+        self._terms[aggregator] = supplier, max_shift_cost_eur_per_mwh
+        self.aggregator[rows] = self.next_aggregator[rows] = self.aggregators.index(aggregator)
+        self._apply_terms()
+
+    def give_notice(self, aggregator: Ints) -> None:
+        """Move each to this place in `aggregators`, from the first market day that no supplier has bid for yet."""
+        self._notice = aggregator.copy()
 
     def import_price_eur_per_mwh(self, rows: Ints, hours: int = HORIZON_H) -> Floats:
         """Rows by hours from the coming one: the expected price with the network tariff and all taxes."""
@@ -202,7 +213,39 @@ class Households(Fleet):
         self.parameters.setdefault("meter", np.full(self.size, np.nan))[rows] = metered.meter
         self.model.notices += [f"{place}: {notice}" for notice in metered.notices]
 
+    def _apply_terms(self) -> None:
+        # The last place serves NOT_ENROLLED, which is -1.
+        costs = [*(cost for _, cost in self._terms.values()), None]
+        self.offering[:] = np.array([cost is not None for cost in costs])[self.aggregator]
+        self.max_shift_cost_eur_per_mwh[:] = np.array([cost or 0.0 for cost in costs])[self.aggregator]
+        self.customers = self._customers_under(self.aggregator)
+
+    def _customers_under(self, aggregator: Ints) -> dict[str, Ints]:
+        suppliers = [*(supplier for supplier, _ in self._terms.values()), RETAILER]
+        names = dict.fromkeys([RETAILER, *suppliers])
+        return {name: np.flatnonzero((np.array(suppliers) == name)[aggregator]) for name in names}
+
+    def _announce_moves(self, notice: Ints, day: MarketDay) -> dict[str, Ints]:
+        """Tell the suppliers, and return whom each will serve."""
+        self.next_aggregator, self._moving_hour = notice, day.start
+        customers = self._customers_under(notice)
+        for supplier, rows in customers.items():
+            if not np.array_equal(rows, before := self.customers[supplier]):
+                self.model.post.send(CustomerChange(HOUSEHOLDS, supplier, day.start, len(before), len(rows)))
+        return customers
+
+    def _move(self) -> None:
+        moving = self.aggregator != self.next_aggregator
+        joined, left = (int((side[moving] == NOT_ENROLLED).sum()) for side in (self.aggregator, self.next_aggregator))
+        self.moves.update(joined=joined, left=left, switched=int(moving.sum()) - joined - left)
+        self.aggregator[:] = self.next_aggregator
+        self._apply_terms()
+        for index, name in enumerate(self.aggregators):
+            self.model.post.send(Roster(HOUSEHOLDS, name, np.flatnonzero(self.aggregator == index)))
+
     def _live(self, hour: int) -> None:
+        if hour == self._moving_hour:
+            self._move()
         self.base_load_kw = self.base_load.next_kw(self.base_load_kwh_per_year, self.base_load_noise, hour)
         self.planned_kw = self.base_load_kw.copy()
         self.load_kwh = self.base_load_kw * STEP_H
@@ -221,7 +264,10 @@ class Households(Fleet):
             self.model.post.send(MeterReading(HOUSEHOLDS, supplier, rows, self.load_kwh[rows]))
 
     def _declare(self, day: MarketDay) -> None:
-        for supplier, rows in self.customers.items():
+        customers, notice, self._notice = self.customers, self._notice, None
+        if notice is not None and (notice != self.aggregator).any():
+            customers = self._announce_moves(notice, day)
+        for supplier, rows in customers.items():
             load_kw = self.base_load.usual_total_kw(self.base_load_kwh_per_year, rows, day.hours)
             max_import_kw, max_export_kw = _BASE_PEAK_OVER_MEAN * float(load_kw.mean()), 0.0
             served = np.zeros(self.size, bool)

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import create_model, model_validator
+from pydantic import Field, create_model, model_validator
 
 from agents.contracts import TaxSettings
 from agents.devices.building import BuildingSettings
@@ -21,6 +21,9 @@ from environment.streams import Draws
 
 
 class _Group(HouseholdSettings):
+    enrolled_with: dict[str, Annotated[float, Field(ge=0, le=1)]] = key(
+        {}, "Further shares that are enrolled with competitors, such as { rival = 0.2 }.", "share"
+    )
     responsive_share: float = key(
         1.0, "Share of the households whose devices follow their behaviours. The rest are passive.", "share", ge=0, le=1
     )
@@ -34,6 +37,20 @@ class _Group(HouseholdSettings):
             if device := getattr(self, table, None):
                 yield device, taken[device.slot or table]
                 taken[device.slot or table] += device.share
+
+    def enrolments(self) -> Iterator[tuple[str | None, float, float]]:
+        """Each competitor's name, or None for the aggregator, its share, and the share that those before it take."""
+        before = 0.0
+        for name, share in ((None, self.enrolled), *sorted(self.enrolled_with.items())):
+            yield name, share, before
+            before += share
+
+    @model_validator(mode="after")
+    def _one_aggregator_a_household(self) -> Self:
+        if (total := self.enrolled + sum(self.enrolled_with.values())) > 1 + 1e-9:
+            problem = f"a household has one aggregator at most, but with `enrolled` the shares add up to {total:g}."
+            raise KeyedError("enrolled_with", f"{problem} Lower one of them.")
+        return self
 
     @model_validator(mode="after")
     def _one_device_a_slot(self) -> Self:
@@ -69,25 +86,30 @@ class Population:
     ) -> None:
         homes: list[Cohort] = []
         owners: dict[str, list[Cohort]] = defaultdict(list)
-        enrolled, first = [np.zeros(0, np.int64)], 0
+        self._enrolled: dict[str | None, list[Ints]] = defaultdict(list)
+        first = 0
         responsive = [np.zeros(0, np.int64)]
         for name, group in groups.items():
             draws = model.streams.draws(f"households/{name}", group.count)
             homes.append(Cohort(name, group, group, first + np.arange(group.count), draws))
-            enrolled.append(first + _chosen(draws, "enrolment", group.enrolled))
+            for competitor, share, before in group.enrolments():
+                self._enrolled[competitor].append(first + _chosen(draws, "enrolment", share, before))
             responsive.append(first + _chosen(draws, "response", group.responsive_share))
             for device, before in group.devices():
                 if len(own := _chosen(draws, device.slot or device.table, device.share, before)):
                     owners[device.table].append(Cohort(name, device, group, first + own, draws[own]))
             first += group.count
         self.households = Households(model, homes, tariff, taxes)
-        self.enrolled: Ints = np.concatenate(enrolled)
         self.fleets: dict[str, DeviceFleet] = {
             fleet.name: fleet
             for table in sorted(owners)
             for fleet in DEVICE_TABLES[table].build(self.households, owners[table])
         }
         self._leave_passive(np.concatenate(responsive))
+
+    def enrolled(self, competitor: str | None = None) -> Ints:
+        """Who begins with the competitor of that name, or else with the aggregator."""
+        return np.concatenate([np.zeros(0, np.int64), *self._enrolled[competitor]])
 
     def _leave_passive(self, responsive: Ints) -> None:
         """Make the devices of all other households passive."""

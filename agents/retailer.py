@@ -7,8 +7,9 @@ import numpy as np
 from agents.contracts import Contracts
 from agents.household import HOUSEHOLDS
 from agents.load_forecast import LoadForecast
+from agents.membership import CustomerChange
 from agents.tso import TSO
-from environment.arrays import KWH_PER_MWH, Floats
+from environment.arrays import KWH_PER_MWH, Floats, ratio
 from environment.calendar import MarketDay
 from environment.clock import Phase
 from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH
@@ -66,10 +67,16 @@ class Retailer(Actor):
         self._forecast = LoadForecast(model, settings.learning_rate, settings.learns_price_response)
         self._unfilled_mwh = np.zeros(model.calendar.hours)
         self._unsteered_mwh = 0.0
+        self._size = np.ones(model.calendar.hours)
+        """Its customers over their first number. It learns for that number, so that the lessons outlast a change."""
+        self._first_customers = 0
+        self._change_hour = -1
         model.positions.set_limits(name, 0.0, 0.0)
+        model.post.listen(name, CustomerChange, self._take_change)
         model.post.listen(name, Declaration, self._take_declaration)
         model.post.listen(name, MeterReading, self._take_reading)
         model.post.listen(name, Award, self._take_award)
+        model.clock.every_hour(Phase.HABITS, name, self._change_limits)
         model.clock.every_day(Phase.DAY_AHEAD_BIDS, name, self._bid)
         model.clock.every_hour(Phase.SETTLEMENT, name, self._bill)
         model.clock.every_hour(Phase.TAXES, name, self._learn)
@@ -89,7 +96,8 @@ class Retailer(Actor):
         """
         if not self.settings.intraday:
             return 0.0
-        return self._forecast.revise_mwh(hour) - float(self.forecast_mwh[hour] - self._unfilled_mwh[hour])
+        revised_mwh = self._size[hour] * self._forecast.revise_mwh(hour)
+        return float(revised_mwh - (self.forecast_mwh[hour] - self._unfilled_mwh[hour]))
 
     def _bid_intraday(self, now: int) -> None:
         hour = self.intraday.closing_hour
@@ -97,13 +105,28 @@ class Retailer(Actor):
             limit = self.intraday.correction_limit(hour, need_mwh)
             self.model.post.send(Bid(self.name, INTRADAY, np.array([hour]), np.array([need_mwh]), np.array([limit])))
 
+    def _take_change(self, change: CustomerChange) -> None:
+        self._first_customers = self._first_customers or change.before or change.after
+        self._size[change.from_hour :] = change.after / self._first_customers
+        self._change_hour = change.from_hour
+
     def _take_declaration(self, declaration: Declaration) -> None:
         self._declared = declaration
-        limits_mw = declaration.max_import_kw / KWH_PER_MWH, declaration.max_export_kw / KWH_PER_MWH
-        self.model.positions.set_limits(self.name, *limits_mw)
+        positions, limits_mw = self.model.positions, self._declared_limits_mw()
+        if self._change_hour > self.model.hour:  # until midnight it trades for both the old customers and the new
+            limits_mw = np.maximum(limits_mw, positions.limits_mw(self.name))
+        positions.set_limits(self.name, *limits_mw.tolist())
+
+    def _change_limits(self, hour: int) -> None:
+        if hour == self._change_hour:
+            self.model.positions.set_limits(self.name, *self._declared_limits_mw().tolist())
+
+    def _declared_limits_mw(self) -> Floats:
+        return np.asarray(np.array([self._declared.max_import_kw, self._declared.max_export_kw]) / KWH_PER_MWH)
 
     def _bid(self, day: MarketDay) -> None:
-        volume = self._forecast.day_ahead_mwh(day, self._declared.energy_kwh / KWH_PER_MWH)
+        size = self._size[day.hours]
+        volume = size * self._forecast.day_ahead_mwh(day, ratio(self._declared.energy_kwh / KWH_PER_MWH, size))
         self.forecast_mwh[day.hours] = volume
         if self._purchase:
             volume = self._purchase(day, volume)
@@ -136,7 +159,8 @@ class Retailer(Actor):
         self._unsteered_mwh = self.load_mwh
 
     def _learn(self, hour: int) -> None:
-        self._forecast.learn(hour, self._unsteered_mwh)
+        if size := float(self._size[hour]):
+            self._forecast.learn(hour, self._unsteered_mwh / size)
 
     def _bill(self, hour: int) -> None:
         rows, energy_kwh = self._reading.rows, self._reading.energy_kwh

@@ -61,12 +61,14 @@ class Outcome:
 
 def _household_tables(model: Simulation) -> tuple[pd.DataFrame, pd.DataFrame]:
     homes = model.households
+    behaviour = homes.by_cohort([cohort.settings.behaviour for cohort in homes.cohorts]).astype(str)
     who: dict[str, Any] = {
         "group": homes.by_cohort([cohort.group for cohort in homes.cohorts]).astype(str),
         "number": homes.rows - np.searchsorted(homes.cohort, homes.cohort),
-        "behaviour": homes.by_cohort([cohort.settings.behaviour for cohort in homes.cohorts]).astype(str),
+        "behaviour": np.where(homes.parameters.get("responsive", 1), behaviour, "passive"),
         "contract": np.where(homes.contracts.fixed, "fixed", "spot"),
         "enrolled": homes.aggregator != NOT_ENROLLED,
+        "aggregator": np.array([*homes.aggregators, ""])[homes.aggregator],
         "feeder": model.dso.feeders.of_household,
     } | homes.parameters
     fared = {
@@ -76,6 +78,8 @@ def _household_tables(model: Simulation) -> tuple[pd.DataFrame, pd.DataFrame]:
         "peak_kw": homes.peak_kw,
     }
     fared |= {f"{item}_eur": 0.0 - homes.paid_eur.get(item, np.zeros(homes.size)) for item in ("compensation", "bonus")}
+    if model.reviews:
+        fared["discomfort_eur"] = model.reviews.discomfort.total_eur
     fared |= {name: np.full(homes.size, np.nan) for name in _MEANS} | {
         name: np.zeros(homes.size) for name in _SUMS + _STORES
     }

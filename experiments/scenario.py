@@ -9,9 +9,12 @@ from typing import Any, Self
 import tomli_w
 from pydantic import field_validator, model_validator
 
+from agents.aggregator.aggregator import AGGREGATOR, COMPETITORS
 from agents.aggregator.settings import AggregatorSettings
+from agents.aggregator.strategy import STRATEGIES
 from agents.contracts import TaxSettings
 from agents.dso import DsoSettings
+from agents.enrolment.settings import EnrolmentSettings
 from agents.large_consumer import LargeConsumerSettings
 from agents.population import GroupSettings
 from agents.producer import ProducerSettings
@@ -27,10 +30,10 @@ from environment.markets.reserve import ReserveSettings
 from environment.model import ForecastSettings
 from environment.settings import KeyedError, Settings, key
 from experiments.bundled import bundled_scenarios
-from experiments.overrides import checked, flattened, overridden, read_toml, split_key
+from experiments.overrides import checked, flattened, join_key, overridden, read_toml, split_key
 
 FORMAT = 1
-_NAMED_TABLES = ("households", "producers", "large_consumers")
+_NAMED_TABLES = ("households", "producers", "large_consumers", COMPETITORS)
 
 
 class MarketSettings(Settings):
@@ -54,13 +57,17 @@ class Scenario(Settings):
     producers: dict[str, ProducerSettings] = key({}, "A power plant, under a name of your choice.")
     large_consumers: dict[str, LargeConsumerSettings] = key({}, "A group of factories, under a name of your choice.")
     aggregator: AggregatorSettings = key(AggregatorSettings(), "")
+    competitors: dict[str, AggregatorSettings] = key({}, "A further aggregator, with the keys of [aggregator].")
+    enrolment: EnrolmentSettings | None = key(
+        None, "Households join, leave and change aggregator. They do not unless this table is given."
+    )
     strategic: StrategicSettings = key(StrategicSettings(), "Agents who set quantities on the intraday market.")
     retailer: RetailerSettings = key(RetailerSettings(), "")
     dso: DsoSettings = key(DsoSettings(), "")
     taxes: TaxSettings = key(TaxSettings(), "")
     markets: MarketSettings = key(MarketSettings(), "")
     forecasts: ForecastSettings = key(ForecastSettings(), "")
-    baseline: dict[str, Any] = key({}, "Keys that differ in the baseline, besides the aggregator being idle.")
+    baseline: dict[str, Any] = key({}, "Keys that differ in the baseline, besides the aggregators being idle.")
 
     @field_validator("format")
     @classmethod
@@ -68,6 +75,25 @@ class Scenario(Settings):
         if version != FORMAT:
             raise ValueError(f"this Flexflock reads format {FORMAT}, not {version}. Upgrade it, or correct the number.")
         return version
+
+    @property
+    def aggregators(self) -> dict[str, AggregatorSettings]:
+        """The aggregator and its competitors, by their names in the ledger."""
+        rivals = {f"{COMPETITORS}.{name}": rival for name, rival in sorted(self.competitors.items())}
+        return {AGGREGATOR: self.aggregator} | rivals
+
+    @model_validator(mode="after")
+    def _check_enrolment(self) -> Self:
+        for name, group in self.households.items():
+            for rival in sorted(group.enrolled_with.keys() - self.competitors.keys()):
+                mend = suggest(rival, self.competitors) if self.competitors else f"Add [{COMPETITORS}.{rival}]."
+                raise KeyedError(f"households.{name}.enrolled_with", f"no competitor is named '{rival}'. {mend}")
+        for name, settings in self.aggregators.items():
+            if self.enrolment and not STRATEGIES[settings.strategy].follows_members:
+                able = ", ".join(sorted(each for each, kind in STRATEGIES.items() if kind.follows_members))
+                problem = f"{settings.strategy} cannot follow members who come and go. Remove [enrolment], or choose"
+                raise KeyedError(f"{name}.strategy", f"{problem} one of {able}.")
+        return self
 
     @property
     def has_strategic_agents(self) -> bool:
@@ -121,10 +147,11 @@ class Scenario(Settings):
 
     def baseline_values(self) -> dict[str, Any]:
         """The dotted keys that the baseline sets."""
-        return {"aggregator.strategy": "none"} | flattened(self.baseline)
+        rivals = {join_key([COMPETITORS, name, "strategy"]): "none" for name in self.competitors}
+        return {"aggregator.strategy": "none"} | rivals | flattened(self.baseline)
 
     def baseline_scenario(self, origin: str = "baseline") -> Self:
-        """The same agents, weather and luck, with the aggregator idle and the keys of `[baseline]` set."""
+        """The same agents, weather and luck, with all aggregators idle and the keys of `[baseline]` set."""
         values = self.baseline_values()
         if fixed := {"area", "start", "days", "seed", "data"} & {split_key(dotted)[0] for dotted in values}:
             raise InputError(f"{origin}: {min(fixed)} must be the same as in the run. Remove it.")

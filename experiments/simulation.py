@@ -7,6 +7,7 @@ import mesa
 
 from agents.aggregator.aggregator import AGGREGATOR, Aggregator
 from agents.dso import Dso
+from agents.enrolment.reviews import Reviews
 from agents.household import RETAILER
 from agents.large_consumer import build_large_consumers
 from agents.population import Population
@@ -70,9 +71,13 @@ class Simulation(World):
         self.dso = Dso(self, scenario.dso, self.households.draws.uniform("feeder"))
         self.retailer = Retailer(self, RETAILER, self.households.contracts, scenario.retailer)
         self.producers = {name: PRODUCERS[plant.kind](self, name, plant) for name, plant in scenario.producers.items()}
-        self.aggregator = Aggregator(
-            AGGREGATOR, scenario.aggregator, self.households, population.enrolled, self.retailer, self.tso
-        )
+        self.reviews: Reviews | None = None
+        if scenario.enrolment:
+            fleets = list(self.fleets.values())
+            self.reviews = Reviews(self.households, fleets, scenario.enrolment, len(scenario.aggregators))
+        self.aggregators = self._build_aggregators(population)
+        """By their names in the ledger: `aggregator`, `competitors.NAME`..."""
+        self.aggregator = self.aggregators[AGGREGATOR]
         self.large_consumers = build_large_consumers(self, scenario.large_consumers, StrategicConsumer)
         self.game: QuantityGame | None = None
         if self.intraday:
@@ -81,6 +86,20 @@ class Simulation(World):
             model_reporters={name: name for name in ("load_kwh", "spot_price_eur_per_mwh")}
         )
         """Collects after each step. Replace it with your own."""
+
+    def _build_aggregators(self, population: Population) -> dict[str, Aggregator]:
+        scenario, built = self.settings, {}
+        period_days = scenario.enrolment.review_days if scenario.enrolment else None
+        for name, settings in scenario.aggregators.items():
+            members = population.enrolled(None if name == AGGREGATOR else name.partition(".")[2])
+            earlier = dict(self.reporters)
+            built[name] = Aggregator(name, settings, self.households, members, self.retailer, self.tso, period_days)
+            for section, report in earlier.items():
+                if self.reporters[section] != report:  # a rival with the same strategy took the section's name
+                    self.reporters |= {section: report, f"{name}.{section}": self.reporters[section]}
+            if scenario.competitors or scenario.enrolment:
+                built[name].business.publish()
+        return built
 
     def _open_intraday(self, market: IntradayMarket) -> None:
         plants = [plant for plant in self.producers.values() if plant.settings.intraday]

@@ -4,11 +4,23 @@ import json
 from importlib.metadata import version
 from typing import Any
 
+from agents.aggregator.aggregator import AGGREGATOR
 from experiments.outcome import Digest
 from experiments.scenario import Scenario
 
 FORMAT = 1
-_ACTOR_ORDER = ("households.", "aggregator", "retailer", "dso", "tso", "producers.", "", "state", "rest_of_system")
+_ACTOR_ORDER = (
+    "households.",
+    "aggregator",
+    "competitors.",
+    "retailer",
+    "dso",
+    "tso",
+    "producers.",
+    "",
+    "state",
+    "rest_of_system",
+)
 _NOT_FIGURES = ("format", "seed", "series", "baseline")
 
 
@@ -57,14 +69,28 @@ def _notices(scenario: Scenario, run: Digest, baseline: Digest | None) -> list[s
         notices.append(f"Agents had {scenario.forecasts.foresight} foresight of prices, which real ones lack.")
     if baseline is run:
         notices.append("The run is its own baseline, so every gain is zero. Choose a strategy, or fill in [baseline].")
-    if scenario.aggregator.strategy != "none" and not run.enrolled:
-        notices.append("Nobody is enrolled with the aggregator. Set `enrolled` in a group of households.")
+    notices += _enrolment_notices(scenario)
     comfort = run.figures["comfort"]
     if (cold := comfort["cold_degree_hours"] or 0.0) > 0.5:
         notices.append(f"Heated homes were below their comfort band for {cold:,.1f} degree-hours on average.")
     if (missing := comfort["ev_missing_kwh"] or 0.0) > 0.5:
         notices.append(f"Cars left with {missing:,.0f} kWh missing in all, for want of time at the charger.")
     return notices + run.notices
+
+
+def _enrolment_notices(scenario: Scenario) -> list[str]:
+    notices = []
+    for name, settings in scenario.aggregators.items():
+        rival, groups = name.partition(".")[2], scenario.households.values()
+        if settings.strategy == "none":
+            continue
+        if name == AGGREGATOR and not any(int(group.count * group.enrolled + 0.5) for group in groups):
+            notices.append("Nobody is enrolled with the aggregator. Set `enrolled` in a group of households.")
+        if name != AGGREGATOR and not any(int(g.count * g.enrolled_with.get(rival, 0) + 0.5) for g in groups):
+            notices.append(f"Nobody is enrolled with {name}. Set `enrolled_with` in a group of households.")
+        if not scenario.enrolment and (settings.bonus_step or settings.max_loss_eur is not None):
+            notices.append(f"{name}: `bonus_step` and `max_loss_eur` do nothing without the table [enrolment].")
+    return notices
 
 
 def flat_figures(summary: dict[str, Any]) -> dict[str, float]:

@@ -4,12 +4,14 @@ from collections import deque
 
 import numpy as np
 
+from agents.aggregator.business import Business
 from agents.aggregator.gain import GainBook
 from agents.aggregator.other_customers import OtherCustomers
 from agents.aggregator.pool import Pool
 from agents.aggregator.settings import AggregatorSettings
 from agents.aggregator.strategy import STRATEGIES
 from agents.household import HOUSEHOLDS, RETAILER, Households
+from agents.membership import Roster, closing_hours
 from agents.retailer import Retailer
 from agents.tso import TSO, ImbalanceStatement, Tso
 from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
@@ -20,6 +22,7 @@ from environment.messages import Award, BalanceReport, Bid, Bill, ControlSignal,
 from environment.model import Actor
 
 AGGREGATOR = "aggregator"
+COMPETITORS = "competitors"
 
 
 class Aggregator(Actor):
@@ -33,11 +36,14 @@ class Aggregator(Actor):
         members: Ints,
         retailer: Retailer,
         tso: Tso,
+        period_days: int | None = None,
     ) -> None:
+        """It closes its accounts every `period_days` market days, or else each month."""
         super().__init__(households.model, name)
         model = self.model
         self.settings = settings
         self.members = members
+        """The rows of its households in this hour."""
         self.households = households
         self.contracts = households.contracts
         self.market_rules = tso.market.settings
@@ -47,6 +53,8 @@ class Aggregator(Actor):
         self.awarded_kw = 0.0
         """The change of load that the TSO has bought for this hour."""
         self.book = GainBook(households.size)
+        self.business = Business(model, name, settings, self.book)
+        self._closes = closing_hours(model.calendar, period_days)
         self._award_premium_eur = self._traded_mwh = 0.0
         self._offers: list[Offer] = []
         self._other_load_mwh: deque[float] = deque(maxlen=25)
@@ -56,15 +64,14 @@ class Aggregator(Actor):
         if self.is_supplier:
             self.supplier = Retailer(model, name, self.contracts, retailer.settings, self._buy_day_ahead)
         else:
-            ratings = [(fleet.rating_kw(), np.isin(fleet.household, members)) for fleet in households.devices.values()]
-            swing_mw = sum(float((takes + gives)[own].sum()) for (takes, gives), own in ratings) / KWH_PER_MWH
-            model.positions.set_limits(name, swing_mw, swing_mw)
+            self._limit_to_swing()
         kind = STRATEGIES[settings.strategy]
         households.enrol(
             members, name, self.supplier.name, settings.max_shift_cost_eur_per_mwh if kind.wants_offers else None
         )
         tso.statements_to.add(name)
         model.hourly.declare("offered_up_kwh", "offered_down_kwh", "steered_kwh")
+        model.post.listen(name, Roster, self._take_roster)
         model.post.listen(name, Offer, self._take_offer)
         model.post.listen(name, Award, self._take_award)
         model.post.listen(name, MeterReading, self._take_reading)
@@ -124,6 +131,19 @@ class Aggregator(Actor):
             energy, amount = (np.bincount(place, values).astype(np.float64) for values in (energy_kwh, amount_eur))
             self.model.post.send(Bill(self.name, HOUSEHOLDS, item, rows, energy, amount, credit=True))
 
+    def _limit_to_swing(self) -> None:
+        fleets = self.households.devices.values()
+        ratings = [(fleet.rating_kw(), np.isin(fleet.household, self.members)) for fleet in fleets]
+        swing_mw = sum(float((takes + gives)[own].sum()) for (takes, gives), own in ratings) / KWH_PER_MWH
+        self.model.positions.set_limits(self.name, swing_mw, swing_mw)
+
+    def _take_roster(self, roster: Roster) -> None:
+        if not np.array_equal(roster.rows, self.members):
+            self.members = roster.rows
+            self._other_load_mwh.clear()  # it was other households' load
+            if not self.is_supplier:
+                self._limit_to_swing()
+
     def _buy_day_ahead(self, day: MarketDay, forecast_mwh: Floats) -> Floats:
         return self.strategy.buy_day_ahead(day, forecast_mwh)
 
@@ -169,8 +189,9 @@ class Aggregator(Actor):
             self._square_with_supplier(hour)
             if not self.strategy.keeps_own_book:
                 self._reckon(hour)
-        if self.model.calendar.closes_month(hour):
-            bonus_eur = self.book.take_bonus_eur(self.settings.bonus_share)
+        self.business.count_hour(len(self.members))
+        if self._closes[hour]:
+            bonus_eur = self.business.close_accounts()
             paid = np.flatnonzero(bonus_eur)
             self.pay_households("bonus", paid, np.zeros(len(paid)), bonus_eur[paid])
 

@@ -24,6 +24,20 @@ class AggregatorSettings(Settings):
     bonus_share: float = key(
         0.5, "Share of its gain that it pays out to the households each month.", "share", ge=0, le=1
     )
+    bonus_step: float = key(
+        0.0,
+        "With [enrolment]: how far it may move that share at a review, towards its best reply to its rivals.",
+        "share",
+        ge=0,
+        le=1,
+    )
+    fixed_cost_eur_per_year: float = key(
+        0.0, "What its business costs with any number of members.", "EUR", ge=0, le=1e12
+    )
+    contract_cost_eur_per_year: float = key(0.0, "What each member costs it.", "EUR", ge=0, le=1e6)
+    max_loss_eur: float | None = key(
+        None, "With [enrolment]: it closes at a review once it has lost more than this. Never if left out.", "EUR", ge=0
+    )
     max_shift_cost_eur_per_mwh: float = key(
         100.0, "Planning devices offer what they can move at up to this cost.", "EUR/MWh", gt=0, le=5000
     )
@@ -33,8 +47,7 @@ class AggregatorSettings(Settings):
         """The same, less the keys that an idle aggregator never reads."""
         if self.strategy != "none":
             return self
-        unread = {"bonus_share", "compensates_retailer", "max_shift_cost_eur_per_mwh", *self.strategy_tables()}
-        return AggregatorSettings.model_validate(self.model_dump(exclude=unread))
+        return AggregatorSettings.model_validate(self.model_dump(include={"strategy", "role", "other_customers"}))
 
     @classmethod
     def strategy_tables(cls) -> dict[str, type[Settings]]:

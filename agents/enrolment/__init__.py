@@ -1,0 +1,1 @@
+"""Households that join, leave and change aggregator, by what they and their neighbours met."""
