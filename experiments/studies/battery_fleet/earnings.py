@@ -45,7 +45,7 @@ def real_battery(parameters: Parameters, behaviour: str | None) -> dict[str, Any
 def compare(parameters: Parameters, provenance: Provenance) -> pd.DataFrame:
     """For one battery and 365 days: what its site and the aggregator gain together, against having no battery."""
     own = parameters.earnings
-    sites = Sites(parameters, SYNTHETIC, own.sites, own.start, 1).surveyed()
+    sites = Sites(parameters, SYNTHETIC, own.sites, own.start, 1).surveyed(own.days)
     cases = [(sites, schedule) for schedule in (Schedule(None), *SCHEDULES.values())]
     (without, _), *results = replicate(_run, cases, parameters.workers)
     for _, origin in results:

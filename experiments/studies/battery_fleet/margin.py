@@ -16,7 +16,7 @@ from experiments.studies.battery_fleet.sites import NO_MINIMUM, Provenance, Site
 
 def compare(parameters: Parameters, provenance: Provenance) -> pd.DataFrame:
     own = parameters.margin
-    sites = Sites(parameters, SYNTHETIC, max(own.sizes), own.start, 1).surveyed()
+    sites = Sites(parameters, SYNTHETIC, max(own.sizes), own.start, 1).surveyed(2 * own.days)
     sizes = sorted(set(own.sizes))
     cases = [
         (sites, behaviour, count)

@@ -17,6 +17,7 @@ from experiments.simulation import Simulation
 from experiments.studies.battery_fleet.parameters import Parameters
 
 METERED = "metered"
+_YEAR_AND_A_MONTH_DAYS = 400
 
 
 def _kind(profile: str, mwh: tuple[float, float], noise: float, pv_kw: tuple[float, float]) -> dict[str, Any]:
@@ -65,12 +66,19 @@ class Sites:
     seed: int
     memory: SiteMemory = field(default_factory=lambda: SiteMemory(0))
 
-    def surveyed(self) -> Self:
-        """Meter the sites through the days before the start, on synthetic weather, with batteries of no size."""
-        days = self.parameters.history_days
+    def surveyed(self, run_days: int) -> Self:
+        """Meter the sites through the days before the start, on synthetic weather, with batteries of no size.
+
+        Luck goes by the hour of a run, so the survey begins with the very noise that the later runs will meet.
+        In a long history that lies over a year back, in other months. A short one first lets it pass unrecorded.
+        """
+        unrecorded = run_days if self.parameters.history_days < _YEAR_AND_A_MONTH_DAYS else 0
+        days = unrecorded + self.parameters.history_days
         past = {"start": self.start - timedelta(days=days), "days": days}
         model = Simulation(self._scenario(self.count, {"capacity_kwh": 0.0, "power_kw": 0.0}, past))
-        memory = controller_of(cast(Batteries, model.fleets["battery"])).sites.memory
+        while model.hour < model.calendar.days[unrecorded].start:
+            model.step()
+        memory = controller_of(cast(Batteries, model.fleets["battery"])).sites.memory = SiteMemory(self.count)
         model.run_model()
         return type(self)(self.parameters, self.population, self.count, self.start, self.seed, memory)
 

@@ -52,7 +52,7 @@ def compare(parameters: Parameters, provenance: Provenance) -> tuple[pd.DataFram
 def _grow(case: _Case) -> tuple[list[dict[str, Any]], Provenance]:
     p, provenance = case.parameters, Provenance()
     sizes = sorted(set(p.metered_sizes if case.population == METERED else p.sizes))
-    sites = Sites(p, case.population, sizes[-1], p.start, case.seed).surveyed()
+    sites = Sites(p, case.population, sizes[-1], p.start, case.seed).surveyed(p.days)
     runs: list[tuple[int, str, dict[str, Any]]] = [(count, BASE, {}) for count in sizes]
     runs += [(sizes[-1], name, battery) for name, battery in variants(p).items()]
     rows = [

@@ -28,12 +28,20 @@ def test_a_small_run_writes_its_tables(tmp_path):
 
 
 def test_a_smaller_fleet_is_the_same_sites_each_sized_by_its_own_peak():
-    sites = Sites(Parameters(history_days=3), "synthetic", 12, date(2021, 3, 25), 1).surveyed()
+    sites = Sites(Parameters(history_days=3), "synthetic", 12, date(2021, 3, 25), 1).surveyed(0)
     past = sites.model(5, 3, {"share": 0.0}, {"start": date(2021, 3, 22)})
     past.run_model()
     fleet = sites.model(5, 1, {"behaviour": "peak_and_reserve"}, {}).fleets["battery"]
     np.testing.assert_allclose(fleet.capacity_kwh, past.households.peak_kw / 2)
     np.testing.assert_allclose(fleet.stored_kwh, fleet.max_power_kw / 2)
+
+
+def test_a_short_history_does_not_hold_the_noise_of_the_run():
+    sites = Sites(Parameters(history_days=7), "synthetic", 1, date(2021, 1, 20), 1).surveyed(1)
+    model = sites.model(1, 1, {"behaviour": "peak_and_reserve"}, {})
+    model.run_model()
+    mean_kw = model.hourly["base_load_kwh"].mean()
+    assert model.reporters["battery_sites"]()["forecast_mae_kw"] > 0.25 * mean_kw
 
 
 @pytest.mark.parametrize(("limit", "found"), [(1.0, 1.0), (0.79, 0.7), (0.15, 0.1), (0.05, math.nan)])
