@@ -85,7 +85,9 @@ def overridden(table: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str,
         *path, last = split_key(dotted)
         inner = result
         for name in path:
-            if not isinstance(inner.get(name), dict):
+            if isinstance(inner.get(name), str | list):  # a bare path, whose other keys are now being set
+                inner[name] = {"file": inner[name]}
+            elif not isinstance(inner.get(name), dict):
                 inner[name] = {}
             inner = inner[name]
         if last in _DISTRIBUTIONS and last not in inner:

@@ -58,7 +58,9 @@ class Page:
     def _draw(self, chart: Chart, folder: Path) -> str:
         with styled(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
-            credit = chart.figure.text(0.005, -0.01, self.source, size=7, color="#666666", va="top", wrap=True)
+            chart.figure.draw_without_rendering()
+            below = min(chart.figure.get_tightbbox().y0 - 0.08, 0.0) / chart.figure.get_figheight()
+            credit = chart.figure.text(0.005, below, self.source, size=7, color="#666666", va="top", wrap=True)
             chart.figure.savefig(folder / f"{chart.name}.png", dpi=130, bbox_inches="tight")
             chart.figure.savefig(folder / f"{chart.name}.pdf", bbox_inches="tight", metadata={"CreationDate": None})
             credit.remove()

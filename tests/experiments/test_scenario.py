@@ -79,3 +79,9 @@ def test_the_main_scenario_runs_on_real_data(shared):
     assert results.summary["households"] == 1000
     assert results.hourly["spot_price_eur_per_mwh"][:2].tolist() == pytest.approx([50.87, 48.19])
     assert not results.summary["series"]["up_price"]["synthetic"]
+
+
+def test_setting_a_key_of_a_source_keeps_its_file(tmp_path):
+    path = data_files(tmp_path, spot_price=np.ones(72))["spot_price"]
+    source = scenario(data__spot_price=path, data__spot_price__max_gap_h=5).data.spot_price
+    assert (source.file, source.max_gap_h) == ((path,), 5)
