@@ -84,6 +84,8 @@ class ReserveService:
         """
         self.gain_eur = 0.0
         """All that reserve has earned so far, before the bonus."""
+        self.sold_kw = np.zeros((len(PRODUCTS), model.calendar.hours))
+        """Products by the hours of the run."""
         self._proposal: ReserveProposal | None = None
         model.hourly.declare(*(f"{p}_{what}_kw" for p in settings.products for what in ("need", "spare")))
         model.post.listen(name, ReserveTerms, self._take_terms)
@@ -96,6 +98,10 @@ class ReserveService:
         model.clock.every_day(Phase.SCHEDULES, f"/{name}", self._call)
         model.clock.every_day(Phase.RESERVE_BIDS, name, self._bid)
         model.clock.every_day(Phase.RESERVE_RESULTS, f"{RESERVE}/{name}", self._hand_out)
+
+    def proposed_kw(self, day: MarketDay) -> Floats:
+        """Between the batteries' schedules and the auction: what they propose for each hour, over both products."""
+        return np.asarray(self._proposal.capacity_kw.sum(axis=(0, 1))) if self._proposal else np.zeros(len(day))
 
     def _take_terms(self, terms: ReserveTerms) -> None:
         self._terms = terms
@@ -139,6 +145,7 @@ class ReserveService:
 
     def _take_award(self, award: ReserveAward) -> None:
         self._awarded_kw[award.product] = award.capacity_mw.reshape(self._awarded_kw.shape[1:]) * KWH_PER_MWH
+        np.add.at(self.sold_kw[award.product], award.hours, award.capacity_mw * KWH_PER_MWH)
 
     def _hand_out(self, day: MarketDay) -> None:
         if proposal := self._proposal:
