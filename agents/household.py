@@ -17,6 +17,7 @@ from environment.clock import Phase
 from environment.data.meters import MeterSource
 from environment.data.tables.table import blaming
 from environment.distributions import Varying, VaryingSettings, varying
+from environment.errors import InputError
 from environment.grid.tariffs import TariffSettings
 from environment.ledger import STATE
 from environment.messages import Bill, Declaration, MeterReading
@@ -164,7 +165,10 @@ class Households(Fleet):
 
     def give_notice(self, aggregator: Ints) -> None:
         """Move each to this place in `aggregators`, from the first market day that no supplier has bid for yet."""
-        self._notice = aggregator.copy()
+        places = range(NOT_ENROLLED, len(self.aggregators))
+        if np.shape(aggregator) != (self.size,) or not np.isin(aggregator, places).all():
+            raise InputError(f"give_notice needs {self.size} whole numbers, each from {places[0]} to {places[-1]}.")
+        self._notice = np.array(aggregator, np.int64)
 
     def import_price_eur_per_mwh(self, rows: Ints, hours: int = HORIZON_H) -> Floats:
         """Rows by hours from the coming one: the expected price with the network tariff and all taxes."""

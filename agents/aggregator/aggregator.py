@@ -17,6 +17,7 @@ from agents.tso import TSO, ImbalanceStatement, Tso
 from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
 from environment.calendar import MarketDay
 from environment.clock import Phase
+from environment.errors import InputError
 from environment.markets.balancing import BALANCING
 from environment.messages import Award, BalanceReport, Bid, Bill, ControlSignal, MeterReading, Offer
 from environment.model import Actor
@@ -139,6 +140,9 @@ class Aggregator(Actor):
 
     def _take_roster(self, roster: Roster) -> None:
         if not np.array_equal(roster.rows, self.members):
+            if not self.strategy.follows_members:
+                problem = f"{self.settings.strategy} cannot follow members who come and go."
+                raise InputError(f"{self.name}.strategy: {problem} Leave its members as they are, or choose another.")
             self.members = roster.rows
             self._other_load_mwh.clear()  # it was other households' load
             if not self.is_supplier:

@@ -95,6 +95,25 @@ def test_bills_offers_bids_and_limits_follow_a_move_from_the_next_day_that_is_bi
     assert moves.total() == (first != later).sum()
 
 
+def test_a_notice_from_python_is_checked(market):
+    model = Simulation(market(aggregator__strategy="load_shifting"))
+    with pytest.raises(InputError, match="40 whole numbers, each from -1 to 0"):
+        model.households.give_notice(np.ones(40, int))
+    model.households.give_notice(np.zeros(40, int))
+    with pytest.raises(InputError, match="load_shifting cannot follow"):
+        model.run_model()
+
+
+def test_a_supplier_that_loses_all_its_customers_buys_nothing(market):
+    enrolment = EAGER | {"threshold_eur_per_year": 1e5}
+    model = finished(market(days=3, aggregator__role="retailer", enrolment=enrolment, markets__intraday={}))
+    bought_mwh = np.array([model.positions.net_mwh("aggregator", hour) for hour in range(72)])
+    assert bought_mwh[24:48].sum() > 0
+    assert not bought_mwh[48:].any()
+    assert model.positions.limits_mw("aggregator") == (0, 0)
+    check_balances(Outcome.of(model))
+
+
 def test_what_a_supplier_has_learned_shrinks_with_its_customers():
     homes = {"count": 2000, "behaviour": "price_responsive", "ev": {}}
     model = Simulation(scenario(homes, days=7, retailer__learning_rate=0.5))

@@ -1,0 +1,25 @@
+"""When enrolment tips, and when it collapses."""
+
+import pandas as pd
+
+from experiments.cluster import replicate
+from experiments.studies.enrolment import analysis
+from experiments.studies.enrolment.cases import Parameters, cases_of, replicate_case
+from experiments.studies.enrolment.report import page
+from experiments.study import Findings, Study
+
+
+def investigate(parameters: Parameters) -> Findings:
+    runs = replicate(replicate_case, cases_of(parameters), parameters.workers)
+    seeds, paths = analysis.by_seed(runs), pd.concat([run.path for run in runs], ignore_index=True)
+    results = analysis.over_replications(seeds)
+    return Findings(results, page(parameters, runs, results, seeds, paths), {"seeds": seeds, "paths": paths})
+
+
+STUDY = Study(
+    "When enrolment with competing aggregators tips, and when it collapses.",
+    Parameters,
+    investigate,
+    quick={"days": 5, "review_days": 1, "monthly_days": 0, "seeds": 2, "workers": 1}
+    | {"starts": [0.02], "fixed_costs_eur_per_year": [100_000], "nuisances_eur_per_mwh": [100], "most_aggregators": 2},
+)
