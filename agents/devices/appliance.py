@@ -131,9 +131,9 @@ class Appliances(DeviceFleet):
         least, most = self.tolerated_kw(rows)
         return np.where(asked_kw >= most / 2, most, least)
 
-    def start_costs(self, rows: Ints) -> Floats:
+    def start_costs(self, rows: Ints, price: Floats | None = None) -> Floats:
         """Waiting rows by hours: what the run costs if it starts then; infinite outside its window."""
-        price, cost = self.import_price(rows), np.zeros((len(rows), HORIZON_H))
+        price, cost = self.import_price(rows) if price is None else price, np.zeros((len(rows), HORIZON_H))
         for hour in range(self.profile_kw.shape[1] - 1):
             cost[:, : HORIZON_H - hour] += price[:, hour:] * self.profile_kw[rows, hour, None]
         return np.where(np.arange(HORIZON_H) <= self.slack_h[rows, None], cost, np.inf)
@@ -268,11 +268,16 @@ class StartAtOnce(Behaviour, name="passive", device=Appliance):
 class CheapestStart(Behaviour, name="price_responsive", device=Appliance):
     """Starts when no later start in the window is cheaper."""
 
+    def seen_price(self, fleet: Appliances, rows: Ints) -> Floats:
+        """Rows by hours: the prices that it acts on."""
+        return fleet.import_price(rows)
+
     def decide(self, fleet: Appliances, rows: Ints) -> Floats:
         power_kw = np.zeros(len(rows))
         free = fleet.slack_h[rows] > 0
         if free.any():
-            power_kw[free] = fleet.start_kw[rows[free]] * (fleet.start_costs(rows[free]).argmin(axis=1) == 0)
+            costs = fleet.start_costs(rows[free], self.seen_price(fleet, rows[free]))
+            power_kw[free] = fleet.start_kw[rows[free]] * (costs.argmin(axis=1) == 0)
         return power_kw
 
     def flexibility(self, fleet: Appliances, rows: Ints) -> tuple[Flexibility, Flexibility]:

@@ -177,6 +177,10 @@ class ChargeAtOnce(Behaviour, name="passive", device=ElectricVehicle):
 class CheapestHours(Behaviour, name="price_responsive", device=ElectricVehicle):
     """Charges in the cheapest hours before it leaves, and plans anew each hour."""
 
+    def seen_price(self, fleet: ElectricVehicles, rows: Ints, hours: int) -> Floats:
+        """Rows by hours: the prices that it acts on."""
+        return fleet.households.import_price_eur_per_mwh(fleet.household[rows], hours)
+
     def plan_kw(self, fleet: ElectricVehicles, rows: Ints, lure: float = 0.0) -> Floats:
         """Rows by hours. `lure` is the share of each owner's highest shifting cost added to the first price."""
         plan_kw = np.zeros((len(rows), HORIZON_H))
@@ -185,7 +189,7 @@ class CheapestHours(Behaviour, name="price_responsive", device=ElectricVehicle):
         if len(rows):
             left_h = fleet.hours_to_departure[rows]
             hours = int(np.clip(left_h.max(), HORIZON_H, 2 * HORIZON_H))
-            price = fleet.households.import_price_eur_per_mwh(fleet.household[rows], hours)
+            price = self.seen_price(fleet, rows, hours)
             price[:, 0] += lure * fleet.lure_eur_per_mwh(rows)
             price[np.arange(hours) >= left_h[:, None]] = np.inf
             plan_kw[charging] = fill_cheapest_kw(fleet.need_kwh[rows], fleet.charger_kw[rows], price, STEP_H)[

@@ -1,0 +1,87 @@
+"""The behaviour `random_delay`: price-responsive, but each home answers the prices some hours late."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agents.devices.appliance import Appliance, Appliances, CheapestStart
+from agents.devices.device import DeviceFleet
+from agents.devices.ev import CheapestHours, ElectricVehicle, ElectricVehicles
+from agents.devices.heating import Heater, HeatingFleet
+from agents.devices.heating_planner import LeastCostHeating
+from agents.planning.problems import HeatingProblem
+from environment.arrays import Floats, Ints
+
+_DRAWN_AT_HOUR = 14
+"""Local. The night's prices are out by then, and few devices are waiting."""
+
+
+class Delay:
+    """The prices that a fleet's devices act on. Delays are whole hours, drawn for each home and day."""
+
+    def __init__(self) -> None:
+        self._hour = -1
+
+    def hours(self, fleet: DeviceFleet) -> Ints:
+        calendar, now = fleet.model.calendar, fleet.model.hour
+        day = int(calendar.local_day[now] + (calendar.local_hour[now] >= _DRAWN_AT_HOUR))
+        return (fleet.draws.uniform("random delay", day) * (_longest_h(fleet) + 1)).astype(np.int64)
+
+    def remember(self, fleet: DeviceFleet) -> None:
+        """Call it in every hour. Prices before the first call are taken to be that hour's."""
+        if self._hour != fleet.model.hour:
+            price = fleet.households.import_price_eur_per_mwh(fleet.household, 1)
+            if self._hour < 0:
+                self._recent: Floats = np.repeat(price, _longest_h(fleet).max() + 1, axis=1)
+            self._recent = np.hstack([self._recent[:, 1:], price])
+            self._hour, self._delay_h = fleet.model.hour, self.hours(fleet)
+
+    def late(self, rows: Ints, price_eur_per_mwh: Floats) -> Floats:
+        """Rows by hours from the coming one: the given prices, each row's moved later by its delay."""
+        past = self._recent[rows, :-1]
+        seen = np.arange(price_eur_per_mwh.shape[1]) + past.shape[1] - self._delay_h[rows, None]
+        return np.take_along_axis(np.hstack([past, price_eur_per_mwh]), seen, axis=1)
+
+
+def _longest_h(fleet: DeviceFleet) -> Ints:
+    return np.asarray(fleet.by_cohort([cohort.group_settings.max_delay_h for cohort in fleet.cohorts]))
+
+
+class DelayedCharging(CheapestHours, name="random_delay", device=ElectricVehicle):
+    """Charges in the hours that were cheapest a random delay earlier, and is still full when it leaves."""
+
+    def __init__(self) -> None:
+        self.delay = Delay()
+
+    def decide(self, fleet: ElectricVehicles, rows: Ints) -> Floats:
+        self.delay.remember(fleet)
+        return super().decide(fleet, rows)
+
+    def seen_price(self, fleet: ElectricVehicles, rows: Ints, hours: int) -> Floats:
+        return self.delay.late(rows, super().seen_price(fleet, rows, hours))
+
+
+class DelayedHeating(LeastCostHeating, name="random_delay", device=Heater):
+    """Heats as if prices came a random delay later, within the same comfort limits."""
+
+    def __init__(self) -> None:
+        self.delay = Delay()
+
+    def solve(self, fleet: HeatingFleet, rows: Ints, problem: HeatingProblem) -> Floats:
+        self.delay.remember(fleet)
+        late = self.delay.late(rows, problem.price_eur_per_mwh)
+        return super().solve(fleet, rows, replace(problem, price_eur_per_mwh=late))
+
+
+class DelayedStart(CheapestStart, name="random_delay", device=Appliance):
+    """Starts as if prices came a random delay later, within the same window."""
+
+    def __init__(self) -> None:
+        self.delay = Delay()
+
+    def decide(self, fleet: Appliances, rows: Ints) -> Floats:
+        self.delay.remember(fleet)
+        return super().decide(fleet, rows)
+
+    def seen_price(self, fleet: Appliances, rows: Ints) -> Floats:
+        return self.delay.late(rows, super().seen_price(fleet, rows))
