@@ -5,13 +5,14 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from agents.producer_reserve import PlantReserve
 from agents.tso import TSO
 from environment.arrays import KWH_PER_MWH, STEP_H, Floats
 from environment.calendar import MarketDay
 from environment.clock import Phase
 from environment.ledger import REST_OF_SYSTEM
 from environment.markets.balancing import BALANCING
-from environment.markets.day_ahead import DAY_AHEAD
+from environment.markets.day_ahead import DAY_AHEAD, PRICE_FLOOR_EUR_PER_MWH
 from environment.markets.intraday import INTRADAY, IntradayMarket
 from environment.messages import Award, BalanceReport, Bid
 from environment.model import Actor, World
@@ -28,6 +29,7 @@ class ProducerSettings(Settings):
     )
     balancing: bool = key(True, "Whether it bids on the balancing market. Wind bids downward only.")
     intraday: bool = key(True, "Whether it trades intraday, if that market is on. Wind corrects its forecast.")
+    fcr_n_mw: float = key(0.0, "Thermal and hydro: the most FCR-N that it sells.", "MW", ge=0)
     water_value_eur_per_mwh: float = key(
         50.0, "Hydro: the water's value at half full; 0 when full, twice when empty.", "EUR/MWh", ge=0
     )
@@ -40,6 +42,10 @@ class ProducerSettings(Settings):
         for name in _HYDRO_KEYS:
             if self.kind != "hydro" and getattr(self, name) != type(self).model_fields[name].default:
                 raise KeyedError(name, f"only hydro uses this key, and the kind is {self.kind}. Remove it.")
+        if self.fcr_n_mw and self.kind == "wind":
+            raise KeyedError("fcr_n_mw", "a wind farm sells no reserve. Remove the key.")
+        if 2 * self.fcr_n_mw > self.capacity_mw:
+            raise KeyedError("fcr_n_mw", "FCR-N goes both ways, so half of capacity_mw is the most. Lower it.")
         return self
 
 
@@ -52,6 +58,7 @@ class Producer(Actor):
         self.output_mwh = 0.0
         """In the last hour."""
         self._curtailed_mwh = 0.0
+        self.reserve = PlantReserve(model, self.name, settings.fcr_n_mw) if settings.fcr_n_mw else None
         model.positions.set_limits(self.name, 0.0, settings.capacity_mw)
         model.post.listen(self.name, Award, self._take_award)
         model.clock.every_day(Phase.DAY_AHEAD_BIDS, self.name, self._bid_day_ahead)
@@ -72,10 +79,11 @@ class Producer(Actor):
 
     def room_mwh(self, hour: int) -> tuple[float, float]:
         """How far it can regulate up, and down."""
-        return self.settings.capacity_mw * STEP_H - self.sold_mwh(hour), self.sold_mwh(hour)
+        held_mwh = float(self.reserve.held_mw[hour]) * STEP_H if self.reserve else 0.0
+        return self.settings.capacity_mw * STEP_H - self.sold_mwh(hour) - held_mwh, self.sold_mwh(hour) - held_mwh
 
     def generate_mwh(self, hour: int) -> float:
-        return self.sold_mwh(hour)
+        return self.sold_mwh(hour) + (self.reserve.respond_mwh(hour) if self.reserve else 0.0)
 
     def join_intraday(self, market: IntradayMarket) -> None:
         self.intraday = market
@@ -94,7 +102,13 @@ class Producer(Actor):
 
     def _bid_day_ahead(self, day: MarketDay) -> None:
         hours, prices = np.arange(day.start, day.stop), np.full(len(day), self.cost_eur_per_mwh)
-        self.model.post.send(Bid(self.name, DAY_AHEAD, hours, -self.expected_mwh(day), prices))
+        volume_mwh = self.expected_mwh(day)
+        if self.reserve:
+            band_mwh = self.reserve.keep_mwh(day, volume_mwh, self.cost_eur_per_mwh)
+            any_price = np.full(len(day), PRICE_FLOOR_EUR_PER_MWH)
+            self.model.post.send(Bid(self.name, DAY_AHEAD, hours, -band_mwh, any_price))
+            volume_mwh = volume_mwh - 2 * band_mwh
+        self.model.post.send(Bid(self.name, DAY_AHEAD, hours, -volume_mwh, prices))
 
     def _bid_balancing(self, hour: int) -> None:
         up_mwh, down_mwh = self.room_mwh(hour)
@@ -146,6 +160,14 @@ class HydroPlant(Producer):
         self.reservoir_mwh = settings.reservoir_h * settings.capacity_mw
         self.stored_mwh = settings.initial_fill * self.reservoir_mwh
         self._inflow_mwh = settings.inflow_share * settings.capacity_mw * STEP_H
+        model.reporters["water_left_mwh"] = self._report_water
+
+    def _report_water(self) -> dict[str, float]:
+        """For every hydro plant: its reservoir's content over that at the start."""
+        return {
+            plant.name.removeprefix("producers."): plant.stored_mwh - plant.settings.initial_fill * plant.reservoir_mwh
+            for plant in self.model.agents_by_type[HydroPlant]
+        }
 
     @property
     def cost_eur_per_mwh(self) -> float:
@@ -165,7 +187,7 @@ class HydroPlant(Producer):
         return min(up_mwh, self._unsold_mwh(hour + 48)), down_mwh
 
     def generate_mwh(self, hour: int) -> float:
-        output_mwh = min(self.sold_mwh(hour), self.stored_mwh + self._inflow_mwh)
+        output_mwh = min(super().generate_mwh(hour), self.stored_mwh + self._inflow_mwh)
         self.stored_mwh = min(self.stored_mwh + self._inflow_mwh - output_mwh, self.reservoir_mwh)
         return output_mwh
 
