@@ -22,6 +22,16 @@ class TrialAward(Award):
     """What a `TrialBid` would have won."""
 
 
+@dataclass(frozen=True, eq=False)
+class StorageSchedule(Bid):
+    """The hourly orders that an auction has made of a storage order."""
+
+
+@dataclass(frozen=True, eq=False)
+class StorageAward(Award):
+    """What a storage order won. It is kept apart from the awards for a supplier's load."""
+
+
 class OrderBook:
     """Collects `Bid`s sent to its name, clears them hour by hour, books the positions and sends the `Award`s."""
 
@@ -32,11 +42,18 @@ class OrderBook:
         self._trials: list[Bid] = []
         model.post.listen(name, Bid, self._receive)
         model.post.listen(name, TrialBid, self._receive)
+        model.post.listen(name, StorageSchedule, self._receive)
 
     @property
     def last_hour(self) -> int | None:
         """The latest hour that a waiting bid is for."""
         return max((int(bid.hours.max()) for bid in self._bids), default=None)
+
+    def orders(self, hour: int) -> tuple[Floats, Floats]:
+        """The volumes and limits that wait for one hour."""
+        volumes = [bid.volume_mwh[bid.hours == hour] for bid in self._bids]
+        limits = [bid.price_eur_per_mwh[bid.hours == hour] for bid in self._bids]
+        return np.concatenate([np.zeros(0), *volumes]), np.concatenate([np.zeros(0), *limits])
 
     def _receive(self, bid: Bid) -> None:
         if not len(bid.hours) == len(bid.volume_mwh) == len(bid.price_eur_per_mwh):
@@ -67,7 +84,8 @@ class OrderBook:
         for bid, taken in zip(bids, accepted, strict=True):
             self.model.positions.book(bid.sender, bid.hours, taken)
             np.add.at(purchases[bid.sender], bid.hours - start, taken)
-            self.model.post.send(Award(self.name, bid.sender, bid.hours, taken, prices[bid.hours - start]))
+            answer = StorageAward if isinstance(bid, StorageSchedule) else Award
+            self.model.post.send(answer(self.name, bid.sender, bid.hours, taken, prices[bid.hours - start]))
         return prices, purchases
 
     def try_out(self, start: int, outsides: list[Outside]) -> Floats:
