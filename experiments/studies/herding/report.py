@@ -1,0 +1,132 @@
+"""The experiment's report."""
+
+import pandas as pd
+
+from experiments.report.page import Page, Section
+from experiments.report.spread import plus_minus, with_intervals
+from experiments.studies.herding.figures import MARKETS, RELEASES, REMEDIES, against_share, mean_days, rebound
+from experiments.studies.herding.runs import REMEDY_MARKETS, Parameters, Replication
+from experiments.studies.herding.tables import Tables
+
+_TURNS = {
+    "lowest_peak_at": ("lowest peak at (%)", 0, 100.0),
+    "lowest_feeder_loading_at": ("lowest feeder peak at (%)", 0, 100.0),
+    "lowest_imbalance_at": ("lowest imbalance at (%)", 0, 100.0),
+    "peak_in_cheap_hours_from": ("most peaks in cheap hours from (%)", 0, 100.0),
+    "above_passive_from": ("peak above the passive one from (%)", 0, 100.0),
+}
+_PEAKS = {
+    "daily_peak_kw": ("daily peak (kW)", 2, 1.0),
+    "daily_feeder_loading": ("fullest feeder (%)", 0, 100.0),
+    "overloaded_feeder_hours": ("overloaded feeder-hours", 0, 1.0),
+    "imbalance_share": ("imbalance (% of load)", 0, 100.0),
+}
+_PRICES = {
+    "cheap_shortage_share": ("short in cheap hours (% of load)", 0, 100.0),
+    "spread_eur_per_mwh": ("daily spread (EUR/MWh)", 1, 1.0),
+    "plant_sets_price_share": ("a plant sets the price (% of hours)", 0, 100.0),
+}
+_COMFORT = {"cold_degree_hours": ("too cold (K h)", 2, 1.0), "ev_missing_kwh": ("missing in cars (kWh)", 2, 1.0)}
+_COSTS = {
+    "bill_eur": ("bill (EUR)", 1, 1.0),
+    "suppliers_eur": ("suppliers' profit (EUR)", 2, 1.0),
+    "total_cost_eur": ("cost to all (EUR)", 2, 1.0),
+    "left_value_eur": ("left in store (EUR)", 2, 1.0),
+    "mean_indoor_c": ("indoors (degC)", 2, 1.0),
+}
+_REBOUND = {
+    "cut_kwh": ("cut (kWh)", 2, 1.0),
+    "returned_kwh": ("taken back (kWh)", 2, 1.0),
+    "rebound_kw": ("highest rebound (kW)", 2, 1.0),
+    "peak_kw": ("peak (kW)", 2, 1.0),
+    "usual_peak_kw": ("without activation (kW)", 2, 1.0),
+}
+
+
+def _shown(rows: pd.DataFrame, labels: list[str], columns: dict[str, tuple[str, int, float]]) -> pd.DataFrame:
+    names = {"market": MARKETS, "remedy": REMEDIES, "release": RELEASES}
+    front = {
+        label: [names[label][value][0] if label in names else f"{value:.0%}" for value in rows[label]]
+        for label in labels
+    }
+    return pd.concat([pd.DataFrame(front, index=rows.index), with_intervals(rows, columns)], axis=1)
+
+
+def _finding(parameters: Parameters, tables: Tables) -> str:
+    cases, top = tables.cases.set_index(["market", "remedy", "share"]).sort_index(), parameters.shares[-1]
+
+    def figure(market: str, share: float, column: str = "daily_peak_kw", remedy: str = "none") -> str:
+        _, digits, scale = _PEAKS[column]
+        return plus_minus(cases.loc[[(market, remedy, share)]].iloc[0], column, digits, scale)
+
+    peaks_kw = tables.cases[tables.cases["remedy"] == "none"].pivot(index="share", columns="market")["daily_peak_kw"]
+    fixed, bids = (float(peaks_kw[market].idxmin()) for market in REMEDY_MARKETS)
+    remedies = ", ".join(
+        f"{label} {figure('fixed', top, remedy=name)}" for name, (label, _) in REMEDIES.items() if name != "none"
+    )
+    after = tables.activations.iloc[0]
+    return (
+        f"At fixed prices the daily peak is {figure('fixed', 0.0)} kW a household with nobody responding, lowest "
+        f"({figure('fixed', fixed)}) with {fixed:.0%}, and {figure('fixed', top)} with {top:.0%}. The retailer's "
+        f"imbalance goes from {figure('fixed', 0.0, 'imbalance_share')}% of the load to "
+        f"{figure('fixed', top, 'imbalance_share')}%. With producers' bids and a learning retailer the peak is lowest "
+        f"with {bids:.0%}, and {figure('bids', top)} kW with {top:.0%}. The remedies' peaks at fixed prices: "
+        f"{remedies} kW. After {parameters.activation_h} hours held down, passive homes peak at "
+        f"{plus_minus(after, 'peak_kw')} kW, against {plus_minus(after, 'usual_peak_kw')} without."
+    )
+
+
+def page(parameters: Parameters, tables: Tables, replications: list[Replication]) -> Page:
+    cases, top = tables.cases, parameters.shares[-1]
+    ends = cases[(cases["remedy"] == "none") & cases["share"].isin([0.0, top])]
+    remedied = cases[(cases["share"] == top) & cases["market"].isin(REMEDY_MARKETS)]
+    remedied = remedied.sort_values("market", ascending=False, kind="stable")
+    sections = [
+        Section(
+            "Where the peak turns",
+            [
+                "The same homes respond at each higher share. A cheap hour is in the cheapest quarter of the six hours "
+                "either side. Turning points are among the shares that were run, and blank if some seed has none.",
+                against_share(cases),
+                _shown(tables.turns, ["market"], _TURNS),
+            ],
+        ),
+        Section(
+            "Prices and imbalance",
+            [
+                "With bids, the price answers what the retailer buys, and the homes answer that price afterwards. "
+                "What they then move is imbalance. At fixed prices the retailer learns too.",
+                _shown(ends, ["market", "share"], _PEAKS | _PRICES),
+            ],
+        ),
+        Section(
+            f"Remedies, with {top:.0%} responsive",
+            [
+                f"Delays of up to {parameters.max_delay_h} h; a fee of {parameters.peak_eur_per_kw:g} EUR/kW a month "
+                f"on top of the energy fee; coordination to {parameters.coordination.target_loading:.0%} of capacity.",
+                mean_days(tables.profiles, top),
+                _shown(remedied, ["market", "remedy"], _PEAKS),
+                f"For one household over all {parameters.days} days. The cost to all is what the actors together pay "
+                "for fuel, imports, losses and imbalance.",
+                _shown(remedied, ["market", "remedy"], _COSTS | _COMFORT),
+            ],
+        ),
+        Section(
+            "The rebound after a long activation",
+            [
+                f"At fixed prices, on the second day. The gradual release takes {parameters.release_h} more hours. "
+                "Figures are for one household, up to 24 hours after the start.",
+                rebound(tables.rebounds, parameters),
+                _shown(tables.activations, ["share", "release"], _REBOUND | _COMFORT),
+            ],
+        ),
+    ]
+    notices = list(dict.fromkeys(notice for each in replications for notice in each.notices))
+    notices += [
+        f"{parameters.households:,} households for {parameters.days} days, not a year; peaks, prices and imbalance "
+        f"leave out the first {parameters.warm_up_days}. After ± stands half the 95% interval over {parameters.seeds} "
+        "seed(s), which draw the households and any synthetic series.",
+        f"The merit order is an assumption: {parameters.merit_slope:g} EUR/MWh more for each kW a household. "
+        "Imbalance is met from outside at the historical premium, however large it is, and there is no intraday trade.",
+    ]
+    return Page("Herding", _finding(parameters, tables), replications[0].source, sections, notices)

@@ -1,0 +1,233 @@
+"""One population at each responsive share, in each market, under each remedy, and through a long activation."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
+
+from agents.aggregator.coordination import CoordinationSettings
+from environment.areas import AreaCode
+from environment.arrays import KWH_PER_MWH, STEP_H
+from environment.data.sources import DataSettings
+from environment.grid.feeders import FeederSettings
+from environment.ledger import REST_OF_SYSTEM
+from environment.settings import KeyedError, Settings, key
+from experiments.outcome import Outcome
+from experiments.report.summary_tables import source_line
+from experiments.scenario import Scenario
+from experiments.simulation import Simulation
+
+MARKETS = ("fixed", "bids_no_learning", "bids", "bids_limits")
+REMEDY_MARKETS = ("fixed", "bids")
+_PLANTS_KW_PER_HOUSEHOLD = np.repeat([0.125, 1.0], [24, 6])
+"""Small where the load usually lies, or many hours would share one price."""
+
+
+class Parameters(Settings):
+    area: AreaCode = key("DK2", "The bidding area.")
+    start: date = key(date(2021, 2, 1), "The first market day.")
+    days: int = key(28, "Number of market days.", ge=3, le=7320)
+    warm_up_days: int = key(7, "Days left out of peaks, prices and imbalance, while the suppliers learn.", ge=1)
+    data: DataSettings = key(DataSettings(), "")
+    households: int = key(200, "Number of households.", ge=1, le=1_000_000)
+    ev_share: float = key(0.5, "Share with a car.", "share", ge=0, le=1)
+    heat_pump_share: float = key(0.5, "Share with a heat pump.", "share", ge=0, le=1)
+    appliance_share: float = key(0.0, "Share with a washing machine, a dryer and a dishwasher.", "share", ge=0, le=1)
+    shares: list[Annotated[float, Field(ge=0, le=1)]] = key(
+        [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0], "Responsive shares. 0 is always run.", "share", min_length=1
+    )
+    feeders: FeederSettings = key(FeederSettings(), "")
+    cheapest_plant_eur_per_mwh: float = key(10.0, "Where the producers' merit order starts.", "EUR/MWh", ge=0, le=1000)
+    merit_slope: float = key(20.0, "Its assumed rise with each kW a household.", "EUR/MWh per kW", gt=0, le=300)
+    cable_kw_per_household: float = key(0.5, "With producers: the limit on exchange.", "kW", ge=0)
+    price_limited_share: float = key(0.3, "With limits: the share of purchases that has one.", "share", ge=0, le=1)
+    price_limit_margin_eur_per_mwh: float = key(20.0, "The highest limit, over the expected price.", "EUR/MWh", ge=0)
+    max_delay_h: int = key(3, "The longest random delay.", "h", ge=0, le=12)
+    peak_eur_per_kw: float = key(5.0, "The peak tariff's monthly fee.", "EUR/kW", ge=0)
+    coordination: CoordinationSettings = key(CoordinationSettings(target_loading=0.5), "")
+    activation_h: int = key(4, "Length of the long activation, which begins at 17:00.", "h", ge=1, le=12)
+    release_h: int = key(4, "Length of its gradual release.", "h", ge=1, le=8)
+    seeds: int = key(4, "Replications.", ge=1, le=1000)
+    workers: int | None = key(None, "Processes. One a core if left out.", ge=1)
+
+    @field_validator("shares", mode="before")
+    @classmethod
+    def _as_list(cls, shares: Any) -> Any:
+        return [shares] if isinstance(shares, int | float) else shares
+
+    @field_validator("shares")
+    @classmethod
+    def _from_nobody(cls, shares: list[float]) -> list[float]:
+        if not any(shares):
+            raise ValueError("nobody responds at any of these. Add a share above 0.")
+        return sorted({0.0, *shares})
+
+    @model_validator(mode="after")
+    def _some_days_are_measured(self) -> Self:
+        if self.warm_up_days > self.days - 2:
+            raise KeyedError("warm_up_days", f"leaves under two of the {self.days} days to measure. Lower it.")
+        return self
+
+
+@dataclass(frozen=True)
+class Replication:
+    rows: pd.DataFrame
+    """A row for each market, remedy and share."""
+    profiles: pd.DataFrame
+    """The mean load by local hour, for the same."""
+    rebounds: pd.DataFrame
+    """The load in the hours around the activation."""
+    activations: pd.DataFrame
+    source: str
+    notices: list[str]
+
+
+def neighbourhood(parameters: Parameters, seed: int) -> Scenario:
+    shares = parameters.ev_share, parameters.heat_pump_share, parameters.appliance_share
+    homes = {"count": parameters.households, "behaviour": "price_responsive", "max_delay_h": parameters.max_delay_h}
+    devices = {name: {"share": share} for name, share in zip(("ev", "heat_pump", "appliances"), shares, strict=True)}
+    return Scenario().with_values(
+        parameters.model_dump(include={"area", "start", "days", "data"}, exclude_none=True)
+        | {"seed": seed, "households": {"homes": homes | devices}, "dso.feeders": parameters.feeders.model_dump()}
+    )
+
+
+def market_keys(parameters: Parameters, market: str) -> dict[str, Any]:
+    """With bids the households stand for a whole area: a ladder of plants, and a thin cable with the same slope."""
+    if market == "fixed":
+        return {"retailer.learns_price_response": True}
+    mw_per_kw = parameters.households / KWH_PER_MWH
+    sizes_kw = _PLANTS_KW_PER_HOUSEHOLD
+    costs = parameters.cheapest_plant_eur_per_mwh + parameters.merit_slope * (np.cumsum(sizes_kw) - sizes_kw / 2)
+    plants = [
+        {"kind": "thermal", "capacity_mw": kw * mw_per_kw, "marginal_cost_eur_per_mwh": cost, "balancing": False}
+        for kw, cost in zip(sizes_kw.tolist(), costs.tolist(), strict=True)
+    ]
+    learning: dict[str, Any] = (
+        {"learning_rate": 0.0} if market == "bids_no_learning" else {"learns_price_response": True}
+    )
+    if market == "bids_limits":
+        learning |= parameters.model_dump(include={"price_limited_share", "price_limit_margin_eur_per_mwh"})
+    return {
+        "producers": {f"plant_{n}": plant for n, plant in enumerate(plants)},
+        "markets.day_ahead.slope_eur_per_mwh_per_mw": parameters.merit_slope / mw_per_kw,
+        "markets.day_ahead.cable_limit_mw": parameters.cable_kw_per_household * mw_per_kw,
+        "retailer": learning,
+    }
+
+
+def remedy_keys(parameters: Parameters) -> dict[str, dict[str, Any]]:
+    def behaving(name: str, *devices: str) -> dict[str, Any]:
+        return {f"households.homes.{device}.behaviour": name for device in devices}
+
+    return {
+        "random_delay": behaving("random_delay", "ev", "heat_pump", "appliances"),
+        "peak_tariff": behaving("peak_aware", "ev", "heat_pump")
+        | {"dso.tariff": {"kind": "monthly_peak", "peak_eur_per_kw": parameters.peak_eur_per_kw}},
+        "coordination": {
+            "households.homes.enrolled": 1.0,
+            "aggregator.strategy": "coordination",
+            "aggregator.coordination": parameters.coordination.model_dump(),
+        },
+    }
+
+
+def simulate(scenario: Scenario) -> Outcome:
+    """The outcome, with the hourly table also in kW a household and by market day and local hour."""
+    model = Simulation(scenario)
+    model.run_model()
+    outcome, hours = Outcome.of(model), model.calendar.hours
+    outcome.hourly["day"], outcome.hourly["hour"] = model.calendar.market_day[:hours], model.calendar.local_hour[:hours]
+    outcome.hourly["load_kw"] = outcome.hourly["load_kwh"] / STEP_H / outcome.digest.households
+    return outcome
+
+
+def cheap_hours(spot: "pd.Series[float]") -> "pd.Series[bool]":
+    """In the cheapest quarter of the six hours either side, which is about as far as load can move. Ties count half."""
+    around = pd.concat([spot.shift(hours) for hours in range(-6, 7) if hours], axis=1)
+    cheaper = around.lt(spot, axis=0).sum(axis=1) + around.eq(spot, axis=0).sum(axis=1) / 2
+    return cheaper < around.count(axis=1) / 4
+
+
+def load_figures(hourly: pd.DataFrame) -> dict[str, float]:
+    """The thermal plants deliver what they sell, so all imbalance is the suppliers'."""
+    days, spot = hourly.groupby("day"), hourly["spot_price_eur_per_mwh"]
+    cheap = cheap_hours(spot)
+    short = hourly["imbalance_kwh"] / hourly["load_kwh"].mean()
+    return {
+        "daily_peak_kw": days["load_kw"].max().mean(),
+        "highest_peak_kw": hourly["load_kw"].max(),
+        "cheap_peak_share": cheap[days["load_kw"].idxmax()].mean(),
+        "daily_feeder_loading": days["feeder_loading"].max().mean(),
+        "overloaded_feeder_hours": hourly["overloaded_feeders"].sum(),
+        "imbalance_share": short.abs().mean(),
+        "cheap_shortage_share": short[cheap].mean(),
+        "spread_eur_per_mwh": (spot.groupby(hourly["day"]).max() - spot.groupby(hourly["day"]).min()).mean(),
+    }
+
+
+def cost_figures(outcome: Outcome) -> dict[str, float]:
+    """For one household, over the whole run."""
+    figures, cash_eur, homes = outcome.digest.figures, outcome.digest.cash_eur, outcome.digest.households
+    totals = {
+        "bill_eur": -cash_eur["households.homes"],
+        "suppliers_eur": cash_eur["retailer"] + cash_eur["aggregator"],
+        "total_cost_eur": cash_eur[REST_OF_SYSTEM],
+        "left_value_eur": figures["stores"]["left_value_eur"],
+        "ev_missing_kwh": figures["comfort"]["ev_missing_kwh"],
+    }
+    comfort = {name: figures["comfort"][name] for name in ("mean_indoor_c", "cold_degree_hours")}
+    return {name: (total or 0.0) / homes for name, total in totals.items()} | {
+        name: np.nan if value is None else value for name, value in comfort.items()
+    }
+
+
+def _activation(parameters: Parameters, scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One activation on the second of three days, for passive and for responsive homes, beside none."""
+    curves, rows = [], []
+    for share in (0.0, parameters.shares[-1]):
+        base = scenario.with_values(
+            {"days": 3, "households.homes.responsive_share": share, "households.homes.enrolled": 1.0}
+        )
+        none = simulate(base)
+        start = int(np.argmax((none.hourly["day"] == 1) & (none.hourly["hour"] == 17)))
+        usual_kw = none.hourly["load_kw"][start - 3 : start + 25]
+        since_h = usual_kw.index - start
+        curves.append(pd.DataFrame({"share": share, "release": "none", "since_h": since_h, "load_kw": usual_kw}))
+        for release, release_h in (("at_once", 0), ("gradual", parameters.release_h)):
+            keys = {"from_hour": 17, "duration_h": parameters.activation_h, "release_h": release_h, "every_days": 3}
+            held = simulate(base.with_values({"aggregator.strategy": "interruption", "aggregator.interruption": keys}))
+            load_kw, label = held.hourly["load_kw"][usual_kw.index], {"share": share, "release": release}
+            curves.append(pd.DataFrame(label | {"since_h": since_h, "load_kw": load_kw}))
+            change_kw, after = load_kw - usual_kw, since_h >= parameters.activation_h
+            rows.append(
+                label
+                | {"cut_kwh": -change_kw[~after].sum() * STEP_H, "returned_kwh": change_kw[after].sum() * STEP_H}
+                | {"rebound_kw": change_kw[after].max(), "peak_kw": load_kw.max(), "usual_peak_kw": usual_kw.max()}
+                | {name: cost_figures(held)[name] for name in ("cold_degree_hours", "ev_missing_kwh")}
+            )
+    return pd.concat(curves), pd.DataFrame(rows)
+
+
+def replicate_seed(case: tuple[Parameters, int]) -> Replication:
+    parameters, seed = case
+    scenario, remedies = neighbourhood(parameters, seed), remedy_keys(parameters)
+    cases = [(market, "none", share) for market in MARKETS for share in parameters.shares]
+    cases += [(market, remedy, parameters.shares[-1]) for market in REMEDY_MARKETS for remedy in remedies]
+    rows, profiles, notices = [], [], []
+    for market, remedy, share in cases:
+        keys = market_keys(parameters, market) | remedies.get(remedy, {}) | {"households.homes.responsive_share": share}
+        outcome = simulate(own := scenario.with_values(keys))
+        measured = outcome.hourly[outcome.hourly["day"] >= parameters.warm_up_days]
+        label: dict[str, Any] = {"market": market, "remedy": remedy, "share": share, "seed": seed}
+        costs = [plant.marginal_cost_eur_per_mwh for plant in own.producers.values()]
+        set_by_plants = {"plant_sets_price_share": measured["spot_price_eur_per_mwh"].isin(costs).mean()}
+        rows.append(label | load_figures(measured) | set_by_plants | cost_figures(outcome))
+        profiles.append(measured.groupby("hour", as_index=False)[["load_kw"]].mean().assign(**label))
+        notices += outcome.digest.notices
+    curves, activations = (table.assign(seed=seed) for table in _activation(parameters, scenario))
+    source = source_line(outcome.digest.series)
+    return Replication(pd.DataFrame(rows), pd.concat(profiles), curves, activations, source, notices)

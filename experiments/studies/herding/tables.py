@@ -1,0 +1,66 @@
+"""The replications' means and intervals, and the shares at which the peaks turn."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from experiments.intervals import over_seeds
+from experiments.studies.herding.runs import Replication
+
+_CASE = ["market", "remedy", "share"]
+
+
+def turning_points(rows: pd.DataFrame) -> dict[str, Any]:
+    """For one seed and market, by rising share. The last two are missing if no share gets there."""
+    by_share = rows.set_index("share")
+    peak_kw, cheap = by_share["daily_peak_kw"], by_share["cheap_peak_share"]
+    lowest = peak_kw.idxmin()
+    return {
+        "lowest_peak_at": lowest,
+        "lowest_feeder_loading_at": by_share["daily_feeder_loading"].idxmin(),
+        "lowest_imbalance_at": by_share["imbalance_share"].idxmin(),
+        "peak_in_cheap_hours_from": min(cheap.index[cheap > 0.5], default=np.nan),
+        "above_passive_from": min(
+            peak_kw.index[(peak_kw > peak_kw.iloc[0]) & (peak_kw.index > lowest)], default=np.nan
+        ),
+    }
+
+
+def _averaged(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    return over_seeds(table, by, list(table.columns.drop([*by, "seed"])))
+
+
+@dataclass(frozen=True)
+class Tables:
+    runs: pd.DataFrame
+    cases: pd.DataFrame
+    turns: pd.DataFrame
+    profiles: pd.DataFrame
+    rebounds: pd.DataFrame
+    activations: pd.DataFrame
+
+    @classmethod
+    def of(cls, replications: list[Replication]) -> Self:
+        runs, profiles, rebounds, activations = (
+            pd.concat([getattr(each, name) for each in replications], ignore_index=True)
+            for name in ("rows", "profiles", "rebounds", "activations")
+        )
+        groups = runs[runs["remedy"] == "none"].groupby(["market", "seed"], sort=False)
+        by_seed = pd.DataFrame(
+            {"market": market, "seed": seed} | turning_points(rows) for (market, seed), rows in groups
+        )
+        turns = _averaged(by_seed, ["market"])
+        # A mean over only the seeds that got there would be too low.
+        for name, unreached in by_seed.set_index("market").isna().groupby("market", sort=False).any().items():
+            if unreached.any():
+                turns.loc[unreached.to_numpy(), [str(name), f"{name}_ci95"]] = np.nan
+        return cls(
+            runs,
+            _averaged(runs, _CASE),
+            turns,
+            _averaged(profiles, [*_CASE, "hour"]),
+            _averaged(rebounds, ["share", "release", "since_h"]),
+            _averaged(activations, ["share", "release"]),
+        )

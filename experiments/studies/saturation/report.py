@@ -1,0 +1,138 @@
+"""The experiment's report."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from experiments.report.page import Chart, Page, Section
+from experiments.report.spread import draw_band, plus_minus, with_intervals
+from experiments.report.style import BLUE, GREEN, GREY, ORANGE, figure
+from experiments.studies.saturation.runs import Parameters, Series
+
+_SERVICES = {
+    "reserve": ("reserve alone", BLUE),
+    "spot": ("spot, bid as a store", ORANGE),
+    "both": ("both, spot bid from a forecast", GREEN),
+}
+_BATTERY = {
+    "earnings_eur": ("earnings (EUR)", 2, 1.0),
+    "reserve_income_eur": ("reserve income (EUR)", 2, 1.0),
+    "wear_eur": ("wear (EUR)", 2, 1.0),
+    "left_value_eur": ("left in store (EUR)", 2, 1.0),
+    "throughput_kwh": ("in and out (kWh)", 0, 1.0),
+    "imbalance_kwh": ("imbalance (kWh)", 0, 1.0),
+}
+_BANDS = "Means over the seeds, on bands of 95% intervals. Dashed: the same fleets at fixed prices."
+
+
+def _of(table: pd.DataFrame, service: str, prices: str = "moving") -> pd.DataFrame:
+    return table[(table["service"] == service) & (table["prices"] == prices)]
+
+
+def _draw(panel: Axes, table: pd.DataFrame, column: str, scale: float = 1.0, without: str = "") -> None:
+    for service, (label, colour) in _SERVICES.items():
+        if service != without:
+            draw_band(
+                panel, _of(table, service), "batteries", column, scale, label=label, color=colour, marker="o", ms=3
+            )
+            draw_band(panel, _of(table, service, "fixed"), "batteries", column, scale, color=colour, ls="--", lw=1)
+    panel.set(xscale="log", xlabel="batteries")
+
+
+def _earnings(table: pd.DataFrame, days: int) -> Chart:
+    with figure(1, 3, height_in=3.7) as (canvas, panels):
+        _draw(panels[0], table, "earnings_eur")
+        _draw(panels[1], table, "fcr_n_price_eur_per_mw", without="spot")
+        _draw(panels[2], table, "spread_eur_per_mwh")
+        panels[0].axhline(0, color=GREY, linewidth=0.8)
+        panels[0].set(title="Earnings of one battery", ylabel=f"EUR in {days} days, after wear")
+        panels[1].set(title="FCR-N price", ylabel="EUR/MW an hour", ylim=(0, None))
+        panels[2].set(title="Daily spot spread", ylabel="EUR/MWh", ylim=(0, None))
+        canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return Chart("earnings", canvas, _BANDS)
+
+
+def _losses(table: pd.DataFrame, parameters: Parameters) -> Chart:
+    columns = {"producers_lost_eur": "All producers"} | {f"lost_eur.{name}": name for name in parameters.producers}
+    shown = list(columns.items())[:4]
+    with figure(1, len(shown), height_in=3.4, sharey=True) as (canvas, panels):
+        for panel, (column, title) in zip(panels, shown, strict=True):
+            _draw(panel, table, column, 1e-3)
+            panel.set(title=title)
+        panels[0].set(ylabel=f"lost profit (1000 EUR in {parameters.days} days)")
+        canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return Chart("producers", canvas, _BANDS)
+
+
+def _shown(rows: pd.DataFrame, columns: dict[str, tuple[str, int, float]]) -> pd.DataFrame:
+    front = rows[["service", "prices", "batteries"]].assign(service=[_SERVICES[name][0] for name in rows["service"]])
+    return pd.concat([front, with_intervals(rows, columns)], axis=1)
+
+
+def halved_at(rows: pd.DataFrame) -> int | None:
+    """The first fleet in which a battery earns under half of what it does in the smallest, if that earns anything."""
+    first_eur = rows["earnings_eur"].iloc[0]
+    halved = rows["batteries"][rows["earnings_eur"] < first_eur / 2]
+    return int(halved.iloc[0]) if first_eur > 0 and len(halved) else None
+
+
+def _story(table: pd.DataFrame, service: str, price: str, name: str, unit: str) -> str:
+    rows = _of(table, service)
+    first: pd.Series[Any] = rows.iloc[0]
+    last, fixed = rows.iloc[-1], _of(table, service, "fixed").iloc[-1]
+    halved = f", under half by {fleet:,}" if (fleet := halved_at(rows)) else ""
+    return (
+        f"a battery earns {plus_minus(first, 'earnings_eur')} EUR as one of {first['batteries']:,}{halved}, and "
+        f"{plus_minus(last, 'earnings_eur')} as one of {last['batteries']:,} ({plus_minus(fixed, 'earnings_eur')} at "
+        f"fixed prices). The {name} goes from {last[f'first_{price}']:.0f} to {last[price]:.0f} {unit}, and the "
+        f"producers lose {plus_minus(last, 'producers_lost_eur', 0, 1e-3)} thousand EUR."
+    )
+
+
+def page(parameters: Parameters, table: pd.DataFrame, series: list[Series]) -> Page:
+    finding = (
+        f"In {parameters.days} days of reserve, "
+        + _story(table, "reserve", "fcr_n_price_eur_per_mw", "FCR-N price", "EUR/MW")
+        + " On the spot market "
+        + _story(table, "spot", "spread_eur_per_mwh", "daily spread", "EUR/MWh")
+    )
+    largest = table[table["batteries"] == parameters.fleets[-1]]
+    losses = {"producers_profit_eur": ("profit without batteries", 0, 1e-3), "producers_lost_eur": ("lost", 0, 1e-3)}
+    losses |= {f"lost_eur.{name}": (f"by {name}", 0, 1e-3) for name in parameters.producers}
+    both = _of(largest, "both").iloc[0]
+    sections = [
+        Section(
+            "Earnings and prices",
+            [
+                "Earnings are those of the owner and the aggregator together, after wear and imbalance, and before the "
+                "battery's price. A fleet that is bid as a store gets its hours from the auction, and delivers them.",
+                _earnings(table, parameters.days),
+                "A fleet that does both answers the published prices, after its supplier has bid a forecast of it. "
+                f"In the largest, each battery has {both['imbalance_kwh']:,.0f} kWh of imbalance for "
+                f"{both['throughput_kwh']:,.0f} kWh in and out. Imbalance moves no price here, so that line overstates "
+                "what a large fleet earns.",
+            ],
+        ),
+        Section(
+            "The producers' lost profit",
+            [
+                "Against the same market without batteries, in thousands of EUR, with the water left in reservoirs. "
+                "These are the model's plants only; the rest of the system's loss is not counted.",
+                _losses(table, parameters),
+                _shown(largest, losses),
+            ],
+        ),
+        Section("For one battery", [_shown(table, _BATTERY)]),
+    ]
+    notices = list(dict.fromkeys(notice for each in series for notice in each.notices))
+    notices += [
+        f"The slopes are assumptions, not estimates: {parameters.spot_slope:g} EUR/MWh for each MW bought day-ahead, "
+        f"and {parameters.reserve_slope:g} EUR/MW for each MW of FCR-N. Twice the slope saturates at about half the "
+        "fleet. The plants are invented too.",
+        f"{parameters.days} days, not a year. Batteries of {parameters.capacity_kwh:g} kWh and {parameters.power_kw:g} "
+        f"kW, with no other load behind their meters, and fees and taxes of {parameters.fees_eur_per_mwh:g} EUR/MWh.",
+        f"After ± stands half the 95% interval over {parameters.seeds} seed(s). Seeds draw only the synthetic series, "
+        "so with prices from files the intervals say nothing of other weeks.",
+    ]
+    return Page("Saturation", finding, series[0].source, sections, notices)

@@ -1,0 +1,167 @@
+"""One fleet of batteries in one market."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import Field, field_validator
+
+from agents.producer import ProducerSettings
+from environment.areas import AreaCode
+from environment.arrays import KWH_PER_MWH
+from environment.data.sources import DataSettings
+from environment.settings import Settings, key
+from experiments.outcome import Outcome
+from experiments.report.summary_tables import source_line
+from experiments.scenario import Scenario
+from experiments.studies._runs import finished
+
+SERVICES: dict[str, dict[str, Any]] = {
+    "reserve": {"aggregator.strategy": "frequency_reserve", "households.sites.battery.behaviour": "reserve_only"},
+    "spot": {"aggregator.strategy": "storage_bidding", "households.sites.battery.behaviour": "dispatched"},
+    "both": {"aggregator.strategy": "frequency_reserve", "households.sites.battery.behaviour": "co_optimised"},
+}
+_PRODUCERS = {
+    "hydro": ProducerSettings(kind="hydro", capacity_mw=60, water_value_eur_per_mwh=90, fcr_n_mw=30, balancing=False),
+    "peaker": ProducerSettings(kind="thermal", capacity_mw=100, marginal_cost_eur_per_mwh=150, balancing=False),
+    "wind": ProducerSettings(kind="wind", capacity_mw=100, balancing=False),
+}
+_MOST_KWH = 1e6
+"""That one agent can hold."""
+_SITES = 5
+
+
+class Parameters(Settings):
+    area: AreaCode = key("DK2", "The bidding area.")
+    start: date = key(date(2021, 10, 4), "The first market day.")
+    days: int = key(28, "Number of market days.", ge=2, le=7320)
+    data: DataSettings = key(DataSettings(), "")
+    fleets: list[Annotated[int, Field(ge=100, le=10_000_000)]] = key(
+        [1_000, 10_000, 30_000, 100_000, 300_000, 1_000_000], "Numbers of batteries.", min_length=1
+    )
+    capacity_kwh: float = key(10.0, "Of one battery.", "kWh", gt=0, le=1000)
+    power_kw: float = key(5.0, "Of one battery.", "kW", gt=0, le=1000)
+    wear_eur_per_mwh: float = key(20.0, "Wear for energy through the terminals, each way.", "EUR/MWh", ge=0, le=1000)
+    fees_eur_per_mwh: float = key(0.0, "Network fee and tax on what the batteries import.", "EUR/MWh", ge=0, le=1000)
+    spot_slope: float = key(0.03, "Assumed rise of the spot price with purchases.", "EUR/MWh per MW", gt=0, le=10)
+    reserve_slope: float = key(0.15, "Assumed fall of the FCR-N price with sales.", "EUR/MW per MW", gt=0, le=10)
+    reserve_ask_eur_per_mw: float = key(
+        9.0, "What reserve alone asks, for its wear and losses.", "EUR/MW", ge=0, le=400
+    )
+    producers: dict[str, ProducerSettings] = key(_PRODUCERS, "The plants whose profit is followed.", min_length=1)
+    seeds: int = key(3, "Replications.", ge=1, le=1000)
+    workers: int | None = key(None, "Processes. One a core if left out.", ge=1)
+
+    @field_validator("fleets", mode="before")
+    @classmethod
+    def _as_list(cls, fleets: Any) -> Any:
+        return [fleets] if isinstance(fleets, int) else fleets
+
+    @field_validator("fleets")
+    @classmethod
+    def _rising(cls, fleets: list[int]) -> list[int]:
+        return sorted(set(fleets))
+
+
+@dataclass(frozen=True)
+class Series:
+    """All fleets and services for one seed, with the slopes on or off."""
+
+    rows: pd.DataFrame
+    source: str
+    notices: list[str]
+
+
+def market(parameters: Parameters, seed: int, sloped: bool) -> Scenario:
+    """Without batteries."""
+    return Scenario().with_values(
+        parameters.model_dump(include={"area", "start", "days", "data", "producers"}, exclude_none=True)
+        | {
+            "seed": seed,
+            "households": {"sites": {"count": 1, "base_load_kwh_per_year": 0.0}},
+            "taxes": {"electricity_eur_per_mwh": 0.0, "vat": 0.0},
+            "dso.tariff.energy_eur_per_mwh": parameters.fees_eur_per_mwh,
+            "retailer.learns_price_response": True,
+            "dso.feeders": {"loss_at_capacity": 0.0},
+            "markets.day_ahead.slope_eur_per_mwh_per_mw": parameters.spot_slope * sloped,
+            "markets.reserve.slope_eur_per_mw_per_mw": parameters.reserve_slope * sloped,
+        }
+    )
+
+
+def with_fleet(scenario: Scenario, parameters: Parameters, batteries: int, service: str) -> Scenario:
+    """The batteries are alike and their sites have no other load, so a few large agents stand for them all."""
+    count = max(_SITES, int(batteries * max(parameters.capacity_kwh, parameters.power_kw) // _MOST_KWH) + 1)
+    battery = {name: getattr(parameters, name) * batteries / count for name in ("capacity_kwh", "power_kw")}
+    sites = {"count": count, "enrolled": 1.0, "base_load_kwh_per_year": 0.0, "override_probability": 0.0}
+    sites |= {"margin_eur_per_mwh": 0.0, "export_fee_eur_per_mwh": 0.0}
+    battery |= {"wear_eur_per_mwh": parameters.wear_eur_per_mwh, "initial_soc": 0.0}
+    keys = dict(SERVICES[service])
+    if service == "reserve":
+        keys["aggregator.frequency_reserve.min_price_eur_per_mw"] = parameters.reserve_ask_eur_per_mw
+    return scenario.with_values({"households.sites": sites | {"battery": battery}}).with_values(keys)
+
+
+def _profits_eur(outcome: Outcome, parameters: Parameters) -> dict[str, float]:
+    """Cash, and for hydro the water that is left, at the mean of its value at the start and at the end."""
+    profits_eur = {name: outcome.digest.cash_eur[f"producers.{name}"] for name in parameters.producers}
+    hydro = {name: plant for name, plant in parameters.producers.items() if plant.kind == "hydro"}
+    for name, plant in hydro.items():
+        if left_mwh := outcome.digest.figures["water_left_mwh"][name]:
+            fill = plant.initial_fill + left_mwh / (plant.reservoir_h * plant.capacity_mw) / 2
+            profits_eur[name] += left_mwh * 2 * plant.water_value_eur_per_mwh * (1 - fill)
+    return profits_eur
+
+
+def _prices(outcome: Outcome) -> dict[str, float]:
+    hourly = outcome.hourly
+    days = hourly["spot_price_eur_per_mwh"].groupby(hourly["time"].dt.tz_convert("Europe/Brussels").dt.date)
+    return {
+        "spread_eur_per_mwh": float((days.max() - days.min()).mean()),
+        "fcr_n_price_eur_per_mw": float(hourly.get("fcr_n_price_eur_per_mw", pd.Series([float("nan")])).mean()),
+    }
+
+
+def _fleet_figures(outcome: Outcome, batteries: int) -> dict[str, float]:
+    """Earnings are the owners' and their aggregator's together, so the imbalance is in them."""
+    cash_eur, figures, ledger = outcome.digest.cash_eur, outcome.digest.figures, outcome.ledger
+    wear_eur, left_eur = figures["comfort"]["battery_wear_eur"] or 0.0, figures["stores"]["left_value_eur"] or 0.0
+    own = ledger[(ledger["payer"] == "aggregator") | (ledger["payee"] == "aggregator")]
+    income_eur = own["amount_eur"].where(own["payee"] == "aggregator", -own["amount_eur"])
+    totals = {
+        "earnings_eur": cash_eur["households.sites"] + cash_eur["aggregator"] - wear_eur + left_eur,
+        "reserve_income_eur": income_eur[own["item"].str.startswith("fcr_")].sum(),
+        "wear_eur": wear_eur,
+        "left_value_eur": left_eur,
+        "throughput_kwh": outcome.hourly["battery_kwh"].abs().sum(),
+        "imbalance_kwh": own["energy_kwh"][own["item"] == "imbalance"].sum(),
+    }
+    return {name: float(total) / batteries for name, total in totals.items()}
+
+
+def grow(case: tuple[Parameters, int, bool]) -> Series:
+    """At fixed prices earnings are in proportion to the fleet, so only the smallest and the largest are run."""
+    parameters, seed, sloped = case
+    scenario = market(parameters, seed, sloped)
+    nothing = finished(scenario)
+    before_eur, label = _profits_eur(nothing, parameters), {"prices": "moving" if sloped else "fixed", "seed": seed}
+    rows, notices = [], list(nothing.digest.notices)
+    fleets = parameters.fleets if sloped else sorted({parameters.fleets[0], parameters.fleets[-1]})
+    for service in SERVICES:
+        for batteries in fleets:
+            outcome = finished(with_fleet(scenario, parameters, batteries, service))
+            lost_eur = {name: before_eur[name] - eur for name, eur in _profits_eur(outcome, parameters).items()}
+            rows.append(
+                {"service": service, "batteries": batteries, "fleet_mw": batteries * parameters.power_kw / KWH_PER_MWH}
+                | label
+                | _fleet_figures(outcome, batteries)
+                | _prices(outcome)
+                | {f"first_{name}": value for name, value in _prices(nothing).items()}
+                | {"producers_lost_eur": sum(lost_eur.values()), "producers_profit_eur": sum(before_eur.values())}
+                | {f"lost_eur.{name}": eur for name, eur in lost_eur.items()}
+            )
+            notices += outcome.digest.notices
+            if service == "reserve":
+                source = source_line(outcome.digest.series)
+    return Series(pd.DataFrame(rows), source, notices)

@@ -1,0 +1,44 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from environment.errors import InputError
+from experiments.studies.herding import STUDY
+from experiments.studies.herding.runs import cheap_hours
+from experiments.studies.herding.tables import turning_points
+
+
+def test_quick(tmp_path):
+    findings = STUDY.run(quick=True, out=tmp_path / "out")
+    cases = findings.table.set_index(["market", "remedy", "share"])
+    peak_kw = cases["daily_peak_kw"]
+    assert peak_kw["fixed", "none", 0.3] < peak_kw["fixed", "none", 0.0] < peak_kw["fixed", "none", 1.0] / 2
+    assert f"{peak_kw['fixed', 'none', 1.0]:.2f} with 100%" in findings.page.finding
+    for remedy in ("random_delay", "peak_tariff", "coordination"):
+        assert peak_kw["fixed", remedy, 1.0] < 0.7 * peak_kw["fixed", "none", 1.0]
+    spread = cases["spread_eur_per_mwh"]
+    assert spread["fixed", "none", 0.0] == spread["fixed", "none", 1.0]
+    assert spread["bids", "none", 0.0] != spread["bids", "none", 1.0]
+    assert cases["plant_sets_price_share"]["bids", "none", 0.0] > 0.5
+    at_once, gradual = findings.more_tables["activations"].iloc[:2].to_dict("records")
+    assert at_once["returned_kwh"] == pytest.approx(at_once["cut_kwh"], rel=0.2)
+    assert gradual["rebound_kw"] < at_once["rebound_kw"]
+
+
+def test_turning_points():
+    rows = pd.DataFrame(
+        {"share": [0, 0.2, 0.5, 1], "daily_peak_kw": [2, 1.5, 1.9, 4], "cheap_peak_share": [0, 0.5, 1, 1]}
+    )
+    turns = turning_points(rows.assign(daily_feeder_loading=[3, 2, 1, 4], imbalance_share=[1, 2, 3, 4]))
+    assert list(turns.values()) == [0.2, 0.5, 0, 0.5, 1]
+
+
+def test_a_flat_price_has_no_cheap_hours_and_a_valley_has_three():
+    assert not cheap_hours(pd.Series(np.ones(24))).any()
+    assert np.flatnonzero(cheap_hours(pd.Series(np.abs(np.arange(25) - 12.0)))).tolist() == [11, 12, 13]
+
+
+@pytest.mark.parametrize(("name", "value"), [("shares", 0), ("warm_up_days", 27)])
+def test_cases_with_nothing_to_measure_are_refused(name, value):
+    with pytest.raises(InputError, match=name):
+        STUDY.run({name: value})
