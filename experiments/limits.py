@@ -14,6 +14,7 @@ MOST_ACCOUNTS = 10_000
 # Fitted to the peak memory of runs of 10,000 to 1,000,000 households, and rounded up.
 _BYTES_TO_START = 450e6
 _BYTES_A_HOUSEHOLD = 1_100
+_BYTES_A_NEIGHBOUR = 300
 _BYTES_A_DEVICE = 950
 _BYTES_AN_OFFERING_DEVICE = 500
 _BYTES_AN_ACCOUNT_HOUR = 1_200
@@ -24,15 +25,17 @@ _FIXED_ACCOUNTS = 4
 def _accounts(scenario: Scenario) -> int:
     consumers = sum(group.count for group in scenario.large_consumers.values())
     sellers = sum(group.count for group in scenario.strategic.producers.values())
-    return len(scenario.households) + len(scenario.producers) + consumers + sellers
+    return len(scenario.households) + len(scenario.producers) + len(scenario.competitors) + consumers + sellers
 
 
 def estimated_bytes(scenario: Scenario) -> float:
     total = _BYTES_TO_START
+    active = any(aggregator.strategy != "none" for aggregator in scenario.aggregators.values())
+    own = _BYTES_A_HOUSEHOLD + (_BYTES_A_NEIGHBOUR * scenario.enrolment.neighbours if scenario.enrolment else 0)
     for group in scenario.households.values():
         devices = sum(device.share * device.agents_a_household for device, _ in group.devices())
-        offering = group.enrolled * (scenario.aggregator.strategy != "none")
-        total += group.count * (_BYTES_A_HOUSEHOLD + devices * (_BYTES_A_DEVICE + offering * _BYTES_AN_OFFERING_DEVICE))
+        offering = active * (1.0 if scenario.enrolment else group.enrolled + sum(group.enrolled_with.values()))
+        total += group.count * (own + devices * (_BYTES_A_DEVICE + offering * _BYTES_AN_OFFERING_DEVICE))
     account_hours = (_FIXED_ACCOUNTS + _accounts(scenario)) * scenario.days * 24
     return total + account_hours * (_BYTES_AN_ACCOUNT_HOUR + scenario.trace * _BYTES_A_TRACED_ACCOUNT_HOUR)
 

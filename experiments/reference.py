@@ -51,7 +51,11 @@ def tables(schema: type[Settings] = Scenario, path: str = "", description: str =
     keys, below = [], []
     for name, field in schema.model_fields.items():
         inner = _inner_table(field.annotation)
-        if inner and not issubclass(inner, Source):
+        if inner and name == "competitors":
+            keys.append(
+                Key(f"{name}.NAME", "table", "", "", None, f"{field.description} Its keys are those of [aggregator].")
+            )
+        elif inner and not issubclass(inner, Source):
             named = get_origin(field.annotation) is dict
             below.append((inner, f"{path}.{name}".lstrip(".") + ".NAME" * named, field.description or ""))
         else:

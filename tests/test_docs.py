@@ -1,12 +1,15 @@
 """The manual's code runs, and its links lead somewhere."""
 
 import re
+import shlex
 import tomllib
 from pathlib import Path
 
 import pytest
 
 from experiments import Scenario
+from experiments.reference import reference_page
+from tests.cli import flexflock
 
 ROOT = Path(__file__).parents[1]
 
@@ -52,3 +55,25 @@ def test_sweeps(run_page):
     names = run_page("docs/sweeps.md")
     assert len(names["runs"]) == 4
     assert names["sample"].runs["households"].between(10, 50).all()
+
+
+def test_tutorial(run_page, tmp_path):
+    (tmp_path / "my.toml").write_text(blocks("docs/tutorial.md", "toml")[0].replace("days = 31", "days = 2"))
+    for block in blocks("docs/tutorial.md", "sh")[1:]:
+        for line in block.splitlines():
+            quiet = ["--no-report"] if line.startswith("flexflock run") else []
+            assert flexflock(*shlex.split(line.replace("days=7", "days=1"))[1:], *quiet)[0] == 0
+    assert len(run_page("docs/tutorial.md")["homes"]) == 200
+
+
+def test_the_reference_is_that_of_the_schema():
+    assert (ROOT / "docs/scenario-reference.md").read_text(encoding="utf-8") == reference_page(), "run make docs"
+
+
+def test_links_lead_to_files():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+    links = {
+        (page, link) for page in pages for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+    }
+    assert len(links) > 50
+    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
