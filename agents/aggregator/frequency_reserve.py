@@ -10,6 +10,7 @@ class FrequencyReserve(Strategy, name="frequency_reserve"):
 
     settings_class = ReserveServiceSettings
     wants_offers = False
+    follows_members = True
 
     def __init__(self, aggregator: Aggregator, settings: ReserveServiceSettings) -> None:
         super().__init__(aggregator, settings)

@@ -129,7 +129,7 @@ class Controller:
         if not len(scheduled := self._scheduled_rows()):
             return
         self.sites.forecast(day)
-        aggregator = homes.aggregator[fleet.household[scheduled]]
+        aggregator = homes.next_aggregator[fleet.household[scheduled]]
         members = [scheduled[aggregator == homes.aggregators.index(call.sender)] for call in calls]
         wanted, worth = np.zeros(self.held_kw.shape, bool), np.zeros((*self.held_kw.shape, len(day)))
         for call, rows in zip(calls, members, strict=True):
