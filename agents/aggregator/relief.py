@@ -15,6 +15,7 @@ from agents.dso.relief import (
 )
 from agents.household import DSO
 from environment.arrays import HORIZON_H, Floats, Ints
+from environment.calendar import MarketDay
 from environment.clock import Phase
 from environment.grid.history import LoadForecast
 from environment.settings import Settings, key
@@ -53,12 +54,12 @@ class ReliefSeller:
         committed_kw = self.committed_kw[self.model.hour]
         return self._cheapest_kw(np.where(committed_kw > 0, committed_kw + self._due_kw(), 0.0))
 
-    def deliver(self) -> None:
+    def deliver(self, may_stagger: bool = True) -> None:
         """Signal the called relief and hold back the rebound, from what is still free in the pool."""
         pool, call = self.aggregator.pool, self._call
         raised_kw = self._by_feeder(np.maximum(pool.asked_kw, 0.0))
         wanted_kw = np.where(call.relief_kw > 0, call.relief_kw + self._due_kw() + raised_kw, 0.0)
-        if self.settings.stagger:
+        if self.settings.stagger and may_stagger:
             excess_kw = self._by_feeder(pool.planned_kw + pool.asked_kw) - call.room_kw
             # Devices plan anew each hour, so any of the energy put off may come now.
             wanted_kw = np.maximum(wanted_kw, np.minimum(excess_kw, call.relief_kw + self._rebound_kw.sum(axis=1)))
@@ -81,7 +82,7 @@ class ReliefSeller:
         pool, feeder = self.aggregator.pool, self._feeder()
         if not wanted_kw.any():
             return np.zeros(pool.size)
-        free_kw = np.maximum(pool.up.power_kw - np.abs(pool.asked_kw), 0.0)
+        free_kw = pool.free_kw(-1.0)
         order = np.lexsort((pool.up.cost_eur_per_mwh, feeder))
         totals_kw, before_kw = self._by_feeder(free_kw), np.empty(pool.size)
         before_kw[order] = np.cumsum(free_kw[order]) - free_kw[order]
@@ -94,9 +95,12 @@ class ReliefSeller:
         self._offered = LoadForecast(self.model, terms.feeders)
         self._rebound_kw = np.zeros((terms.feeders, HORIZON_H))
 
+    def _expected_offers_kw(self, day: MarketDay) -> Floats:
+        return self._offered.of(day, cautious=self.terms.contract == "option")
+
     def _commit(self, order: ReliefOrder) -> None:
         """It commits no more than its devices have offered lately."""
-        power_kw = np.minimum(order.power_kw, self._offered.of(order.day, cautious=self.terms.contract == "option"))
+        power_kw = np.minimum(order.power_kw, self._expected_offers_kw(order.day))
         self.committed_kw |= dict(enumerate(power_kw, order.day.start))
         self.model.post.send(ReliefOrder(self.aggregator.name, DSO, order.day, power_kw))
 
@@ -130,6 +134,7 @@ class CongestionRelief(Strategy, name="congestion_relief"):
     """Sells the DSO relief of overloaded feeders, on the terms of `[dso.relief]`."""
 
     settings_class = ReliefSellerSettings
+    follows_members = True
 
     def __init__(self, aggregator: Aggregator, settings: ReliefSellerSettings) -> None:
         super().__init__(aggregator, settings)

@@ -1,0 +1,1 @@
+"""The strategy `stacked`: all services from one portfolio."""
