@@ -1,0 +1,42 @@
+"""What the experiment can be told."""
+
+from datetime import date
+from typing import Literal
+
+from agents.aggregator.stacked.strategy import StackedSettings
+from agents.dso import DsoSettings
+from agents.producer import ProducerSettings
+from environment.areas import AreaCode
+from environment.data.sources import DataSettings
+from environment.settings import Settings, key
+from experiments.scenario import MarketSettings
+
+Part = Literal["devices", "services", "roles"]
+
+
+class Parameters(Settings):
+    parts: tuple[Part, ...] = key(
+        ("devices", "services", "roles"),
+        "What to run: each device's earnings, each service alone, and the aggregator's roles.",
+        min_length=1,
+    )
+    area: AreaCode = key("DK2", "The bidding area.")
+    start: date = key(date(2021, 1, 1), "The first market day.")
+    days: int = key(365, "Number of market days.", ge=2, le=7320)
+    data: DataSettings = key(DataSettings(), "")
+    households: int = key(50, "Households in each run.", ge=5, le=1_000_000)
+    stands_for: int = key(
+        20_000, "The households of the real portfolio. Minimum bids shrink by the ratio of the two.", ge=1
+    )
+    share: float = key(0.5, "Devices: share of the households that have the one device.", "share", ge=0.2, le=1)
+    role: Literal["retailer", "independent"] = key(
+        "retailer", "Devices: the aggregator's role. An independent one compensates the retailer."
+    )
+    bonus_share: float = key(0.5, "Share of its gain that the aggregator pays out.", "share", ge=0, le=1)
+    stacked: StackedSettings = key(StackedSettings(), "The strategy's keys. Each service alone has the same.")
+    markets: MarketSettings = key(MarketSettings(), "With the real minimum bids. Intraday is always on.")
+    dso: DsoSettings = key(DsoSettings(), "")
+    producers: dict[str, ProducerSettings] = key({}, "Plants in each run. They gain or lose only if prices move.")
+    seeds: int = key(3, "Replications of each device's runs.", ge=1, le=1000)
+    portfolio_seeds: int = key(3, "Replications of the mixed portfolio's runs.", ge=1, le=1000)
+    workers: int | None = key(None, "Processes. One a core if left out.", ge=1)

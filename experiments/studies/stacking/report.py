@@ -1,0 +1,177 @@
+"""The experiment's report."""
+
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+
+from experiments.report.page import Page, Section
+from experiments.studies.stacking.figures import ACTOR_STYLES, split
+from experiments.studies.stacking.parameters import Parameters
+from experiments.studies.stacking.runs import ALONE, DEVICES, Run
+
+_DEVICES = dict(zip(DEVICES, ("EV", "heat pump", "direct heater", "battery"), strict=True))
+_MODES = {"passive": "passive", "price_responsive": "price-responsive", "stacked": "stacked"}
+_LABELS = {
+    "services": {"price_responsive": "day-ahead, against passive", "stacked": "stacked"}
+    | {service: f"{service} alone" for service in ALONE},
+    "roles": {
+        "stacked": "is the retailer",
+        "compensating": "independent, compensating",
+        "not_compensating": "independent, not compensating",
+    },
+}
+_MARKETS = {
+    "fcr_|reserve_": "reserve",
+    "relief": "relief",
+    "day_ahead": "day-ahead",
+    "intraday": "intraday",
+    "balancing": "balancing",
+    "imbalance": "imbalance",
+    "energy$|export": "members' bills",
+    "retailer_compensation": "to the retailer",
+    "compensation|bonus": "paid to members",
+}
+_COSTS = {
+    "extra_battery_wear_eur": "wear (EUR)",
+    "mean_indoor_c": "mean indoors (degC)",
+    "extra_cold_degree_hours": "too cold (K h)",
+    "extra_hot_degree_hours": "too hot (K h)",
+    "extra_ev_missing_kwh": "missing in the car (kWh)",
+    "extra_left_value_eur": "left in store (EUR)",
+    "extra_overloaded_feeder_hours": "overloads (feeder-hours in all)",
+}
+_EARN = (
+    "To earn is to leave more cash with the household, the aggregator, the retailer, the DSO, the TSO, the producers "
+    "and the state together. That is what they pay the rest of the system less, so payments among them do not count. "
+    "It is before wear, equipment and the aggregator's own running costs."
+)
+
+
+def _labelled(table: pd.DataFrame, part: str) -> pd.DataFrame:
+    rows = table[table["part"] == part]
+    if part == "devices":
+        return rows.assign(label=rows["homes"].map(_DEVICES) + ", " + rows["mode"].map(_MODES))
+    return rows.assign(label=rows["mode"].map(_LABELS[part]))
+
+
+def _money(rows: pd.DataFrame) -> pd.DataFrame:
+    columns = {"earned_eur": "earned"} | ({"earned_eur_ci95": "+-"} if rows["earned_eur_ci95"].notna().any() else {})
+    columns |= {f"{actor}_eur": label for actor, (label, _) in ACTOR_STYLES.items()} | {"rest_of_system_eur": "rest"}
+    return rows[["label", *columns]].round(1).rename(columns=columns | {"label": "EUR a year"})
+
+
+def _costs(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[["label", *_COSTS]].round(2).rename(columns=_COSTS | {"label": "change a year"})
+
+
+def _by_market(by_item: pd.DataFrame, part: str) -> pd.DataFrame:
+    own = _labelled(by_item[by_item["actor"] == "aggregator"], part)
+    sums = {
+        market: own["gain_eur"].where(own["item"].str.match(pattern), 0.0).groupby(own["label"], sort=False).sum()
+        for pattern, market in _MARKETS.items()
+    }
+    return pd.DataFrame(sums).round(1).rename_axis("the aggregator's EUR a year").reset_index()
+
+
+def _amount(row: "pd.Series[float]", column: str = "earned_eur") -> str:
+    half = row[f"{column}_ci95"]
+    return f"{round(row[column]):,}" + ("" if math.isnan(half) else f" +- {half:,.0f}")
+
+
+def _devices_finding(rows: pd.DataFrame) -> str:
+    by_case = {(row["homes"], row["mode"]): row for _, row in rows.iterrows()}
+    earned = "; ".join(
+        f"{name} {_amount(by_case[device, 'price_responsive'])} and {_amount(by_case[device, 'stacked'])} "
+        f"({round(by_case[device, 'stacked']['households_eur']):,})"
+        for device, name in _DEVICES.items()
+    )
+    return (
+        "EUR earned a year over a passive device, when price-responsive and when stacked, with the household's own "
+        f"gain from the latter in brackets: {earned}."
+    )
+
+
+def _services_finding(rows: pd.DataFrame) -> str:
+    by_mode = rows.set_index("mode")
+    alone = by_mode.loc[list(ALONE), "earned_eur"]
+    return (
+        f"In a mixed portfolio, stacking earns {_amount(rows[rows['mode'] == 'stacked'].iloc[0])} EUR a home and year over "
+        f"price response. The best service alone, {alone.idxmax()}, earns {alone.max():,.0f}, and the four alone add "
+        f"up to {alone.sum():,.0f}."
+    )
+
+
+def _roles_finding(rows: pd.DataFrame) -> str:
+    by_mode = {row["mode"]: row for _, row in rows.iterrows()}
+    return (
+        f"An independent aggregator changes the retailer's cash by {_amount(by_mode['compensating'], 'retailer_eur')} "
+        f"EUR a home and year if it pays compensation, and by {_amount(by_mode['not_compensating'], 'retailer_eur')} "
+        "if it does not."
+    )
+
+
+def _losses(table: pd.DataFrame, part: str) -> list[str]:
+    rows = _labelled(table, part).query("against != 'no_device'")
+    return [
+        f"A loss for {who}: "
+        + "; ".join(f"{row.label} ({getattr(row, column):.1f} EUR)" for row in lost.itertuples())
+        + "."
+        for column, who in (("earned_eur", "all actors together"), ("aggregator_eur", "the aggregator"))
+        if len(lost := rows[rows[column] <= -0.05])
+    ]
+
+
+def _section(parameters: Parameters, table: pd.DataFrame, by_item: pd.DataFrame, part: str) -> Section:
+    owners = round(parameters.share * parameters.households)
+    heading, text = {
+        "devices": (
+            "What each device earns",
+            f"{_EARN} Each device is run by itself, in {owners} of {parameters.households} homes, so the split is "
+            "exact. A passive row is set against the same homes without the device: for a load, that is its running "
+            "cost. The other rows are set against the passive one. Homes with a battery have solar panels.",
+        ),
+        "services": (
+            "Each service alone, and all together",
+            "For one home of a mixed portfolio, against the same price-responsive homes with the aggregator idle. "
+            "Such devices follow the day-ahead price themselves; the first row shows what that earns.",
+        ),
+        "roles": (
+            "The aggregator as retailer, or independent",
+            "The same portfolio, stacked. Compensation is the spot price of the energy moved. It does not cover the "
+            "rebound, which falls on the retailer's balance.",
+        ),
+    }[part]
+    rows, unit = _labelled(table, part), f"EUR a {'device' if part == 'devices' else 'home'} and year"
+    caption = "Each actor's gain. The mark is their sum, with its 95% interval if there are several seeds."
+    chart = split(part, rows[rows["against"] != "no_device"], unit, caption)
+    return Section(heading, [text, _money(rows), *_losses(table, part), chart, _costs(rows), _by_market(by_item, part)])
+
+
+def _notices(parameters: Parameters) -> list[str]:
+    markets, scale = parameters.markets, 1000 * parameters.households / parameters.stands_for
+    notices = [
+        f"The {parameters.households} homes stand for {parameters.stands_for:,}, so the minimum bids are scaled to "
+        f"{markets.balancing.minimum_bid_mw * scale:.3g} kW for balancing and "
+        f"{markets.reserve.minimum_bid_mw * scale:.3g} kW for reserve.",
+        "Where the aggregator is the retailer, the retailer's column is the supply business with the aggregator idle, "
+        "and the aggregator's is all that its strategy changes.",
+        "The DSO's prices for relief and its feeders' capacity are assumptions.",
+    ]
+    if not parameters.producers:
+        notices.append("No plant is modelled, so the producers' column is empty. Their sales are in the rest's.")
+    if parameters.days not in (365, 366):
+        notices.append(f"{parameters.days} days are scaled to a year, as if all seasons were like them.")
+    return notices
+
+
+def page(parameters: Parameters, table: pd.DataFrame, by_item: pd.DataFrame, runs: Sequence[Run]) -> Page:
+    findings = {"devices": _devices_finding, "services": _services_finding, "roles": _roles_finding}
+    parts = [part for part in findings if part in parameters.parts]
+    return Page(
+        "What flexibility earns, and for whom",
+        " ".join(findings[part](table[table["part"] == part]) for part in parts),
+        max((run.source for run in runs), key=len),
+        [_section(parameters, table, by_item, part) for part in parts],
+        _notices(parameters) + list(dict.fromkeys(notice for run in runs for notice in run.notices)),
+    )

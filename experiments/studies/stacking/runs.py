@@ -1,0 +1,113 @@
+"""The simulations, and what is kept of each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from experiments.report.summary_tables import source_line
+from experiments.scenario import Scenario
+from experiments.studies._runs import finished
+from experiments.studies.stacking.parameters import Parameters
+
+DEVICES = ("ev", "heat_pump", "direct_heating", "battery")
+MIXED = "mixed"
+_MIX = {"ev": 0.4, "heat_pump": 0.5, "direct_heating": 0.3, "battery": 0.2, "pv": 0.3}
+IDLE = ("passive", "price_responsive")
+ALONE = {
+    "reserve": "frequency_reserve",
+    "relief": "congestion_relief",
+    "intraday": "intraday",
+    "balancing": "balancing",
+}
+"""The strategy that sells each service by itself."""
+INDEPENDENT = {"compensating": True, "not_compensating": False}
+
+
+@dataclass(frozen=True)
+class Case:
+    homes: str
+    """One of `DEVICES`, `MIXED`, or homes without the device: `bare`, or `solar` with the battery's panels."""
+    mode: str
+    """`passive`, `price_responsive`, `stacked`, or a key of `ALONE` or `INDEPENDENT`."""
+    seed: int
+
+
+@dataclass(frozen=True)
+class Run:
+    cash_eur: "pd.Series[float]"
+    """By actor and ledger item."""
+    figures: dict[str, float]
+    """Sums over the households."""
+    owners: int
+    source: str
+    notices: list[str]
+
+
+def _homes(parameters: Parameters, case: Case) -> dict[str, Any]:
+    own = {"bare": [], "solar": ["pv"], "battery": ["pv", "battery"]}.get(case.homes, [case.homes])
+    shares = _MIX if case.homes == MIXED else dict.fromkeys(own, parameters.share)
+    tables: dict[str, Any] = {name: {"share": share} for name, share in shares.items()}
+    # In the mix it keeps one behaviour, so that each service's gain is the service's alone.
+    if "battery" in tables and (case.mode == "stacked" or (case.homes == MIXED and case.mode != "passive")):
+        tables["battery"]["behaviour"] = "co_optimised"
+    behaviour = "passive" if case.mode == "passive" else "price_responsive"
+    common = {"behaviour": behaviour, "enrolled": 1.0}
+    if case.homes == MIXED:
+        return {"homes": common | tables | {"count": parameters.households}}
+    # Two groups, so that the battery and the panels are in the same homes.
+    owners = round(parameters.share * parameters.households)
+    owned = {name: table | {"share": 1.0} for name, table in tables.items()}
+    return {"homes": common | owned | {"count": owners}, "others": common | {"count": parameters.households - owners}}
+
+
+def role_of(parameters: Parameters, case: Case) -> str:
+    """An idle aggregator leaves its members with the retailer, so that one baseline serves both roles."""
+    if case.mode in IDLE or case.mode in INDEPENDENT:
+        return "independent"
+    return "retailer" if case.homes == MIXED else parameters.role
+
+
+def _aggregator(parameters: Parameters, case: Case) -> dict[str, Any]:
+    table: dict[str, Any] = {"role": role_of(parameters, case), "bonus_share": parameters.bonus_share}
+    keys = parameters.stacked.model_dump()
+    if case.mode in ALONE:
+        return table | {"strategy": ALONE[case.mode], ALONE[case.mode]: keys[case.mode]}
+    if case.mode in INDEPENDENT:
+        table["compensates_retailer"] = INDEPENDENT[case.mode]
+    return table if case.mode in IDLE else table | {"strategy": "stacked", "stacked": keys}
+
+
+def scenario_of(parameters: Parameters, case: Case) -> Scenario:
+    shared = {"area", "start", "days", "data", "markets", "dso", "producers"}
+    values = {name: value for name, value in parameters.model_dump(exclude_unset=True).items() if name in shared}
+    markets, scale = parameters.markets, parameters.households / parameters.stands_for
+    return Scenario().with_values(
+        values
+        | {
+            "start": parameters.start,
+            "days": parameters.days,
+            "seed": case.seed,
+            "households": _homes(parameters, case),
+            "aggregator": _aggregator(parameters, case),
+            "markets.balancing.minimum_bid_mw": markets.balancing.minimum_bid_mw * scale,
+            "markets.reserve.minimum_bid_mw": markets.reserve.minimum_bid_mw * scale,
+        }
+        | ({} if markets.intraday else {"markets.intraday": {}})
+    )
+
+
+def simulate(job: tuple[Parameters, Case]) -> Run:
+    scenario = scenario_of(*job)
+    outcome = finished(scenario)
+    ledger, homes, figures = outcome.ledger, outcome.households, outcome.digest.figures
+    received, paid = (
+        ledger.groupby([side, "item"])["amount_eur"].sum().rename_axis(["actor", "item"]) for side in ("payee", "payer")
+    )
+    sums = ("battery_wear_eur", "cold_degree_hours", "hot_degree_hours", "ev_missing_kwh", "left_value_eur")
+    kept = {name: float(homes[name].sum()) for name in sums} | {
+        "mean_indoor_c": float(homes["mean_indoor_c"].mean()),
+        "overloaded_feeder_hours": figures["peaks"]["overloaded_feeder_hours"] or 0.0,
+    }
+    owners, digest = scenario.households["homes"].count, outcome.digest
+    return Run(received.sub(paid, fill_value=0.0), kept, owners, source_line(digest.series), digest.notices)
