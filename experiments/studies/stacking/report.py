@@ -93,10 +93,10 @@ def _devices_finding(rows: pd.DataFrame) -> str:
 
 
 def _services_finding(rows: pd.DataFrame) -> str:
-    by_mode = rows.set_index("mode")
-    alone = by_mode.loc[list(ALONE), "earned_eur"]
+    stacked = rows[rows["mode"] == "stacked"].iloc[0]
+    alone = rows.set_index("mode").loc[list(ALONE), "earned_eur"]
     return (
-        f"In a mixed portfolio, stacking earns {_amount(rows[rows['mode'] == 'stacked'].iloc[0])} EUR a home and year over "
+        f"In a mixed portfolio, stacking earns {_amount(stacked)} EUR a home and year over "
         f"price response. The best service alone, {alone.idxmax()}, earns {alone.max():,.0f}, and the four alone add "
         f"up to {alone.sum():,.0f}."
     )
