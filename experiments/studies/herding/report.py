@@ -28,10 +28,10 @@ _PRICES = {
 }
 _COMFORT = {"cold_degree_hours": ("too cold (K h)", 2, 1.0), "ev_missing_kwh": ("missing in cars (kWh)", 2, 1.0)}
 _COSTS = {
-    "bill_eur": ("bill (EUR)", 1, 1.0),
-    "suppliers_eur": ("suppliers' profit (EUR)", 2, 1.0),
-    "total_cost_eur": ("cost to all (EUR)", 2, 1.0),
-    "left_value_eur": ("left in store (EUR)", 2, 1.0),
+    "extra_bill_eur": ("bill (EUR)", 2, 1.0),
+    "extra_suppliers_eur": ("suppliers' profit (EUR)", 2, 1.0),
+    "extra_total_cost_eur": ("cost to all (EUR)", 2, 1.0),
+    "extra_left_value_eur": ("left in store (EUR)", 2, 1.0),
     "mean_indoor_c": ("indoors (degC)", 2, 1.0),
 }
 _REBOUND = {
@@ -106,8 +106,8 @@ def page(parameters: Parameters, tables: Tables, replications: list[Replication]
                 f"on top of the energy fee; coordination to {parameters.coordination.target_loading:.0%} of capacity.",
                 mean_days(tables.profiles, top),
                 _shown(remedied, ["market", "remedy"], _PEAKS),
-                f"For one household over all {parameters.days} days. The cost to all is what the actors together pay "
-                "for fuel, imports, losses and imbalance.",
+                f"For one household over all {parameters.days} days. Money is the change from no remedy. The cost to "
+                "all is what the actors together pay for fuel, imports, losses and imbalance.",
                 _shown(remedied, ["market", "remedy"], _COSTS | _COMFORT),
             ],
         ),

@@ -28,6 +28,14 @@ def turning_points(rows: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def with_extra_costs(runs: pd.DataFrame) -> pd.DataFrame:
+    """Each run beside the same homes without a remedy, so that the seeds' own differences drop out."""
+    pair = ["market", "share", "seed"]
+    plain = runs[pair].merge(runs[runs["remedy"] == "none"], on=pair, how="left")
+    names = ("bill_eur", "suppliers_eur", "total_cost_eur", "left_value_eur")
+    return runs.assign(**{f"extra_{name}": runs[name] - plain[name] for name in names})
+
+
 def _averaged(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     return over_seeds(table, by, list(table.columns.drop([*by, "seed"])))
 
@@ -47,6 +55,7 @@ class Tables:
             pd.concat([getattr(each, name) for each in replications], ignore_index=True)
             for name in ("rows", "profiles", "rebounds", "activations")
         )
+        runs = with_extra_costs(runs)
         groups = runs[runs["remedy"] == "none"].groupby(["market", "seed"], sort=False)
         by_seed = pd.DataFrame(
             {"market": market, "seed": seed} | turning_points(rows) for (market, seed), rows in groups

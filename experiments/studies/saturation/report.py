@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
 
 from experiments.report.page import Chart, Page, Section
 from experiments.report.spread import draw_band, plus_minus, with_intervals
@@ -23,7 +24,9 @@ _BATTERY = {
     "throughput_kwh": ("in and out (kWh)", 0, 1.0),
     "imbalance_kwh": ("imbalance (kWh)", 0, 1.0),
 }
-_BANDS = "Means over the seeds, on bands of 95% intervals. Dashed: the same fleets at fixed prices."
+_BANDS = (
+    "Means over the seeds, on bands of 95% intervals. Dashed: at fixed prices, which the plants do not move either."
+)
 
 
 def _of(table: pd.DataFrame, service: str, prices: str = "moving") -> pd.DataFrame:
@@ -38,6 +41,7 @@ def _draw(panel: Axes, table: pd.DataFrame, column: str, scale: float = 1.0, wit
             )
             draw_band(panel, _of(table, service, "fixed"), "batteries", column, scale, color=colour, ls="--", lw=1)
     panel.set(xscale="log", xlabel="batteries")
+    panel.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
 def _earnings(table: pd.DataFrame, days: int) -> Chart:
@@ -55,7 +59,7 @@ def _earnings(table: pd.DataFrame, days: int) -> Chart:
 
 def _losses(table: pd.DataFrame, parameters: Parameters) -> Chart:
     columns = {"producers_lost_eur": "All producers"} | {f"lost_eur.{name}": name for name in parameters.producers}
-    shown = list(columns.items())[:4]
+    shown = list(columns.items())[:5]
     with figure(1, len(shown), height_in=3.4, sharey=True) as (canvas, panels):
         for panel, (column, title) in zip(panels, shown, strict=True):
             _draw(panel, table, column, 1e-3)

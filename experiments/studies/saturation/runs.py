@@ -24,6 +24,7 @@ SERVICES: dict[str, dict[str, Any]] = {
 }
 _PRODUCERS = {
     "hydro": ProducerSettings(kind="hydro", capacity_mw=60, water_value_eur_per_mwh=90, fcr_n_mw=30, balancing=False),
+    "gas": ProducerSettings(kind="thermal", capacity_mw=100, marginal_cost_eur_per_mwh=70, balancing=False),
     "peaker": ProducerSettings(kind="thermal", capacity_mw=100, marginal_cost_eur_per_mwh=150, balancing=False),
     "wind": ProducerSettings(kind="wind", capacity_mw=100, balancing=False),
 }

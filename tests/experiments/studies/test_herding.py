@@ -16,6 +16,9 @@ def test_quick(tmp_path):
     assert f"{peak_kw['fixed', 'none', 1.0]:.2f} with 100%" in findings.page.finding
     for remedy in ("random_delay", "peak_tariff", "coordination"):
         assert peak_kw["fixed", remedy, 1.0] < 0.7 * peak_kw["fixed", "none", 1.0]
+    bill_eur = cases["bill_eur"]["fixed"]
+    delay_eur = bill_eur["random_delay", 1.0] - bill_eur["none", 1.0]
+    assert cases["extra_bill_eur"]["fixed", "random_delay", 1.0] == pytest.approx(delay_eur)
     spread = cases["spread_eur_per_mwh"]
     assert spread["fixed", "none", 0.0] == spread["fixed", "none", 1.0]
     assert spread["bids", "none", 0.0] != spread["bids", "none", 1.0]
