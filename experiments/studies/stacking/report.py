@@ -28,9 +28,8 @@ _MARKETS = {
     "intraday": "intraday",
     "balancing": "balancing",
     "imbalance": "imbalance",
-    "energy$|export": "members' bills",
-    "retailer_compensation": "to the retailer",
-    "compensation|bonus": "paid to members",
+    "retailer_compensation": "retailer",
+    "energy$|export|compensation|bonus": "members",
 }
 _COSTS = {
     "extra_battery_wear_eur": "wear (EUR)",
@@ -55,14 +54,18 @@ def _labelled(table: pd.DataFrame, part: str) -> pd.DataFrame:
     return rows.assign(label=rows["mode"].map(_LABELS[part]))
 
 
+def _tidy(numbers: pd.DataFrame) -> pd.DataFrame:
+    return numbers.mask(numbers.abs() < 0.005, 0.0)
+
+
 def _money(rows: pd.DataFrame) -> pd.DataFrame:
     columns = {"earned_eur": "earned"} | ({"earned_eur_ci95": "+-"} if rows["earned_eur_ci95"].notna().any() else {})
     columns |= {f"{actor}_eur": label for actor, (label, _) in ACTOR_STYLES.items()} | {"rest_of_system_eur": "rest"}
-    return rows[["label", *columns]].round(1).rename(columns=columns | {"label": "EUR a year"})
+    return _tidy(rows.set_index("label")[list(columns)]).rename(columns=columns).reset_index(names="EUR a year")
 
 
 def _costs(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[["label", *_COSTS]].round(2).rename(columns=_COSTS | {"label": "change a year"})
+    return _tidy(rows.set_index("label")[list(_COSTS)]).rename(columns=_COSTS).reset_index(names="change a year")
 
 
 def _by_market(by_item: pd.DataFrame, part: str) -> pd.DataFrame:
@@ -71,7 +74,7 @@ def _by_market(by_item: pd.DataFrame, part: str) -> pd.DataFrame:
         market: own["gain_eur"].where(own["item"].str.match(pattern), 0.0).groupby(own["label"], sort=False).sum()
         for pattern, market in _MARKETS.items()
     }
-    return pd.DataFrame(sums).round(1).rename_axis("the aggregator's EUR a year").reset_index()
+    return _tidy(pd.DataFrame(sums)).reset_index(names="EUR a year")
 
 
 def _amount(row: "pd.Series[float]", column: str = "earned_eur") -> str:
@@ -129,7 +132,8 @@ def _section(parameters: Parameters, table: pd.DataFrame, by_item: pd.DataFrame,
             "What each device earns",
             f"{_EARN} Each device is run by itself, in {owners} of {parameters.households} homes, so the split is "
             "exact. A passive row is set against the same homes without the device: for a load, that is its running "
-            "cost. The other rows are set against the passive one. Homes with a battery have solar panels.",
+            "cost. The other rows are set against the passive one. Homes with a battery have solar panels. Only "
+            "batteries sell reserve.",
         ),
         "services": (
             "Each service alone, and all together",
@@ -139,13 +143,18 @@ def _section(parameters: Parameters, table: pd.DataFrame, by_item: pd.DataFrame,
         "roles": (
             "The aggregator as retailer, or independent",
             "The same portfolio, stacked. Compensation is the spot price of the energy moved. It does not cover the "
-            "rebound, which falls on the retailer's balance.",
+            "rebound, which falls on the retailer's balance. An independent makes no day-ahead shifts.",
         ),
     }[part]
     rows, unit = _labelled(table, part), f"EUR a {'device' if part == 'devices' else 'home'} and year"
     caption = "Each actor's gain. The mark is their sum, with its 95% interval if there are several seeds."
-    chart = split(part, rows[rows["against"] != "no_device"], unit, caption)
-    return Section(heading, [text, _money(rows), *_losses(table, part), chart, _costs(rows), _by_market(by_item, part)])
+    drawn = rows[rows["against"] != "no_device"]
+    # The battery has a scale of its own, or the other devices could not be read.
+    groups = drawn.groupby(drawn["homes"].where(drawn["homes"] == "battery", part), sort=False)
+    charts = [split(str(name), group, unit, caption) for name, group in groups]
+    sources = "The aggregator's gain by where it comes from. Each market's figure includes the energy traded there."
+    money = [_money(rows), *_losses(table, part)]
+    return Section(heading, [text, *money, *charts, _costs(rows), sources, _by_market(by_item, part)])
 
 
 def _notices(parameters: Parameters) -> list[str]:
@@ -158,8 +167,10 @@ def _notices(parameters: Parameters) -> list[str]:
         "and the aggregator's is all that its strategy changes.",
         "The DSO's prices for relief and its feeders' capacity are assumptions.",
     ]
+    if not markets.reserve.slope_eur_per_mw_per_mw:
+        notices.append("Reserve is sold at the historical price, which a large fleet of batteries would lower.")
     if not parameters.producers:
-        notices.append("No plant is modelled, so the producers' column is empty. Their sales are in the rest's.")
+        notices.append("No plant is modelled, so the producers' column is zero. Their sales are in the rest's.")
     if parameters.days not in (365, 366):
         notices.append(f"{parameters.days} days are scaled to a year, as if all seasons were like them.")
     return notices
@@ -168,10 +179,12 @@ def _notices(parameters: Parameters) -> list[str]:
 def page(parameters: Parameters, table: pd.DataFrame, by_item: pd.DataFrame, runs: Sequence[Run]) -> Page:
     findings = {"devices": _devices_finding, "services": _services_finding, "roles": _roles_finding}
     parts = [part for part in findings if part in parameters.parts]
+    # The text says which services each run has.
+    of_runs = dict.fromkeys(notice for run in runs for notice in run.notices if "leaves out the service" not in notice)
     return Page(
         "What flexibility earns, and for whom",
         " ".join(findings[part](table[table["part"] == part]) for part in parts),
         max((run.source for run in runs), key=len),
         [_section(parameters, table, by_item, part) for part in parts],
-        _notices(parameters) + list(dict.fromkeys(notice for run in runs for notice in run.notices)),
+        _notices(parameters) + list(of_runs),
     )
