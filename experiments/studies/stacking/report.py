@@ -118,10 +118,10 @@ def _losses(table: pd.DataFrame, part: str) -> list[str]:
     rows = _labelled(table, part).query("against != 'no_device'")
     return [
         f"A loss for {who}: "
-        + "; ".join(f"{row.label} ({getattr(row, column):.1f} EUR)" for row in lost.itertuples())
+        + "; ".join(f"{row.label} ({getattr(row, column):.2f} EUR)" for row in lost.itertuples())
         + "."
         for column, who in (("earned_eur", "all actors together"), ("aggregator_eur", "the aggregator"))
-        if len(lost := rows[rows[column] <= -0.05])
+        if len(lost := rows[rows[column] <= -0.005])
     ]
 
 
