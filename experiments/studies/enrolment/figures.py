@@ -48,7 +48,8 @@ def competition(paths: pd.DataFrame, cases: list[str]) -> Chart:
         _lines(members, paths, cases)
         shares.set(title="Mean bonus share", ylabel="Share of the gain (%)")
         members.set(title="All aggregators' members", ylabel=_ENROLLED)
-    return Chart("competition", canvas, "Thick lines are means, and thin ones single seeds.")
+    caption = "Thick lines are means, and thin ones single seeds. The table weights the shares by members."
+    return Chart("competition", canvas, caption)
 
 
 def monthly(path: pd.DataFrame) -> Chart:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report.page import Page, Section, format_cell
+from experiments.report.page import Page, Section
 from experiments.report.summary_tables import source_line
 from experiments.studies.enrolment import figures
 from experiments.studies.enrolment.cases import (
@@ -29,6 +29,7 @@ _MONEY = {
     "ev_missing_change_kwh": "Missing at departure (kWh)",
     "left_value_change_eur": "Left in store (EUR)",
 }
+_GAINS = "Changes over the whole run against the same seed with the aggregator idle, net of the aggregators' costs."
 _FATES = (
     "The end is the mean over the run's last quarter. A seed has collapsed if it ends below half of its start. It has "
     "tipped if it has doubled to at least 20%, or has grown by 10 points to at least 50%. Otherwise it has held. "
@@ -46,7 +47,7 @@ def page(
     barriers = {"By the start": [*starts["case"]], "Without the barriers": [starts["case"].iloc[0], *off["case"][:-1]]}
     by_nuisance = collapse["nuisance_eur_per_mwh"].notna()
     causes = {"By the fixed cost a year": collapse[~by_nuisance], "By discomfort": collapse[by_nuisance]}
-    burdens = {title: [*cases["case"], *usual["case"], "fixed members"] for title, cases in causes.items()}
+    burdens = {title: [*usual["case"], *cases["case"], "fixed members"] for title, cases in causes.items()}
     sections = [
         Section(
             "When it tips",
@@ -65,20 +66,24 @@ def page(
             ],
         ),
         Section("Competition", [figures.competition(paths, [*rivals["case"]]), _table(rivals, _OUTCOME | _RIVALRY)]),
-        Section("Who gains", [_who_pays(given, usual), _table(results[results["question"] != MONTHLY], _MONEY)]),
+        Section("Who gains", [_GAINS, _table(results[results["question"] != MONTHLY], _MONEY)]),
     ]
     if len(monthly):
         path = paths[paths["case"].isin(monthly["case"])]
         parts = figures.monthly(path), _table(monthly, _OUTCOME | _RIVALRY, fates=True)
         sections.append(Section(f"Monthly reviews over {given.monthly_days} days", list(parts)))
-    finding = " ".join([_tipping(starts, off), _collapse(given, collapse), _competition(rivals)])
+    finding = " ".join(
+        [_tipping(starts, off), _collapse(given, collapse), _competition(rivals), _who_pays(given, usual)]
+    )
     source = source_line(runs[0].series)
     return Page("When enrolment tips, and when it collapses", finding, source, sections, _notices(given, runs))
 
 
 def _figure(row: Row, column: str) -> str:
-    half = row[f"{column}_ci95"]
-    return format_cell(row[column]) + ("" if pd.isna(half) else f" ± {format_cell(half)}")
+    mean, half = row[column], row[f"{column}_ci95"]
+    decimals = 0 if abs(mean) >= 100 else 1
+    spread: str = "" if pd.isna(half) else f"\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{half:,.{decimals}f}"
+    return f"{mean:z,.{decimals}f}{spread}"
 
 
 def _table(results: pd.DataFrame, columns: dict[str, str], fates: bool = False) -> pd.DataFrame:
@@ -138,9 +143,8 @@ def _who_pays(given: Parameters, usual: pd.DataFrame) -> str:
         else "The retailer's margin on each member's energy passes to the aggregator."
     )
     return (
-        f"Changes over {given.days} days against the same seed with the aggregator idle. From {given.enrolled:.0%}, "
-        f"the households' cash changed by {households} EUR, the aggregator's by {aggregators} and the retailer's by "
-        f"{retailer}. {cause}"
+        f"Over {given.days} days from {given.enrolled:.0%}, the households' cash changed by {households} EUR, the "
+        f"aggregator's by {aggregators} and the retailer's by {retailer}. {cause}"
     )
 
 
@@ -148,6 +152,8 @@ def _notices(given: Parameters, runs: list[Replication]) -> list[str]:
     notices = [
         "Thresholds, the prices of discomfort and the costs are assumptions, not estimates. Read the pattern, not "
         "the levels.",
+        "The first weeks' prices weigh on what tips. With prices from files, the intervals do not cover that: vary "
+        "`start`.",
         f"{given.households:,} homes with a car each, and a minimum bid of {given.minimum_bid_mw:g} MW. Households "
         f"review every {given.review_days} days for {given.days} days, unless a case says monthly.",
     ]
