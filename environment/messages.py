@@ -53,6 +53,13 @@ class Flexibility(Frozen):
     rebound: Floats
     """Devices by hours ahead: the energy that moves the other way in that hour, for each kWh moved now."""
 
+    def among(self, devices: int, places: Ints) -> "Flexibility":
+        """These devices at the given places among others that cannot move."""
+        arrays = [np.zeros((devices, *own.shape[1:])) for own in vars(self).values()]
+        for array, own in zip(arrays, vars(self).values(), strict=True):
+            array[places] = own
+        return Flexibility(*arrays)
+
 
 @dataclass(frozen=True, eq=False)
 class Offer(Message):

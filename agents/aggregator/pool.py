@@ -1,6 +1,8 @@
 """One hour's offers, pooled."""
 
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -36,12 +38,20 @@ class Pool:
     @cached_property
     def up(self) -> Flexibility:
         """The room to take less."""
-        return joined([offer.up for offer in self.offers])
+        return self._joined("up")
 
     @cached_property
     def down(self) -> Flexibility:
         """The room to take more."""
-        return joined([offer.down for offer in self.offers])
+        return self._joined("down")
+
+    def _joined(self, direction: str) -> Flexibility:
+        whole = joined([getattr(offer, direction) for offer in self.offers])
+        # Rebounds are the largest arrays of a run, so the offers keep views and not their own copies.
+        for index, offer in enumerate(self.offers):
+            part: Any = Flexibility(*(array[self.fleets[offer.sender]] for array in vars(whole).values()))
+            self.offers[index] = replace(offer, **{direction: part})
+        return whole
 
 
 def in_merit_order(power_kw: Floats, cost: Floats, wanted_kw: float) -> Floats:

@@ -146,12 +146,13 @@ class Appliances(DeviceFleet):
             1 + self.start_costs(waiting)[:, 1:].argmin(axis=1) if cheapest_later else np.ones(len(free), np.int64)
         )
         own_h = np.where(self.planned_kw[waiting] > 0, 0, later_h)
-        plans_kw = np.zeros((3, len(rows), HORIZON_H))
+        plans_kw = np.zeros((3, len(free), HORIZON_H))
         for plan_kw, start_h in zip(plans_kw, (own_h, later_h, 0 * later_h), strict=True):
             into_run_h = np.arange(HORIZON_H) - start_h[:, None]
             into_run_h[(into_run_h < 0) | (into_run_h >= self.profile_kw.shape[1])] = -1
-            plan_kw[free] = self.profile_kw[waiting[:, None], into_run_h]
-        return between_priced_plans(plans_kw, self.import_price(rows))
+            plan_kw[:] = self.profile_kw[waiting[:, None], into_run_h]
+        up, down = between_priced_plans(plans_kw, self.import_price(waiting))
+        return up.among(len(rows), free), down.among(len(rows), free)
 
     def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
         return self.flexibility_of_starts(rows, cheapest_later=False)

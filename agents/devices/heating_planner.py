@@ -13,6 +13,9 @@ from agents.planning.simplex import BLOCKS
 from environment.arrays import HORIZON_H, Bools, Floats, Ints
 from environment.messages import Flexibility
 
+_BATCH = 4096
+"""Houses planned at once: enough for the threads, and few enough to stay in the processor's cache."""
+
 
 @dataclass(frozen=True)
 class Situation:
@@ -83,8 +86,9 @@ class LeastCostHeating(Behaviour, name="price_responsive", device=Heater):
         self.plans_kw = np.empty((3 if fleet.lure_eur_per_mwh(rows).any() else 1, len(rows), HORIZON_H))
         """Electric power: the plan, and for those who offer, the plans that take less and more now."""
         for rolling in (False, True):
-            these = fleet.rolling_blocks[rows] == rolling
-            if these.any():
+            alike = np.flatnonzero(fleet.rolling_blocks[rows] == rolling)
+            for first in range(0, len(alike), _BATCH):
+                these = alike[first : first + _BATCH]
                 problem = heating_problem(fleet, rows[these], rolling)
                 heat_kw = self.solve(fleet, rows[these], problem)
                 self.plans_kw[:, these] = electricity_kw(heat_kw, problem.cop, problem.compressor_kw)
