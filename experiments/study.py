@@ -12,13 +12,19 @@ import pandas as pd
 import tomli_w
 
 from environment.errors import InputError, suggest
-from environment.settings import Settings
+from environment.settings import Settings, key
 from experiments.folder import check_writable, write_csv, writing
 from experiments.overrides import checked, overridden
 from experiments.report.page import Page
 
 P = TypeVar("P", bound=Settings)
 _STUDIES = "experiments.studies"
+
+
+class ParallelParameters(Settings):
+    """The base of an experiment whose runs go through `cluster.replicate`."""
+
+    workers: int | None = key(None, "Processes that share the runs. One a core if left out.", ge=1)
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,12 @@
 """A run's summary as tables and sentences, for the report and the terminal."""
 
+from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
 
+from environment.data.dataset import SYNTHETIC
 from experiments.report.page import format_cell
 
 LABELS = {
@@ -86,12 +88,13 @@ def finding(summary: dict[str, Any]) -> str:
     return text
 
 
-def source_line(series: dict[str, dict[str, Any]]) -> str:
-    """Which series came from which files, and which are synthetic."""
+def source_line(series: Mapping[str, Mapping[str, Any] | str]) -> str:
+    """Which series came from which files, and which are synthetic. Takes a summary's `series`, or bare sources."""
     by_origin: dict[str, list[str]] = {}
     for name, origin in series.items():
-        files = ", ".join(dict.fromkeys(_short(path) for path in origin["source"].split(", ")))
-        by_origin.setdefault("SYNTHETIC" if origin["synthetic"] else files, []).append(name.replace("_", " "))
+        source = origin if isinstance(origin, str) else origin["source"]
+        files = ", ".join(dict.fromkeys(_short(path) for path in source.split(", ")))
+        by_origin.setdefault("SYNTHETIC" if source == SYNTHETIC else files, []).append(name.replace("_", " "))
     return "Data: " + "; ".join(f"{', '.join(names)}: {origin}" for origin, names in by_origin.items()) + "."
 
 

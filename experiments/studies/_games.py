@@ -11,20 +11,20 @@ from agents.strategic.game import QuantityGame
 from environment.arrays import KWH_PER_MWH
 from environment.errors import InputError
 from environment.markets.day_ahead import DAY_AHEAD
-from environment.settings import Settings, key
+from environment.settings import key
 from experiments.scenario import Scenario
 from experiments.simulation import Simulation
+from experiments.study import ParallelParameters
 
 Row = dict[str, Any]
 
 
-class GameSettings(Settings):
+class GameSettings(ParallelParameters):
     damping: float | None = key(
         None, "Share of the way to a best response moved in a round. Adaptive if left out.", gt=0, le=1
     )
     max_rounds: int = key(2000, "Most trial auctions for one equilibrium.", ge=1)
     points: int = key(6, "Points on each sensitivity curve.", ge=2, le=1000)
-    workers: int | None = key(None, "Processes that share the runs. One a core if left out.", ge=1)
 
 
 def source_line(chapter: int) -> str:

@@ -1,6 +1,6 @@
 """For studies that set several runs against one baseline, or load series themselves."""
 
-from environment.data.dataset import SYNTHETIC, Dataset
+from environment.data.dataset import Dataset
 from experiments.outcome import Outcome
 from experiments.report.summary_tables import source_line
 from experiments.scenario import Scenario
@@ -15,6 +15,4 @@ def finished(scenario: Scenario) -> Outcome:
 
 def sources_of(data: Dataset, *names: str) -> str:
     """The report's line on where these series came from."""
-    return source_line(
-        {name: {"source": data[name].source, "synthetic": data[name].source == SYNTHETIC} for name in names}
-    )
+    return source_line({name: data[name].source for name in names})

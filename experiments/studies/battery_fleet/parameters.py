@@ -10,6 +10,7 @@ from environment.data.meters import MeterSource
 from environment.data.sources import DataSettings
 from environment.markets.reserve import ReserveSettings
 from environment.settings import Settings, key
+from experiments.study import ParallelParameters
 
 Size = Annotated[int, Field(ge=1, le=1_000_000)]
 
@@ -35,7 +36,7 @@ class MarginParameters(Settings):
     step: float = key(1 / 32, "Resolution of the safety factor.", "share", ge=0.001, le=0.5)
 
 
-class Parameters(Settings):
+class Parameters(ParallelParameters):
     area: AreaCode = key("DK2", "The bidding area.")
     start: date = key(date(2021, 3, 25), "The first day of the paper's week.")
     days: int = key(7, "Length of that week.", ge=1, le=366)
@@ -59,4 +60,3 @@ class Parameters(Settings):
     margin: MarginParameters = key(MarginParameters(), "")
     data: DataSettings = key(DataSettings(), "")
     seeds: int = key(3, "Number of draws of the sites for the week. The other parts use the first.", ge=1, le=1000)
-    workers: int | None = key(None, "Processes to use. One a core if left out.", ge=1)

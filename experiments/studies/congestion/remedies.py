@@ -12,16 +12,17 @@ from environment.areas import AreaCode
 from environment.data.sources import DataSettings
 from environment.grid.feeders import FeederSettings
 from environment.ledger import REST_OF_SYSTEM
-from environment.settings import Settings, key
+from environment.settings import key
 from experiments.outcome import Outcome
 from experiments.report.summary_tables import source_line
 from experiments.scenario import Scenario
 from experiments.studies._runs import finished
+from experiments.study import ParallelParameters
 
 _DSO_OUTLAY = ("grid_losses", "reinforcement", "relief", "relief_capacity", "relief_penalty")
 
 
-class Parameters(Settings):
+class Parameters(ParallelParameters):
     area: AreaCode = key("DK2", "The bidding area.")
     start: date = key(date(2021, 1, 11), "The first market day.")
     days: int = key(21, "Number of market days.", ge=3, le=7320)
@@ -38,7 +39,6 @@ class Parameters(Settings):
     feeders: FeederSettings = key(FeederSettings(), "")
     relief: ReliefSettings = key(ReliefSettings(), "The terms of relief. Both contracts are run.")
     seeds: int = key(3, "Replications.", ge=1, le=1000)
-    workers: int | None = key(None, "Processes. One a core if left out.", ge=1)
 
     @field_validator("shares", mode="before")
     @classmethod

@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from experiments.report.page import Chart, Page, Section
+from experiments.report.spread import plus_minus
 from experiments.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, figure
 from experiments.studies._games import beside_published, changed_notices, source_line
 from experiments.studies.governance.cases import Parameters
@@ -149,11 +150,8 @@ def _switching(p: Parameters, history: pd.DataFrame, structures: pd.DataFrame) -
         list(HEADINGS.items())[2:]
     )
     for name, heading in headings.items():
-        pairs = zip(structures[name], structures[f"{name}_ci95"], strict=True)
         digits = 2 if name in ("price", "consumer_profit") else 1
-        table[heading] = [
-            f"{mean:z.{digits}f}" + ("" if pd.isna(half) else f" ±{half:.{digits}f}") for mean, half in pairs
-        ]
+        table[heading] = [plus_minus(row, name, digits) for _, row in structures.iterrows()]
     return [
         f"Consumers' quadratic and fixed costs vary by {p.switching_cost_spread:.0%} each way. In each round an agent "
         f"reconsiders with probability {p.review_probability:g}. The aggregator outbids a consumer's best "

@@ -8,12 +8,13 @@ from pydantic import model_validator
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
 from environment.regulation import SettlementRule
-from environment.settings import KeyedError, Settings, key
+from environment.settings import KeyedError, key
+from experiments.study import ParallelParameters
 
 _EARLIEST, _LATEST = date(1980, 1, 1), date(2100, 1, 1)
 
 
-class Parameters(Settings):
+class Parameters(ParallelParameters):
     area: AreaCode = key("FI", "The bidding area.")
     data: DataSettings = key(DataSettings(), "")
     day: date = key(date(2018, 3, 14), "The market day of the paper's three cases.", ge=_EARLIEST, le=_LATEST)
@@ -32,7 +33,6 @@ class Parameters(Settings):
     fixed_load_kw: float = key(0.6, "A house's mean load besides heating. Its shape is the area's.", "kW", gt=0, le=100)
     check_yearly_heating: bool = key(True, "Whether to run the stock through a year, for its kWh/m2.")
     seeds: int = key(1, "Repetitions of the month, with other draws and forecast errors.", ge=1, le=1000)
-    workers: int | None = key(None, "Processes to run on. One a core if left out.", ge=1)
 
     @model_validator(mode="after")
     def _keeps_no_more_than_drawn(self) -> Self:

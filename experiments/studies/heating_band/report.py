@@ -1,12 +1,12 @@
 """The experiment's report."""
 
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from environment.data.dataset import SYNTHETIC
 from experiments.report.page import Chart, Page, Section
+from experiments.report.spread import plus_minus
+from experiments.report.summary_tables import source_line
 from experiments.studies.heating_band import figures
 from experiments.studies.heating_band.figures import KNOWLEDGE, LABELS, PUBLISHED_COST_EUR, PUBLISHED_PROFIT_EUR
 from experiments.studies.heating_band.parameters import Parameters
@@ -95,7 +95,13 @@ def page(given: Parameters, day: Record, month: Record, more: dict[str, pd.DataF
     ]
     notices = ["The paper's day gives agents perfect foresight of prices and weather, which real ones lack."]
     notices += dict.fromkeys([*day.notices, *month.notices])
-    return Page("Trading a temperature band", _finding(given, results, more["month"]), _source(day), sections, notices)
+    return Page(
+        "Trading a temperature band",
+        _finding(given, results, more["month"]),
+        source_line(day.sources),
+        sections,
+        notices,
+    )
 
 
 def _finding(given: Parameters, results: pd.DataFrame, month: pd.DataFrame) -> str:
@@ -108,8 +114,8 @@ def _finding(given: Parameters, results: pd.DataFrame, month: pd.DataFrame) -> s
         f"{PUBLISHED_PROFIT_EUR['da_rt']}). Over {given.month_days} days it takes the daily profit from "
         f"{cases.loc['perfect', 'base'].profit_eur:.2f} to {foreseen.profit_eur:.2f} with foresight, and from "
         f"{cases.loc['none', 'base'].profit_eur:.2f} to {honest.profit_eur:.2f} with honest forecasts. The value of "
-        f"the stochastic solution over bidding the mean is {_with_interval(foreseen, 'over_mean_bid_eur')} EUR a day "
-        f"with foresight, and {_with_interval(honest, 'over_mean_bid_eur')} without."
+        f"the stochastic solution over bidding the mean is {plus_minus(foreseen, 'over_mean_bid_eur')} EUR a day "
+        f"with foresight, and {plus_minus(honest, 'over_mean_bid_eur')} without."
     )
 
 
@@ -122,15 +128,11 @@ def _survival(month: pd.DataFrame) -> str:
         ratio = f"the second is {honest.gain_eur / foreseen.gain_eur:.0%} of the first"
     imbalance_kwh = (cases["long_kwh"] + cases["short_kwh"]).xs("base", level="case")
     return (
-        f"DA+RT gains {_with_interval(foreseen, 'gain_eur')} EUR a day over Base with foresight, and "
-        f"{_with_interval(honest, 'gain_eur')} with honest forecasts: {ratio}. The two start from different places. "
+        f"DA+RT gains {plus_minus(foreseen, 'gain_eur')} EUR a day over Base with foresight, and "
+        f"{plus_minus(honest, 'gain_eur')} with honest forecasts: {ratio}. The two start from different places. "
         f"Base has {imbalance_kwh['perfect']:.1f} kWh of imbalance a day for the band to mend with foresight, and "
         f"{imbalance_kwh['none']:.1f} kWh when it must guess the prices that the houses will answer."
     )
-
-
-def _with_interval(case: Any, column: str) -> str:
-    return f"{case[column]:.2f} ± {case[f'{column}_ci95']:.2f}"
 
 
 def _losers(houses: pd.DataFrame, foresight: str) -> str:
@@ -149,10 +151,3 @@ def _shown(table: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
         if name in table:
             shown.insert(0, heading, table[name].map(words))
     return shown
-
-
-def _source(record: Record) -> str:
-    files = dict.fromkeys(Path(source).name for source in record.sources.values() if source != SYNTHETIC)
-    synthetic = [name for name, source in record.sources.items() if source == SYNTHETIC]
-    parts = [f"Data: {', '.join(files)}."] if files else []
-    return " ".join(parts + ([f"Synthetic, not measured: {', '.join(synthetic)}."] if synthetic else []))

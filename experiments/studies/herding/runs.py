@@ -14,11 +14,12 @@ from environment.arrays import KWH_PER_MWH, STEP_H
 from environment.data.sources import DataSettings
 from environment.grid.feeders import FeederSettings
 from environment.ledger import REST_OF_SYSTEM
-from environment.settings import KeyedError, Settings, key
+from environment.settings import KeyedError, key
 from experiments.outcome import Outcome
 from experiments.report.summary_tables import source_line
 from experiments.scenario import Scenario
 from experiments.simulation import Simulation
+from experiments.study import ParallelParameters
 
 MARKETS = ("fixed", "bids_no_learning", "bids", "bids_limits")
 REMEDY_MARKETS = ("fixed", "bids")
@@ -26,7 +27,7 @@ _PLANTS_KW_PER_HOUSEHOLD = np.repeat([0.125, 1.0], [24, 6])
 """Small where the load usually lies, or many hours would share one price."""
 
 
-class Parameters(Settings):
+class Parameters(ParallelParameters):
     area: AreaCode = key("DK2", "The bidding area.")
     start: date = key(date(2021, 2, 1), "The first market day.")
     days: int = key(28, "Number of market days.", ge=3, le=7320)
@@ -51,7 +52,6 @@ class Parameters(Settings):
     activation_h: int = key(4, "Length of the long activation, which begins at 17:00.", "h", ge=1, le=12)
     release_h: int = key(4, "Length of its gradual release.", "h", ge=1, le=8)
     seeds: int = key(4, "Replications.", ge=1, le=1000)
-    workers: int | None = key(None, "Processes. One a core if left out.", ge=1)
 
     @field_validator("shares", mode="before")
     @classmethod

@@ -15,10 +15,11 @@ from environment.areas import AREAS, AreaCode
 from environment.calendar import Calendar
 from environment.data.loading import load_dataset
 from environment.data.sources import DataSettings
-from environment.settings import Settings, key
+from environment.settings import key
 from experiments.outcome import Outcome
 from experiments.scenario import Scenario
 from experiments.simulation import Simulation
+from experiments.study import ParallelParameters
 
 Period = Literal["year", "week"]
 Forecast = Literal["paper", "perfect", "error_20", "last_hour", "honest"]
@@ -66,7 +67,7 @@ class ThousandCustomers(OtherCustomersSettings):
     imbalance: float = key(0.02, "Their imbalance over their load, in every hour.", "share", gt=0, le=1)
 
 
-class Parameters(Settings):
+class Parameters(ParallelParameters):
     area: AreaCode = key("DK2", "The bidding area.")
     year: int = key(2021, "The year that is run.", ge=1980, le=2099)
     days: int = key(365, "Length of the period `year`, from 1 January.", ge=1, le=366)
@@ -79,7 +80,6 @@ class Parameters(Settings):
     )
     seeds: int = key(4, "Replications of the main results.", ge=1, le=1000)
     other_seeds: int = key(1, "Replications of each other forecast over the year; at most `seeds`.", ge=1, le=1000)
-    workers: int | None = key(None, "Processes. One a core if left out.", ge=1)
     other_customers: ThousandCustomers = key(ThousandCustomers(), "")
     data: DataSettings = key(DataSettings(), "")
 

@@ -1,11 +1,11 @@
 """The experiment's page."""
 
-from pathlib import Path
 
 import pandas as pd
 
 from environment.data.dataset import SYNTHETIC
 from experiments.report.page import Chart, Page, Section, format_cell
+from experiments.report.summary_tables import source_line
 from experiments.studies.portfolio import analysis, figures
 from experiments.studies.portfolio.analysis import span
 from experiments.studies.portfolio.cases import FORECASTS, NAMES, Parameters, Replication
@@ -54,7 +54,11 @@ def page(given: Parameters, runs: list[Replication], results: pd.DataFrame, tabl
     ]
     sources = {name: source for run in runs for name, source in run.sources.items()}
     return Page(
-        "Which portfolio pays", _finding(given, forecasts), _source(given, sources), sections, _notices(runs, sources)
+        "Which portfolio pays",
+        _finding(given, forecasts),
+        f"{given.area}, {given.year}. {source_line(sources)}",
+        sections,
+        _notices(runs, sources),
     )
 
 
@@ -80,11 +84,6 @@ def _finding(given: Parameters, forecasts: pd.DataFrame) -> str:
                 f"{span(table['household_profit_eur'])} EUR between them.{ranking if saving.nunique() > 1 else ''}"
             )
     return f"{given.area}, {_length(given, period)}. {' '.join(sentences)}"
-
-
-def _source(given: Parameters, sources: dict[str, str]) -> str:
-    files = dict.fromkeys("/".join(Path(source).parts[-2 if "*" in source else -1 :]) for source in sources.values())
-    return f"Data for {given.area}, {given.year}: {', '.join(files)}."
 
 
 def _notices(runs: list[Replication], sources: dict[str, str]) -> list[str]:

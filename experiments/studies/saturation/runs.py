@@ -11,11 +11,12 @@ from agents.producer import ProducerSettings
 from environment.areas import AreaCode
 from environment.arrays import KWH_PER_MWH
 from environment.data.sources import DataSettings
-from environment.settings import Settings, key
+from environment.settings import key
 from experiments.outcome import Outcome
 from experiments.report.summary_tables import source_line
 from experiments.scenario import Scenario
 from experiments.studies._runs import finished
+from experiments.study import ParallelParameters
 
 SERVICES: dict[str, dict[str, Any]] = {
     "reserve": {"aggregator.strategy": "frequency_reserve", "households.sites.battery.behaviour": "reserve_only"},
@@ -33,7 +34,7 @@ _MOST_KWH = 1e6
 _SITES = 5
 
 
-class Parameters(Settings):
+class Parameters(ParallelParameters):
     area: AreaCode = key("DK2", "The bidding area.")
     start: date = key(date(2021, 10, 4), "The first market day.")
     days: int = key(28, "Number of market days.", ge=2, le=7320)
@@ -52,7 +53,6 @@ class Parameters(Settings):
     )
     producers: dict[str, ProducerSettings] = key(_PRODUCERS, "The plants whose profit is followed.", min_length=1)
     seeds: int = key(3, "Replications.", ge=1, le=1000)
-    workers: int | None = key(None, "Processes. One a core if left out.", ge=1)
 
     @field_validator("fleets", mode="before")
     @classmethod

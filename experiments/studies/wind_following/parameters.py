@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
-from environment.settings import Settings, key
+from environment.settings import key
+from experiments.study import ParallelParameters
 
 
-class Parameters(Settings):
+class Parameters(ParallelParameters):
     area: AreaCode = key("SE3", "The bidding area.")
     year: int = key(2010, "The calendar year of the series.", ge=1981, le=2098)
     data: DataSettings = key(DataSettings(), "")
@@ -28,7 +29,6 @@ class Parameters(Settings):
     season_days: int = key(247, "Days of the heating season, from 17 September.", ge=2, le=247)
     sensitivities: bool = key(True, "Whether the single days are run for every case, or only for the reference.")
     seeds: int = key(3, "Seasons, each with its own synthetic series and forecast errors.", ge=1, le=1000)
-    workers: int | None = key(None, "Processes. One a core if left out.", ge=1)
 
 
 @dataclass(frozen=True)
