@@ -79,6 +79,9 @@ def finding(summary: dict[str, Any]) -> str:
         f"Over {summary['days']} days the households {did(sum(figures['gain_eur'] for figures in homes))} in all, "
         f"and the aggregator {did(actors['aggregator']['gain_eur'])}, against the baseline ({changes})."
     )
+    for name, figures in actors.items():
+        if name.startswith("competitors."):
+            text += f" Its competitor {name.partition('.')[2]} {did(figures['gain_eur'])}."
     wear = summary["comfort"]["battery_wear_eur"] - summary["comfort"]["baseline_battery_wear_eur"]
     if abs(wear) >= 0.5:
         text += f" Their batteries wore {format_cell(abs(wear))} EUR {'more' if wear > 0 else 'less'}."

@@ -11,10 +11,11 @@ from agents.enrolment.settings import EnrolmentSettings
 from agents.household import RETAILER
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
-from environment.settings import KeyedError, Settings, key
+from environment.settings import KeyedError, key
 from experiments.outcome import Outcome
 from experiments.scenario import Scenario
 from experiments.simulation import Simulation
+from experiments.study import ParallelParameters
 
 Share = Annotated[float, Field(gt=0, le=1)]
 Price = Annotated[float, Field(ge=0, le=1e5)]
@@ -22,7 +23,7 @@ CRITICAL_MASS, COLLAPSE, COMPETITION, MONTHLY, OFF = "critical mass", "collapse"
 IDLE = "idle"
 
 
-class Parameters(Settings):
+class Parameters(ParallelParameters):
     area: AreaCode = key("DK2", "The bidding area.")
     start: date = key(date(2021, 1, 1), "The first market day.")
     days: int = key(112, "Length of each run.", ge=4, le=7320)
@@ -43,7 +44,6 @@ class Parameters(Settings):
     most_aggregators: int = key(3, "Competition is run with one aggregator, and up to this many.", ge=2, le=8)
     enrolment: EnrolmentSettings = key(EnrolmentSettings(), "")
     seeds: int = key(4, "Replications.", ge=1, le=1000)
-    workers: int | None = key(None, "Processes. One a core if left out.", ge=1)
     data: DataSettings = key(DataSettings(), "")
 
     @model_validator(mode="after")

@@ -1,6 +1,5 @@
 """The experiment's page."""
 
-
 import pandas as pd
 
 from environment.data.dataset import SYNTHETIC
