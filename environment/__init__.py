@@ -3,5 +3,17 @@
 from environment.clock import Phase
 from environment.errors import InputError
 from environment.messages import Award, Bid, ControlSignal, MeterReading, Offer, Settlement
+from environment.settings import Settings, key
 
-__all__ = ["Award", "Bid", "ControlSignal", "InputError", "MeterReading", "Offer", "Phase", "Settlement"]
+__all__ = [
+    "Award",
+    "Bid",
+    "ControlSignal",
+    "InputError",
+    "MeterReading",
+    "Offer",
+    "Phase",
+    "Settings",
+    "Settlement",
+    "key",
+]

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -133,3 +135,21 @@ def test_compare_names_the_keys_and_figures_that_differ(tmp_path):
     assert all(text in printed for text in ("households.homes.count", "peaks.load_kw"))
     assert "hours " not in printed
     assert flexflock("compare", tmp_path / "2", tmp_path)[0] == 2
+
+
+def test_a_kill_while_writing_leaves_the_earlier_result_whole(tmp_path):
+    write(tmp_path / "out", a="old")
+    script = (
+        "import os, pathlib, signal, sys; from experiments.folder import writing\n"
+        "with writing(pathlib.Path(sys.argv[1])) as draft:\n"
+        "    (draft / 'a').write_text('new'); os.kill(os.getpid(), signal.SIGKILL)"
+    )
+    assert subprocess.run([sys.executable, "-c", script, tmp_path / "out"], check=False).returncode == -9
+    assert contents(tmp_path / "out") == {"a": "old"}
+    write(tmp_path / "out", a="newer")
+    assert contents(tmp_path / "out") == {"a": "newer"}
+
+
+def test_help_loads_none_of_the_heavy_libraries():
+    script = "import sys, experiments.cli; print({'numpy', 'pandas', 'mesa', 'numba', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
