@@ -153,7 +153,7 @@ def _section(parameters: Parameters, table: pd.DataFrame, by_item: pd.DataFrame,
     groups = drawn.groupby(drawn["homes"].where(drawn["homes"] == "battery", part), sort=False)
     charts = [split(str(name), group, unit, caption) for name, group in groups]
     sources = "The aggregator's gain by where it comes from. Each market's figure includes the energy traded there."
-    money = [_money(rows), *_losses(table, part)]
+    money: list[str | pd.DataFrame] = [_money(rows), *_losses(table, part)]
     return Section(heading, [text, *money, *charts, _costs(rows), sources, _by_market(by_item, part)])
 
 
