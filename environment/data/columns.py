@@ -11,6 +11,7 @@ from environment.data.kinds import (
     AREA_NAMES,
     FOREIGN,
     KINDS,
+    LABEL_HEADING,
     OTHER_AREAS,
     TELLING_FILE_NAMES,
     THE_VALUE,
@@ -24,6 +25,7 @@ from environment.data.units import currency_in, fits
 from environment.errors import InputError
 
 _AREA_HEADING = r"area|\bmba\b|zone$|\bbzn\b|omrade|alue|region|map code"
+_OTHER_AREA = r"^(\w+)(?: lu)?(?: price\b.*)?$|\b(?:bzn|cty|cta|(?:sweden|norway|denmark)(?= (?:se|no|dk)$)) (\w+)"
 _MOST_LABELS = 60
 _AREA_PATTERNS = {code: rf"\b({code.lower()}|{AREA_NAMES.get(code, code.lower())})\b" for code in (*AREAS, "SYS")}
 
@@ -38,6 +40,8 @@ class Choice:
     column: int
     label: str = ""
     """What the chosen rows say that they are, in a file that lists several quantities below each other."""
+    guessed: bool = False
+    """Whether it was taken only because no other column was left."""
 
     @property
     def heading(self) -> str:
@@ -49,7 +53,7 @@ def area_in(text: str) -> str | None:
     found = [code for code, pattern in _AREA_PATTERNS.items() if says(text, pattern)]
     found += [code.upper() for code in re.findall(r"\b(?:se|no|dk) (?=[1-5]\b)\d", words(text))]
     found = list(dict.fromkeys(code.replace(" ", "") for code in found))
-    if not found and (other := re.search(r"^(\w+)(?: lu)?(?: price\b.*)?$|\b(?:bzn|cty|cta) (\w+)", words(text))):
+    if not found and (other := re.search(_OTHER_AREA, words(text))):
         found = [other[2].upper()] if other[2] else [code for code in OTHER_AREAS if code.lower() == other[1]]
     return found[0] if len(found) == 1 else None
 
@@ -108,10 +112,34 @@ def choose(table: Table, name: str, area: str | None, heading: str | None, times
             f"no column looks like {name}. {about} columns are {quoted(map(table.heading, others), 30)}. "
             "Check the file, or set `column`."
         )
+    if not labelled:
+        _check_labels(table, [n for n in others if n not in numeric], name)
     plain = _narrowed(plain, lambda n: area_in(table.headings[n]) == area and _has_values(table, n))
     plain = _narrowed(plain, lambda n: says(table.headings[n], THE_VALUE))
     column = _the_one(table, plain, name)
-    return [Choice(rows, column, label) for label, rows in labelled] or [Choice(table, column)]
+    return [Choice(rows, column, label) for label, rows in labelled] or [
+        Choice(table, column, guessed=not _is_told(table, column, name))
+    ]
+
+
+def _is_told(table: Table, column: int, name: str) -> bool:
+    """Whether a title or the file's name says what a plain column holds. A bare price is the spot price."""
+    heading = table.headings[column]
+    if name == "spot_price" and (says(heading, THE_VALUE) or currency_in(heading) or area_in(heading)):
+        return True
+    return any(says(text, pattern) for text in (*table.preamble, table.name) for pattern in KINDS[name].names)
+
+
+def _check_labels(table: Table, texts: list[int], name: str) -> None:
+    """Refuses a file whose rows all say that they are something else."""
+    for column in texts:
+        if says(table.headings[column], LABEL_HEADING):
+            labels = distinct(table.sample(column))[0].to_pylist()
+            if labels and all(_means_another(label, name) for label in labels):
+                raise NoSuchColumnError(
+                    f"no row looks like {name}: '{table.heading(column)}' has {quoted(labels)}. "
+                    "Check the file, or set `column`."
+                )
 
 
 def _narrowed(columns: list[int], better: Callable[[int], bool]) -> list[int]:

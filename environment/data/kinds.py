@@ -24,12 +24,13 @@ class Kind:
     """Headings of parts that add up to the series."""
 
 
-_PRICE = r"price|pris|hinta"
-_VOLUME = r"volume|volym|\bbids?\b|capacity|flow|turnover|act (bal|spec)|\bbuy\b|\bsell\b|differ"
+_PRICE = r"price|pris|hinta|hinnat"
+_VOLUME = r"volume|volym|\bbids?\b|capacity|flow|turnover|act (bal|spec)|\bbuy\b|\bsell\b|differ|ordered|purchased"
 _UP = r"\bupp?\b|\bopp?\b|up reg|upp reg|opp? reg|price up|up price|upward|ylos"
 _DOWN = r"down|\bned\b|ned reg|alas"
 _IMBALANCE = r"imbalance|obalans|ubalan[cs]|tasesahko|tasepoikkeama"
-_RESERVE = r"fcr|ffr|a frr|frequency containment"
+_RESERVE = r"fcr|ffr|a frr|frequency containment|reservi|^m frr (up|down) price (eur|dkk)$"
+"""The last is Energinet's price of mFRR capacity, not of energy."""
 _FCR_N = r"fcr n|normal operation|kayttoreservi"
 _FCR_D = r"fcr d(?!kk)|disturbance|hairioreservi"
 _FORECAST = r"forecast|prognos|ennuste|planerad|planned|day ahead|capacity"
@@ -52,7 +53,7 @@ KINDS = {
         "capacity_price", "EUR/MW", (0.0, 15_000.0), (rf"^(?=.*({_FCR_D}))(?=.*({_MONEY}))", r"^fcr d( upp?)?$"),
         rf"volume|activ|{_DOWN}",
     ),
-    "frequency": Kind("frequency", "Hz", (45.0, 55.0), (r"frequency|frekvens|taajuus|\bfreq\b|\bhz\b",), r"reserve"),
+    "frequency": Kind("frequency", "Hz", (45.0, 55.0), (r"frequency|frekvens|taajuus|\bfreq\b|\bhz\b",), r"reserv"),
     "fcr_n_up_activation": Kind("share", "share", (0.0, 1.0), (r"fcr n (activation )?up",), _MONEY),
     "fcr_n_down_activation": Kind("share", "share", (0.0, 1.0), (r"fcr n (activation )?(down|ned)",), _MONEY),
     "fcr_d_activation": Kind("share", "share", (0.0, 1.0), (r"fcr d(?!kk)",), rf"{_MONEY}|{_DOWN}"),
@@ -77,14 +78,20 @@ KINDS = {
     "load": Kind(
         "power", "MW", (0.0, 200_000.0),
         (r"total load|total con|gross con", r"\bload|consumption|demand|forbruk|forbrug|kulutus"),
-        rf"{_FORECAST}|pumped|storage|loss", by_area=True,
+        rf"{_FORECAST}|pumped|storage|loss|satisfied demand", by_area=True,
     ),
 }  # fmt: skip
 
-UNSPECIFIC = rf"{_FORECAST}|{_VOLUME}|\bid\b|code|type|quality|kvalitet|sequence|version|latitud|longitud|^total$"
+UNSPECIFIC = (
+    rf"{_FORECAST}|{_VOLUME}|\bid\b|code|type|quality|kvalitet|sequence|version|latitud|longitud|^total$|period"
+    r"|sunshine|solsken|paiste|direction|riktning|retning|suunta|\b(m s|km h|[mc]m|h pa)$"
+)
 """Columns that are never taken just because no other is left."""
 THE_VALUE = r"price|pris|hinta|value|varde|verdi|arvo|avraknad|actual"
 """Among columns that name no series, the one to take."""
+LABEL_HEADING = r"product|type|parameter|variable|series"
+"""Columns that say what each row holds."""
+WITH_VAT = r"\b(in[ck]l\w*|sis\w*|med|with) (moms|mva|vat|alv)\b"
 FOREIGN = (
     r"solar|nuclear|hydro|fossil|biomass|precipitation|nederbord|nedbor|humidity|fuktighet|cloud|pressure|lufttryck|snow"
     r"|speed|hastighet"

@@ -10,7 +10,7 @@ from environment.areas import AREAS, MARKET_TIMEZONE
 from environment.data.columns import Choice, NoSuchColumnError, area_in, choose, rows_of_area
 from environment.data.frequency import ACTIVATIONS, NOMINAL_HZ, activation, is_biased
 from environment.data.hourly import Samples, to_hours
-from environment.data.kinds import KINDS
+from environment.data.kinds import KINDS, WITH_VAT
 from environment.data.opening import (
     check_possible,
     held_notices,
@@ -173,6 +173,12 @@ def _read_part(label: str, choice: Choice, holds: str, source: SeriesSource, are
     samples = Samples(utc_of(times, zone, ~np.isnan(values), marks_end), values, table.lines)
     samples = without_duplicates(samples, times, column)
     notices = [*table.notices, *times.notices, *zone_notices, unit.notice]
+    if choice.guessed:
+        notices.append(
+            f"nothing says that '{choice.heading}' is {holds}. If it is, set `column`; if not, change the file."
+        )
+    if says(choice.heading, WITH_VAT):
+        notices.append(f"'{choice.heading}' includes VAT, which the bills add again. Give prices without it.")
     if marks_end and not source.time_marks:
         notices.append("each time was taken as the end of its interval. `time_marks` sets that.")
     elif not source.time_marks and says(choice.heading, r"^shortwave radiation(?! instant)"):

@@ -33,6 +33,8 @@ _SUM_LABEL = (
 )
 _LOCAL = r"local|lokal|paikalli|svensk|norsk|suomen"
 _ZONE_BY_HEADING = {r"(hour|time|minutes\d*) dk$": "Europe/Copenhagen", "normaltid": "+01:00"}
+_FINNISH = r"^(havaintoasema|observations? station)$|paikalli|suomen"
+"""Headings, FMI's among them, by which local time is Finland's whatever the area."""
 _NORD_POOL = r"nord pool|elspot|data was last updated"
 
 
@@ -191,6 +193,8 @@ def stated_zone(times: Times, local_zone: str) -> tuple[str | None, bool]:
         return zone, True
     if _is_nord_pool(table, column):
         return MARKET_TIMEZONE, False
+    if any(says(heading, _FINNISH) for heading in table.headings[:40]):
+        local_zone = "Europe/Helsinki"
     return local_zone if says(column.heading, _LOCAL) else None, False
 
 
