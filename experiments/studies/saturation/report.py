@@ -70,8 +70,7 @@ def _losses(table: pd.DataFrame, parameters: Parameters) -> Chart:
 
 
 def _shown(rows: pd.DataFrame, columns: dict[str, tuple[str, int, float]]) -> pd.DataFrame:
-    front = rows[["service", "prices", "batteries"]].assign(service=[_SERVICES[name][0] for name in rows["service"]])
-    return pd.concat([front, with_intervals(rows, columns)], axis=1)
+    return pd.concat([rows[["service", "prices", "batteries"]], with_intervals(rows, columns)], axis=1)
 
 
 def halved_at(rows: pd.DataFrame) -> int | None:
@@ -85,11 +84,13 @@ def _story(table: pd.DataFrame, service: str, price: str, name: str, unit: str) 
     rows = _of(table, service)
     first: pd.Series[Any] = rows.iloc[0]
     last, fixed = rows.iloc[-1], _of(table, service, "fixed").iloc[-1]
-    halved = f", under half by {fleet:,}" if (fleet := halved_at(rows)) else ""
+    halved = f", under half of that as one of {fleet:,}" if (fleet := halved_at(rows)) else ""
+    # Where no plant sells reserve, the run without batteries holds no auction, and the price is the fixed one.
+    before = fixed[price] if pd.isna(last[f"first_{price}"]) else last[f"first_{price}"]
     return (
         f"a battery earns {plus_minus(first, 'earnings_eur')} EUR as one of {first['batteries']:,}{halved}, and "
         f"{plus_minus(last, 'earnings_eur')} as one of {last['batteries']:,} ({plus_minus(fixed, 'earnings_eur')} at "
-        f"fixed prices). The {name} goes from {last[f'first_{price}']:.0f} to {last[price]:.0f} {unit}, and the "
+        f"fixed prices). The {name} goes from {before:.0f} to {last[price]:.0f} {unit}, and the "
         f"producers lose {plus_minus(last, 'producers_lost_eur', 0, 1e-3)} thousand EUR."
     )
 
@@ -104,6 +105,7 @@ def page(parameters: Parameters, table: pd.DataFrame, series: list[Series]) -> P
     largest = table[table["batteries"] == parameters.fleets[-1]]
     losses = {"producers_profit_eur": ("profit without batteries", 0, 1e-3), "producers_lost_eur": ("lost", 0, 1e-3)}
     losses |= {f"lost_eur.{name}": (f"by {name}", 0, 1e-3) for name in parameters.producers}
+    losses |= {"reserve_income_lost_eur": ("FCR-N income lost", 0, 1e-3)}
     both = _of(largest, "both").iloc[0]
     sections = [
         Section(
@@ -125,6 +127,8 @@ def page(parameters: Parameters, table: pd.DataFrame, series: list[Series]) -> P
                 "These are the model's plants only; the rest of the system's loss is not counted.",
                 _losses(table, parameters),
                 _shown(largest, losses),
+                "A plant keeps its reserve band by the expected spot price, and so underrates what the band costs. "
+                "A low reserve price spares it some of those mistakes, so its lost profit can fall as the fleet grows.",
             ],
         ),
         Section("For one battery", [_shown(table, _BATTERY)]),
@@ -136,7 +140,9 @@ def page(parameters: Parameters, table: pd.DataFrame, series: list[Series]) -> P
         "fleet. The plants are invented too.",
         f"{parameters.days} days, not a year. Batteries of {parameters.capacity_kwh:g} kWh and {parameters.power_kw:g} "
         f"kW, with no other load behind their meters, and fees and taxes of {parameters.fees_eur_per_mwh:g} EUR/MWh.",
-        f"After ± stands half the 95% interval over {parameters.seeds} seed(s). Seeds draw only the synthetic series, "
-        "so with prices from files the intervals say nothing of other weeks.",
+        f"After ± stands half the 95% interval over {parameters.seeds} seeds. Seeds draw only the synthetic series, "
+        "so with prices from files the intervals say nothing of other weeks."
+        if parameters.seeds > 1
+        else "One seed, so there are no intervals.",
     ]
     return Page("Saturation", finding, series[0].source, sections, notices)

@@ -13,6 +13,7 @@ from environment.arrays import KWH_PER_MWH
 from environment.data.sources import DataSettings
 from environment.settings import key
 from experiments.outcome import Outcome
+from experiments.overrides import flattened, overridden
 from experiments.report.summary_tables import source_line
 from experiments.scenario import Scenario
 from experiments.studies._runs import finished
@@ -58,6 +59,16 @@ class Parameters(ParallelParameters):
     @classmethod
     def _as_list(cls, fleets: Any) -> Any:
         return [fleets] if isinstance(fleets, int) else fleets
+
+    @field_validator("producers", mode="before")
+    @classmethod
+    def _over_the_defaults(cls, plants: Any) -> Any:
+        """A key of one of the default plants changes that plant, and keeps the others."""
+        if not isinstance(plants, dict) or not any(
+            name in _PRODUCERS and isinstance(keys, dict) and "kind" not in keys for name, keys in plants.items()
+        ):
+            return plants
+        return overridden({name: plant.model_dump() for name, plant in _PRODUCERS.items()}, flattened(plants))
 
     @field_validator("fleets")
     @classmethod
@@ -115,6 +126,12 @@ def _profits_eur(outcome: Outcome, parameters: Parameters) -> dict[str, float]:
     return profits_eur
 
 
+def _plants_reserve_eur(outcome: Outcome) -> float:
+    ledger = outcome.ledger
+    paid = ledger["payee"].str.startswith("producers.") & (ledger["item"] == "fcr_n_capacity")
+    return float(ledger["amount_eur"][paid].sum())
+
+
 def _prices(outcome: Outcome) -> dict[str, float]:
     hourly = outcome.hourly
     days = hourly["spot_price_eur_per_mwh"].groupby(hourly["time"].dt.tz_convert("Europe/Brussels").dt.date)
@@ -160,6 +177,7 @@ def grow(case: tuple[Parameters, int, bool]) -> Series:
                 | _prices(outcome)
                 | {f"first_{name}": value for name, value in _prices(nothing).items()}
                 | {"producers_lost_eur": sum(lost_eur.values()), "producers_profit_eur": sum(before_eur.values())}
+                | {"reserve_income_lost_eur": _plants_reserve_eur(nothing) - _plants_reserve_eur(outcome)}
                 | {f"lost_eur.{name}": eur for name, eur in lost_eur.items()}
             )
             notices += outcome.digest.notices

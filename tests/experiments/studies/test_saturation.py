@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from experiments.studies.saturation import STUDY
+from experiments.studies.saturation.runs import Parameters, grow
 from tests.helpers import data_files
 
 
@@ -25,3 +26,21 @@ def test_earnings_fall_only_where_prices_move(tmp_path):
     assert large["lost_eur.peaker"] > 0
     assert large["imbalance_kwh"] == pytest.approx(0, abs=1e-4)
     assert f"{large['earnings_eur']:.2f} as one of 2,000,000" in findings.page.finding
+
+
+def test_one_plants_key_keeps_the_others_and_no_plant_need_sell_reserve():
+    findings = STUDY.run({"days": 2, "fleets": 1000, "producers.hydro.fcr_n_mw": 0}, quick=True)
+    assert {"lost_eur.hydro", "lost_eur.wind"} <= set(findings.table)
+    assert (findings.table["reserve_income_lost_eur"] == 0).all()
+    assert "nan" not in findings.page.finding
+
+
+def test_hydros_lost_reserve_income_is_its_band_times_the_fall_in_price(tmp_path):
+    spot = np.full(48, 90.0)
+    series = {"spot_price": spot, "up_price": spot, "down_price": spot, "fcr_n_price": np.full(48, 40.0)}
+    parameters = Parameters(days=2, fleets=[10_000], data=data_files(tmp_path, "2021-10-04", **series))
+    row = grow((parameters, 1, True)).rows.set_index("service").loc["reserve"]
+    # A battery bids half of its usable 8 kWh, with a quarter of the bid kept free.
+    # The plant knows no reserve price on the first day, and sells its 30 MW on the second.
+    fleet_mw = 10_000 * 0.004 / 1.25
+    assert row["reserve_income_lost_eur"] == pytest.approx(24 * 30 * 0.15 * fleet_mw, rel=0.01)
