@@ -1,8 +1,11 @@
 """Fits the series of a scenario to its hours."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 
+from environment.areas import AREAS, AreaCode
 from environment.arrays import Floats
 from environment.calendar import HOUR, Calendar
 from environment.data.dataset import Dataset, Series
@@ -36,6 +39,12 @@ def load_dataset(settings: DataSettings, calendar: Calendar, seed: int) -> Datas
             notices.setdefault(notice, []).append(name)
     told = [f"{', '.join(names)}: {notice}" for notice, names in notices.items()]
     return Dataset(given, Synthesiser(calendar, Streams(seed), given), told)
+
+
+def check_covers(settings: DataSettings, area: AreaCode, start: date, days: int, keys: str) -> None:
+    """For a period that an experiment reaches only after minutes. `keys` are those that set it."""
+    with blaming(f"for the period of {keys}"):
+        load_dataset(settings, Calendar(AREAS[area], start, days), seed=0)
 
 
 def _fit(

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from environment.data.loading import check_covers
 from experiments.studies.battery_fleet import earnings, margin, week
 from experiments.studies.battery_fleet.parameters import Parameters
 from experiments.studies.battery_fleet.report import page
@@ -9,7 +10,16 @@ from experiments.studies.battery_fleet.sites import Provenance
 from experiments.study import Findings, Study
 
 
+def _check_periods(p: Parameters) -> None:
+    check_covers(p.data, p.area, p.start, p.days, "`start` and `days`")
+    if p.earnings.sites:
+        check_covers(p.data, p.area, p.earnings.start, p.earnings.days, "`earnings.start` and `earnings.days`")
+    if p.margin.sizes:
+        check_covers(p.data, p.area, p.margin.start, 2 * p.margin.days, "`margin.start` and twice `margin.days`")
+
+
 def investigate(parameters: Parameters) -> Findings:
+    _check_periods(parameters)
     provenance = Provenance()
     growth, variants = week.compare(parameters, provenance)
     tables: dict[str, pd.DataFrame] = {"variants": variants}
@@ -25,7 +35,7 @@ STUDY = Study(
     Parameters,
     investigate,
     quick={
-        "sizes": [1, 45],
+        "sizes": [1, 45, 60],  # with so short a history, 45 batteries are too small for the minimum bid
         "metered_sizes": [50, 200],
         "days": 3,
         "history_days": 28,

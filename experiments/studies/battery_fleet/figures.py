@@ -44,6 +44,7 @@ def growth(table: pd.DataFrame, population: str) -> Chart:
         if population == SYNTHETIC:
             for (mode, power_kw), marker in zip(PUBLISHED_SHAVED_KW.items(), "Ds", strict=True):
                 shaved.plot(PUBLISHED_SITES, power_kw, marker, color=COLOURS["published"], label=f"Published, {mode}")
+        accepted.set_ylim(-3, 103)
         for panel in (accepted, capacity, shortfall):
             panel.legend()
         shaved.legend(frameon=True, framealpha=1.0)

@@ -48,7 +48,7 @@ _HEADINGS = {
     "mode": "Mode",
     "shortfall_kw": "Shortfall, kW",
     "peak_shaved_kw": "Shaved, kW",
-    "published_kw": "Published, kW",
+    "published_kw": "Published at 45, kW",
     "behaviour": "Behaviour",
     "margin": "Margin, %",
     "sold_kw_per_site": "Sold, kW a site",
@@ -65,7 +65,10 @@ def page(parameters: Parameters, growth: pd.DataFrame, tables: dict[str, pd.Data
         sections.append(_earnings(parameters, tables["earnings"]))
         finding.append(_earnings_finding(tables["earnings"]))
         if parameters.earnings.days < 365:
-            notices.append(f"Yearly earnings are scaled up from {parameters.earnings.days} days.")
+            notices.append(
+                f"Yearly earnings are scaled up from {parameters.earnings.days} days, and so is the gain from any "
+                "energy that a battery began with and used up. See what is left in store."
+            )
     if "margins" in tables:
         sections.append(_margins(parameters, tables["margins"]))
         finding.append(_margin_finding(parameters, tables["margins"]))
@@ -118,7 +121,11 @@ def _margin_finding(parameters: Parameters, table: pd.DataFrame) -> str:
         f"{' and '.join(dict.fromkeys(needs(own.iloc[end]) for end in (0, -1)))} with {behaviour}"
         for behaviour, own in table.groupby("behaviour", sort=False)
     ]
-    return f"The margin that delivers in {100 * parameters.margin.reliability:g}% of hours is {'; '.join(parts)}."
+    text = f"The margin that delivers in {100 * parameters.margin.reliability:g}% of hours is {'; '.join(parts)}."
+    worst = table["later_full_delivery_share"].min()
+    if worst < parameters.margin.reliability:
+        text += f" On the days after the search, the worst fleet delivered in only {worst:.1%} of hours."
+    return text
 
 
 def _beside_published(growth: pd.DataFrame) -> pd.DataFrame:
@@ -152,7 +159,7 @@ def _week(parameters: Parameters, growth: pd.DataFrame) -> Section:
     charts: list[Chart] = [figures.growth(growth, population) for population in growth["population"].unique()]
     method = (
         f"{parameters.days} days from {parameters.start}, with lossless batteries; means over {parameters.seeds} "
-        f"seed(s). Acceptance is under the minimum bid of {parameters.reserve.minimum_bid_mw:g} MW. Delivery and "
+        f"seed(s). Bids under {parameters.reserve.minimum_bid_mw:g} MW are not accepted. Delivery and "
         "shaving are measured as if bids of any size were bought, as in the paper. Peak shaved is the fall in each "
         "site's peak, counted down to its first threshold; a peak that activation raises counts against it."
     )

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from environment.data.loading import check_covers
 from experiments.cluster import replicate
 from experiments.studies.enrolment import analysis
 from experiments.studies.enrolment.cases import Parameters, cases_of, replicate_case
@@ -10,6 +11,8 @@ from experiments.study import Findings, Study
 
 
 def investigate(parameters: Parameters) -> Findings:
+    if parameters.monthly_days > parameters.days:
+        check_covers(parameters.data, parameters.area, parameters.start, parameters.monthly_days, "`monthly_days`")
     runs = replicate(replicate_case, cases_of(parameters), parameters.workers)
     seeds, paths = analysis.by_seed(runs), pd.concat([run.path for run in runs], ignore_index=True)
     results = analysis.over_replications(seeds)

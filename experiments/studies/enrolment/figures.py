@@ -19,6 +19,7 @@ def _lines(panel: Axes, paths: pd.DataFrame, cases: list[str], column: str = "en
         panel.plot(seeds.index, seeds, color=colour, linewidth=0.6, alpha=0.45)
         panel.plot(seeds.index, seeds.mean(axis=1), color=colour, linewidth=1.8, label=case)
     panel.set(xlabel="Day", ylim=(-2, 102))
+    panel.locator_params(axis="x", integer=True)
     panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=8)
 
 
@@ -38,7 +39,7 @@ def tipping_point(starts: pd.DataFrame, seeds: pd.DataFrame) -> Chart:
         panel.plot(100 * seeds["start_share"], seeds["enrolled_percent"], ".", color=BLACK, zorder=3, label="One seed")
         panel.plot(start, start, "--", color=COLOURS["baseline"], label="Fixed members")
         panel.set(xlabel="Enrolled at the start (%)", ylabel="Enrolled at the end (%)", ylim=(-4, 102))
-        panel.legend(loc="center right")
+        canvas.legend(loc="outside upper center", ncols=3)
     return Chart("tipping_point", canvas, "Enrolment over the last quarter of the run. Whiskers are 95% intervals.")
 
 

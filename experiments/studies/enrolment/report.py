@@ -81,6 +81,8 @@ def page(
 
 def _figure(row: Row, column: str) -> str:
     mean, half = row[column], row[f"{column}_ci95"]
+    if pd.isna(mean):
+        return "none"
     decimals = 0 if abs(mean) >= 100 else 1
     spread: str = "" if pd.isna(half) else f"\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{half:,.{decimals}f}"
     return f"{mean:z,.{decimals}f}{spread}"
@@ -155,8 +157,8 @@ def _notices(given: Parameters, runs: list[Replication]) -> list[str]:
         "The first weeks' prices weigh on what tips. With prices from files, the intervals do not cover that: vary "
         "`start`.",
         f"{given.households:,} homes with a car each, and a minimum bid of {given.minimum_bid_mw:g} MW. Households "
-        f"review every {given.review_days} days for {given.days} days, unless a case says monthly.",
+        f"review every {given.review_days} day(s) for {given.days} days, unless a case says monthly.",
     ]
-    if synthetic := [name for name, origin in runs[0].series.items() if origin["synthetic"]]:
-        notices.append(f"Synthetic data, not measured: {', '.join(synthetic)}.")
+    if given.seeds == 2:
+        notices.append("Two seeds give very wide intervals. Raise `seeds` before reading anything into a difference.")
     return notices + list(dict.fromkeys(notice for run in runs for notice in run.notices))

@@ -71,7 +71,8 @@ def page(p: Parameters, base: Hours, cases: pd.DataFrame, tables: dict[str, pd.D
             "Sensitivity",
             [
                 _curves(tables["sensitivity"]),
-                f"Turning points, to within {p.precision:g}. Two between neighbouring points are missed.",
+                f"Turning points, to within {p.precision:g}. A curve that turns twice between two of its points "
+                "shows neither turn.",
                 _turns(tables["turning_points"]),
             ],
         ),

@@ -5,10 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from environment.errors import InputError
+from experiments.studies.battery_fleet import STUDY
 from experiments.studies.battery_fleet.margin import largest_factor
 from experiments.studies.battery_fleet.parameters import Parameters
 from experiments.studies.battery_fleet.sites import Sites
 from tests.cli import flexflock
+from tests.helpers import data_files
 
 
 def test_a_small_run_writes_its_tables(tmp_path):
@@ -47,3 +50,9 @@ def test_a_short_history_does_not_hold_the_noise_of_the_run():
 @pytest.mark.parametrize(("limit", "found"), [(1.0, 1.0), (0.79, 0.7), (0.15, 0.1), (0.05, math.nan)])
 def test_the_search_finds_the_largest_safe_factor(limit, found):
     assert largest_factor(lambda factor: factor <= limit, 0.1) == pytest.approx(found, nan_ok=True)
+
+
+def test_files_that_lack_a_later_parts_period_are_refused_by_its_keys(tmp_path):
+    data = data_files(tmp_path, "2021-03-25", spot_price=[50] * 96)
+    with pytest.raises(InputError, match=r"`earnings\.start` and `earnings\.days`: data\.spot_price"):
+        STUDY.run({"data": data}, quick=True)

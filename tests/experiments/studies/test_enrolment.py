@@ -33,3 +33,9 @@ def test_fates():
 def test_a_run_too_short_for_a_review_is_refused():
     with pytest.raises(InputError, match="review_days: no review would take effect"):
         STUDY.run({"days": 7})
+
+
+def test_files_too_short_for_the_monthly_run_are_refused_by_its_key(tmp_path):
+    data = data_files(tmp_path, spot_price=[50] * 96)
+    with pytest.raises(InputError, match=r"`monthly_days`: data\.spot_price"):
+        STUDY.run({"start": "2021-03-01", "days": 4, "monthly_days": 365, "data": data}, quick=True)
