@@ -20,11 +20,15 @@ def has_dask() -> bool:
     return find_spec("distributed") is not None
 
 
+def require_dask() -> None:
+    if not has_dask():
+        raise InputError('Several workers need Dask. Use one, or in the project folder: pip install ".[sweep]"')
+
+
 @contextmanager
 def connect(workers: int | None, scheduler: str | None = None) -> Iterator[Any]:
     """A Dask client: of the scheduler at that address, or else of new local processes with one thread each."""
-    if not has_dask():
-        raise InputError('Running on several workers needs Dask. In the project folder: pip install ".[sweep]"')
+    require_dask()
     from distributed import Client, LocalCluster
 
     if scheduler:

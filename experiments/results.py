@@ -59,6 +59,8 @@ class Results:
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Results":
         path = Path(folder)
+        if not (path / "summary.json").is_file():
+            raise InputError(f"{path} is not the folder of a run: it has no summary.json.")
         try:
             summary = json.loads((path / "summary.json").read_text(encoding="utf-8"))
             if summary["format"] != FORMAT:

@@ -74,7 +74,7 @@ def _notices(scenario: Scenario, run: Digest, baseline: Digest | None) -> list[s
     if (cold := comfort["cold_degree_hours"] or 0.0) > 0.5:
         notices.append(f"Heated homes were below their comfort band for {cold:,.1f} degree-hours on average.")
     if (missing := comfort["ev_missing_kwh"] or 0.0) > 0.5:
-        notices.append(f"Cars left with {missing:,.0f} kWh missing in all, for want of time at the charger.")
+        notices.append(f"Cars left with {missing:,.0f} kWh missing in all.")
     return notices + run.notices
 
 

@@ -62,7 +62,10 @@ def test_tutorial(run_page, tmp_path):
     for block in blocks("docs/tutorial.md", "sh")[1:]:
         for line in block.splitlines():
             quiet = ["--no-report"] if line.startswith("flexflock run") else []
-            assert flexflock(*shlex.split(line.replace("days=7", "days=1"))[1:], *quiet)[0] == 0
+            assert (
+                flexflock(*shlex.split(line.replace("days=7", "days=1").replace("seeds 5", "seeds 2"))[1:], *quiet)[0]
+                == 0
+            )
     assert len(run_page("docs/tutorial.md")["homes"]) == 200
 
 

@@ -24,6 +24,8 @@ class Balancing(Strategy, name="balancing"):
     follows_members = True
     aggregator: Aggregator
     settings: BalancingStrategySettings
+    hours_too_small = 0
+    """Hours with offers that did not reach the market's minimum bid either way."""
 
     def break_even_premium(self, flexibility: Flexibility, sign: float, hour: int) -> Floats:
         """The least premium, as a positive number, at which taking more (`sign` 1) or less (-1) pays.
@@ -59,6 +61,12 @@ class Balancing(Strategy, name="balancing"):
             power_kw, premium = in_blocks(pool.free_kw(sign), self.break_even[sign], minimum_kw)
             if len(power_kw):
                 self.aggregator.bid_balancing(sign * power_kw, spot - sign * premium)
+        self.hours_too_small += 0 < max(pool.up.power_kw.sum(), pool.down.power_kw.sum()) < minimum_kw
+        if hour == self.model.calendar.hours - 1 and self.hours_too_small > self.model.calendar.hours / 4:
+            self.model.notices.append(
+                f"In {self.hours_too_small:,} of {hour + 1:,} hours the pool of {self.aggregator.name} was under the "
+                f"minimum bid of {minimum_kw:,g} kW. Enrol more homes, or lower markets.balancing.minimum_bid_mw."
+            )
 
     def control(self, hour: int) -> None:
         self.deliver()

@@ -48,5 +48,7 @@ def behaviours_of(device: type) -> dict[str, type[Behaviour]]:
 def find_behaviour(device: type, name: str) -> type[Behaviour]:
     known = behaviours_of(device)
     if name not in known:
-        raise InputError(f"no behaviour is named '{name}'. {suggest(name, known)} Import your own before loading.")
+        raise InputError(
+            f"no behaviour is named '{name}'. {suggest(name, known)} One of your own runs from the Python script that defines it."
+        )
     return known[name]

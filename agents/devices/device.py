@@ -172,7 +172,7 @@ class DeviceFleet(Fleet, ABC):
             wanted_kw[rows] = behaviour.decide(self, rows)
         if np.isnan(wanted_kw).any():
             culprit = self.behaviours[self.behaviour[np.argmax(np.isnan(wanted_kw))]]
-            raise ValueError(f"{type(culprit).__name__} gave no number for a {self.name} in hour {hour}.")
+            raise ValueError(f"{type(culprit).__name__} gave no number for {self.name} in hour {hour}.")
         self.planned_kw = self.feasible_kw(wanted_kw)
         self.power_kw = self.planned_kw.copy()
         self.households.planned_kw[self.household] += self.planned_kw

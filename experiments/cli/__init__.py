@@ -1,6 +1,7 @@
 """The `flexflock` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
 import pkgutil
+import signal
 import sys
 from importlib import import_module
 
@@ -23,6 +24,8 @@ for _module in pkgutil.iter_modules(import_module("experiments.cli.commands").__
 
 
 def main() -> None:
+    # Unwinding removes a half-written draft, which the default handler would leave behind.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(prog_name="flexflock")
     except ValueError as error:

@@ -4,7 +4,7 @@ import base64
 import math
 import warnings
 from dataclasses import dataclass, field
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 
 import jinja2
@@ -76,7 +76,7 @@ def format_cell(value: object) -> str:
         return ""
     if abs(number) < 5e-7:
         return "0"
-    if isinstance(value, Integral) or abs(number) >= 1000:
+    if abs(number) >= 1000 or number.is_integer():
         return f"{number:,.0f}"
     return (
         f"{number:.{1 if abs(number) >= 100 else 2 if abs(number) >= 1 else 2 - math.floor(math.log10(abs(number)))}f}"

@@ -28,7 +28,8 @@ def run_page(
         worst = f", the worst by {format_cell(-households['gain_eur'].min())} EUR" if worse.any() else ""
         money += [
             run_figures.gains(actors, households),
-            f"{worse.sum():,} of {len(households):,} households are worse off{worst}.",
+            f"{worse.sum():,} of {len(households):,} households are worse off{worst}. "
+            f"{summary['enrolled']:,} are enrolled.",
         ]
     comfort: list[str | pd.DataFrame | Chart] = [beside_baseline(summary, "comfort", "stores")]
     if summary["comfort"]["mean_indoor_c"] is not None:

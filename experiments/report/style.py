@@ -78,4 +78,4 @@ def date_axis(panel: Axes, most_ticks: int = 6) -> None:
     """Few enough dates that they fit under half a page."""
     locator = AutoDateLocator(minticks=2, maxticks=most_ticks)  # type: ignore[no-untyped-call]
     panel.xaxis.set_major_locator(locator)
-    panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    panel.xaxis.set_major_formatter(ConciseDateFormatter(locator, offset_formats=["", *["%Y"] * 5]))  # type: ignore[no-untyped-call]

@@ -23,7 +23,7 @@ LABELS = {
         "battery_left_kwh": "Energy in batteries at the end, against the start, kWh",
         "ev_pending_kwh": "EV charging still to do at the end, kWh",
         "appliance_pending_kwh": "Appliance runs still to do at the end, kWh",
-        "left_value_eur": "Worth of all that to the households (not in the cash), EUR",
+        "left_value_eur": "Worth of the households' stores, less what is still to do (not in the cash), EUR",
         "water_left_kwh": "Water in reservoirs at the end, against the start, kWh",
     },
     "peaks": {
@@ -85,6 +85,9 @@ def finding(summary: dict[str, Any]) -> str:
     wear = summary["comfort"]["battery_wear_eur"] - summary["comfort"]["baseline_battery_wear_eur"]
     if abs(wear) >= 0.5:
         text += f" Their batteries wore {format_cell(abs(wear))} EUR {'more' if wear > 0 else 'less'}."
+    missing = summary["comfort"]["ev_missing_kwh"] - summary["comfort"]["baseline_ev_missing_kwh"]
+    if missing >= 0.5:
+        text += f" Their cars lacked {format_cell(missing)} kWh more at departure."
     stored = summary["stores"]["left_value_eur"] - summary["stores"]["baseline_left_value_eur"]
     if abs(stored) >= 0.5:
         text += f" They end with {format_cell(abs(stored))} EUR {'more' if stored > 0 else 'less'} of energy in store."

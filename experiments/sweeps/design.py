@@ -16,7 +16,7 @@ MOST_RUNS = 100_000
 
 @dataclass(frozen=True)
 class Between:
-    """A range for a Latin-hypercube sample. Whole numbers at both ends give whole numbers, both ends included."""
+    """A range for a Latin-hypercube sample. For a key of whole numbers, both ends are included."""
 
     low: float
     high: float

@@ -45,7 +45,13 @@ def _means(results: SweepResults) -> tuple[pd.DataFrame, list[str]]:
     measures = _measures(results)
     labels = list(measures.columns)
     by = results.runs[results.keys] if results.keys else pd.DataFrame({"variant": "all"}, index=measures.index)
-    return over_seeds(by.join(measures), list(by.columns), labels), labels
+    # A sample can draw one point twice, and that is no replication.
+    distinct = ~results.runs.duplicated([*results.keys, "seed"])
+    return over_seeds(by.join(measures)[distinct], list(by.columns), labels), labels
+
+
+def _with_interval(mean: object, half: object) -> str:
+    return f"{format_cell(mean)}{_GIVE_OR_TAKE}{format_cell(half)}".removesuffix(_GIVE_OR_TAKE)
 
 
 def headline(results: SweepResults, most_measures: int = 3) -> pd.DataFrame:
@@ -54,9 +60,7 @@ def headline(results: SweepResults, most_measures: int = 3) -> pd.DataFrame:
     table = means[results.keys].copy()
     for label in labels[:most_measures]:
         pairs = zip(means[label], means[f"{label}_ci95"], strict=True)
-        texts = [
-            f"{format_cell(mean)}{_GIVE_OR_TAKE}{format_cell(half)}".removesuffix(_GIVE_OR_TAKE) for mean, half in pairs
-        ]
+        texts = [_with_interval(mean, half) for mean, half in pairs]
         table[label] = texts if means[f"{label}_ci95"].notna().any() else means[label]
     return table
 
@@ -84,11 +88,17 @@ def sweep_page(results: SweepResults) -> Page:
 def _finding(results: SweepResults, means: pd.DataFrame, label: str) -> str:
     def described(row: Any) -> str:
         where = ", ".join(f"{key} = {format_cell(means.at[row, key])}" for key in results.keys)
-        return f"{format_cell(means.at[row, label])} EUR" + (f" ({where})" if where else "")
+        mean = _with_interval(means.at[row, label], means.at[row, f"{label}_ci95"])
+        return f"{mean} EUR" + (f" ({where})" if where else "")
 
     name, low, high = label.removesuffix(", EUR"), means[label].idxmin(), means[label].idxmax()
-    span = f"{described(low)} to {described(high)}" if low != high else f"{format_cell(means.at[low, label])} EUR"
-    return f"{name} over {len(results.runs)} runs: {span}."
+    span = f"{described(low)} to {described(high)}" if low != high else described(low)
+    seeds = (
+        "After ± stands half the 95% interval."
+        if "±" in span
+        else "With one seed, luck and effect cannot be told apart."
+    )
+    return f"{name} over {len(results.runs)} runs: {span}. {seeds}"
 
 
 def _positions(panel: Axes, values: "pd.Series[Any]") -> Any:

@@ -14,8 +14,9 @@ import pandas as pd
 
 from agents.planning.compiled import default_threads
 from environment.errors import InputError
-from experiments.cluster import has_dask
+from experiments.cluster import has_dask, require_dask
 from experiments.outcome import Digest
+from experiments.overrides import split_key
 from experiments.reference import toml_value
 from experiments.runner import Progress, essence, with_baseline
 from experiments.scenario import Scenario
@@ -58,7 +59,10 @@ def sweep(
             raise InputError(f"--{name} {number}: it must be 1 or more.")
     if workers and scheduler:
         raise InputError("--workers starts local processes, and --scheduler uses a cluster's. Give one of them.")
+    if scheduler or (workers or 1) > 1:
+        require_dask()
     scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+    vary = {name: _typed(scenario, name, levels) for name, levels in vary.items()}
     points = variants(vary, samples, scenario.seed)
     if len(points) * seeds > MOST_RUNS:
         raise InputError(f"That makes {len(points) * seeds:,} runs, and the limit is {MOST_RUNS:,}. Use fewer seeds.")
@@ -84,6 +88,17 @@ def sweep(
     results.save(store)
     sweep_page(results).save(store.folder)
     return results
+
+
+def _typed(scenario: Scenario, name: str, levels: Levels) -> Levels:
+    """A range gives whole numbers only if its key takes no others, so that 0:1 is any share."""
+    if not isinstance(levels, Between):
+        return levels
+    value: Any = scenario.with_values({name: levels.low}, origin="--vary").model_dump()
+    for part in split_key(name):
+        value = value[part]
+    kind = int if isinstance(value, int) else float
+    return Between(kind(levels.low), kind(levels.high))
 
 
 def _plan(scenario: Scenario, values: dict[str, Any], seed: int, baseline: bool) -> _Run:

@@ -185,3 +185,10 @@ def test_a_real_cluster_needs_no_shared_disk_and_survives_a_killed_worker(file, 
             process.wait()
     assert results.failures.empty
     pd.testing.assert_frame_equal(results.runs, expected, check_exact=True)
+
+
+def test_a_range_follows_the_type_of_its_key(file, tmp_path):
+    vary = {SHARE: Between(0, 1), "households.homes.count": Between(1, 3)}
+    runs = sweep(file, vary, samples=3, workers=1, baseline=False, out=tmp_path / "out").runs
+    assert sorted(runs["households.homes.count"]) == [1, 2, 3]
+    assert runs[SHARE].between(0, 1, inclusive="neither").all()

@@ -8,13 +8,14 @@ from agents.dso import DsoSettings
 from agents.producer import ProducerSettings
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
-from environment.settings import Settings, key
+from environment.settings import key
 from experiments.scenario import MarketSettings
+from experiments.study import ParallelParameters
 
 Part = Literal["devices", "services", "roles"]
 
 
-class Parameters(Settings):
+class Parameters(ParallelParameters):
     parts: tuple[Part, ...] = key(
         ("devices", "services", "roles"),
         "What to run: each device's earnings, each service alone, and the aggregator's roles.",
@@ -39,4 +40,3 @@ class Parameters(Settings):
     producers: dict[str, ProducerSettings] = key({}, "Plants in each run. They gain or lose only if prices move.")
     seeds: int = key(3, "Replications of each device's runs.", ge=1, le=1000)
     portfolio_seeds: int = key(3, "Replications of the mixed portfolio's runs.", ge=1, le=1000)
-    workers: int | None = key(None, "Processes. One a core if left out.", ge=1)

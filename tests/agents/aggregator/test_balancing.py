@@ -50,6 +50,12 @@ def test_a_pool_under_the_minimum_bid_sells_nothing(tmp_path):
     assert not one_up_hour(tmp_path, markets__balancing__minimum_bid_mw=0.2).hourly["up_regulation_kwh"].any()
 
 
+def test_a_pool_that_is_often_too_small_is_noticed():
+    for minimum_mw, expected in ((1.0, True), (0.001, False)):
+        settings = scenario(days=1, aggregator__strategy="balancing", markets__balancing__minimum_bid_mw=minimum_mw)
+        assert ("minimum_bid_mw" in str(run(settings, baseline=False).summary["notices"])) == expected
+
+
 def test_overriding_households_keep_their_plans_and_the_premium_is_paid_back_as_imbalance(tmp_path):
     results = one_up_hour(tmp_path, CARS | {"override_probability": 1})
     assert results.hourly.loc[18, ["up_regulation_kwh", "ev_kwh"]].tolist() == pytest.approx([100, 100])
