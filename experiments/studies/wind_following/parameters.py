@@ -39,6 +39,8 @@ class Houses:
     band_k: float = 2.0
     loss_w_per_k: float = 75.0
     time_constant_h: float = 150.0
+    cop: float = 1.0
+    """Above 1 they have heat pumps, and `power_kw` is their electric power."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Case:
         return sum(houses.count for houses in self.houses.values())
 
 
+_COP = 3.5  # the paper's passive houses have heat pumps of no stated COP, so they get our default one
 _REFERENCE = Houses(13_500)
 _SUMMER = Houses(5_750, 3.0, 15.0, 5.0, 100.0, 75.0)
 _PASSIVE = Houses(2_000, 8.0, 20.0, 1.0, 60.0, 300.0)
@@ -64,7 +67,7 @@ DAY_CASES = {
     "5,000 houses": Case({"houses": Houses(5_000)}),
     "band of 1 K": Case({"houses": replace(_REFERENCE, band_k=1.0)}),
     "no band": Case({"houses": replace(_REFERENCE, band_k=15.0)}),
-    "passive houses": Case({"houses": replace(_PASSIVE, count=13_500, power_kw=2.0, band_k=2.0)}),
+    "passive houses": Case({"houses": replace(_PASSIVE, count=13_500, power_kw=2.0, band_k=2.0, cop=_COP)}),
     "summer houses": Case({"houses": replace(_SUMMER, count=13_500)}),
     "double wind": Case({"houses": _REFERENCE}, wind_factor=2.0),
     "5,000 cars": Case({"houses": _REFERENCE}, cars=5_000),

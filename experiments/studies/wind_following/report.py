@@ -18,7 +18,7 @@ _PUBLISHED_DAYS = {
     "three clusters": (944, 42_830, 1_203),
     "5,000 houses": (365, 15_300, 440),
     "band of 1 K": (787, 28_669, 637),
-    "no band": (807, np.nan, 1_194),
+    "no band": (807, 44_216, 1_194),
     "passive houses": (427, 12_698, 369),
     "summer houses": (902, 29_386, 647),
     "double wind": (572, 36_184, 448),
@@ -31,9 +31,9 @@ _GAINS = {
     "household_gain_eur_per_house": "a house (EUR)",
 }
 _EFFECTS = {
-    "loss_cost_reduction": "cut of loss cost",
-    "baseline_wind_share": "wind share before",
-    "wind_share": "after",
+    "loss_cost_reduction": "cut of loss cost (%)",
+    "baseline_wind_share": "wind share before (%)",
+    "wind_share": "after (%)",
     "co2_saved_kg": "CO2 saved (kg)",
     "peak_load_mw": "peak (MW)",
     "indoor_change_k": "indoors (K)",
@@ -89,7 +89,9 @@ def _sensitivities(gains: pd.DataFrame) -> Chart:
 
 
 def _shown(rows: pd.DataFrame, labels: list[str], columns: dict[str, str]) -> pd.DataFrame:
-    return rows[[*labels, *columns]].rename(columns=columns)
+    """Without the columns that a short run or a single seed leaves empty."""
+    rows = rows.assign(**{name: 100 * rows[name] for name, heading in columns.items() if heading.endswith("(%)")})
+    return rows[[*labels, *columns]].dropna(axis=1, how="all").rename(columns=columns)
 
 
 def _checks(island: Island, table: pd.DataFrame, average_day: pd.DataFrame, whole_season: bool) -> pd.DataFrame:
@@ -99,7 +101,7 @@ def _checks(island: Island, table: pd.DataFrame, average_day: pd.DataFrame, whol
         for key in (("reference", "average", "free"), ("2010", "season", "free"), ("2010", "season", "every other day"))
     )
     checks = [
-        ("heating for each degree (kW)", 1012.5, heating_mw_per_k(average_day) * KWH_PER_MWH),
+        ("heating for each degree (MW)", 1.0125, heating_mw_per_k(average_day)),
         ("hours with more wind than load (%)", 2, 100 * (year["wind"] > year["load"]).mean()),
         ("average day: heat borrowed (kWh a house)", 22.5, day["borrowed_kwh_per_house"]),
         ("average day: saving (EUR a house)", 3, day["household_gain_eur_per_house"]),
@@ -154,9 +156,11 @@ def page(
             "The season",
             [
                 f"Three clusters of houses, planned on forecasts; means of {parameters.seeds} season(s). "
-                "The 2020 case has "
-                "seven times the wind, 5% less load and 3,000 cars. The DSO passes the whole saving on, so its own "
-                "gain is the network fee on the energy that is no longer used, and its imbalance.",
+                "The 2020 case has seven times the wind, 5% less load and 3,000 cars. A free day may end cold, and a "
+                "restored one ends as warm as without steering. Every other day means a free day and then one of "
+                "rest, on which the houses warm up again.",
+                "The first table has each actor's gain. The DSO passes the whole saving on, so it is left with the "
+                "change in its imbalance, and loses the network fee on the energy that is no longer used.",
                 *(_shown(seasons, ["case", "mode"], columns) for columns in (_GAINS, risks, _EFFECTS)),
             ],
         ),

@@ -49,7 +49,11 @@ def _heated(houses: Houses, per_agent: int) -> dict[str, Any]:
         "gains": False,
         "airing": False,
     }
-    return _MEMBER | {"count": agents, "building": building, "direct_heating": {"power_kw": houses.power_kw * each}}
+    heating: dict[str, Any] = {"direct_heating": {"power_kw": houses.power_kw * each}}
+    if houses.cop > 1:
+        steady = {"cop_fall_per_k": 0.0, "capacity_fall_per_k": 0.0, "backup_kw": 0.0}
+        heating = {"heat_pump": steady | {"cop": houses.cop, "capacity_kw": houses.cop * houses.power_kw * each}}
+    return _MEMBER | {"count": agents, "building": building} | heating
 
 
 def _drivers(cars: int, per_agent: int) -> dict[str, Any]:
@@ -64,7 +68,8 @@ def _scenario(parameters: Parameters, case: Case, series: pd.DataFrame, days: in
     calendar = Calendar(AREAS[parameters.area], start, days)
     series = series.iloc[: calendar.hours].set_axis(calendar.times[: calendar.hours])
     heating_kw = sum(
-        each.count * (each.loss_w_per_k / 1000 * (each.setpoint_c - series["temperature"])).clip(0, each.power_kw)
+        each.count
+        * (each.loss_w_per_k / 1000 / each.cop * (each.setpoint_c - series["temperature"])).clip(0, each.power_kw)
         for each in case.houses.values()
     )
     rest_mw = (series["load"] * case.load_factor - heating_kw / KWH_PER_MWH).clip(lower=0.0)

@@ -35,3 +35,10 @@ def test_the_papers_saving_is_borrowed_heat_at_any_number_of_agents(island):
     assert free["household_gain_eur_per_house"] == pytest.approx(3, abs=0.2)
     assert 0 < restored["aggregator_gain_eur"] < free["aggregator_gain_eur"]
     assert fine.rows[0]["aggregator_gain_eur"] == pytest.approx(free["aggregator_gain_eur"])
+
+
+def test_passive_houses_heat_with_heat_pumps(island):
+    day = island.days(None)["average"]
+    baseline = single_day((Parameters(houses_per_agent=250), "passive houses", "average", day)).hourly["baseline"]
+    assert heating_mw_per_k(baseline) == pytest.approx(13_500 * 60e-6 / 3.5)
+    assert baseline["area_load_kwh"].to_numpy() == pytest.approx(day["load"].to_numpy() * 1000)
