@@ -27,7 +27,7 @@ def investigate(parameters: Parameters) -> Findings:
     if parameters.scenario or not (parameters.load or parameters.data.load):
         grids.append(simulated_grid(parameters))
     cases = [(grid, name, after_kw) for grid in grids for name, after_kw in grid.after_kw.items()]
-    table = pd.DataFrame([worth(grid, name, parameters) for grid, name, _ in cases])
+    table = pd.DataFrame([worth(grid, name, parameters, grids[0].customers) for grid, name, _ in cases])
     laws = [parameters.losses.model_copy(update={"exponent": exponent}) for exponent in (2, 3)]
     losses = pd.DataFrame(
         {"programme": name, "exponent": law.exponent} | loss_figures(grid, after_kw, law, parameters.currency_per_eur)

@@ -38,6 +38,11 @@ class Grid:
     def years(self) -> float:
         return float(contract_years(self.calendar.times[: self.calendar.hours])[1].sum())
 
+    @property
+    def whole_years(self) -> bool:
+        """Whether its sums can stand for a year. A few days may be missing."""
+        return self.years > 0.98
+
 
 def time_of_use_kw(load_kw: Floats, calendar: Calendar, shift: float) -> Floats:
     """Moves a part of each local day's load from 09 to 20 evenly into its hours from 23 to 08."""

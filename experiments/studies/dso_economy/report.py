@@ -7,7 +7,7 @@ from environment.arrays import KWH_PER_MWH
 from experiments.report.page import Chart, Page, Section
 from experiments.report.style import BLUE, COLOURS, GREEN, ORANGE, PURPLE, figure
 from experiments.studies.dso_economy.curves import Grid
-from experiments.studies.dso_economy.parameters import Investment, Parameters
+from experiments.studies.dso_economy.parameters import PAPERS_MWH, Investment, Parameters
 
 _COLOURS = {"time_of_use": BLUE, "flat": GREEN, "reduction": ORANGE, "simulated": PURPLE}
 _PUBLISHED = {
@@ -32,7 +32,12 @@ def _curves(grids: list[Grid]) -> Chart:
     return Chart("load-curves", canvas, "The load before and after each programme.")
 
 
-def _savings(table: pd.DataFrame, currency: str, period: str) -> Chart:
+def _savings(table: pd.DataFrame, grids: list[Grid], currency: str) -> Chart:
+    labels = [
+        name if grid.whole_years else f"{name}\n({len(grid.calendar.days)} days only)"
+        for grid in grids
+        for name in grid.after_kw
+    ]
     with figure(1, 2, height_in=2.6, sharey=True) as (canvas, (running, once)):
         places = np.arange(len(table))
         for shift, column, label, colour in (
@@ -40,9 +45,9 @@ def _savings(table: pd.DataFrame, currency: str, period: str) -> Chart:
             (0.2, "fee_saving", "grid fee", BLUE),
         ):
             running.barh(places + shift, table[column] / table["customers"], 0.4, label=label, color=colour)
-        running.set_yticks(places, table["programme"])
+        running.set_yticks(places, labels)
         running.invert_yaxis()
-        running.set(title="Running costs saved", xlabel=f"{currency} a customer {period}")
+        running.set(title="Running costs saved", xlabel=f"{currency} a customer, in a year or the days named")
         running.legend()
         once.barh(places, table["deferral_npv_per_customer"], 0.6, color=GREEN)
         once.set(title="Investment deferred", xlabel=f"present value, {currency} a customer")
@@ -84,14 +89,14 @@ def page(
     parameters: Parameters, grids: list[Grid], table: pd.DataFrame, losses: pd.DataFrame, fees: pd.DataFrame
 ) -> Page:
     currency, first, bound = parameters.currency, table.iloc[0], table.iloc[1]
-    period = "a year" if grids[0].years > 0.98 else f"in {len(grids[0].calendar.days)} days"
+    period = "a year" if grids[0].whole_years else f"in {len(grids[0].calendar.days)} days"
     notices = [notice for grid in grids for notice in grid.notices]
     notices += [
         f"{', '.join(grid.after_kw)}: sums are for {len(grid.calendar.days)} days, not a year, and the peak is theirs."
         for grid in grids
-        if grid.years <= 0.98
+        if not grid.whole_years
     ]
-    if parameters.load or parameters.data.load:
+    if parameters.load or parameters.data.load or parameters.yearly_mwh != PAPERS_MWH:
         if not parameters.customers:
             notices.append(
                 f"{grids[0].customers:,} customers are assumed, in proportion to the paper's. Set `customers`."
@@ -119,7 +124,7 @@ def page(
     sections = [
         Section(
             "What it is worth",
-            [f"Money is in {currency}.", _worded(table[totals]), _savings(table, currency, period), _curves(grids)],
+            [f"Money is in {currency}.", _worded(table[totals]), _savings(table, grids, currency), _curves(grids)],
         ),
         Section(
             "Losses: square or cube",

@@ -8,7 +8,7 @@ from environment.arrays import KWH_PER_MWH, STEP_H, Floats
 from environment.grid.economy import LossSettings
 from environment.grid.feeding import FeedingTariff
 from experiments.studies.dso_economy.curves import Grid
-from experiments.studies.dso_economy.parameters import PAPERS_CUSTOMERS, Parameters
+from experiments.studies.dso_economy.parameters import Parameters
 
 
 def loss_figures(grid: Grid, after_kw: Floats, losses: LossSettings, currency_per_eur: float) -> dict[str, float]:
@@ -35,15 +35,14 @@ def fee_figures(grid: Grid, after_kw: Floats, tariff: FeedingTariff) -> dict[str
     return figures | {"fee_saving": figures["fee_before"] - figures["fee_after"]}
 
 
-def worth(grid: Grid, programme: str, parameters: Parameters) -> dict[str, Any]:
+def worth(grid: Grid, programme: str, parameters: Parameters, dso_customers: int) -> dict[str, Any]:
     """One row of results.csv. A simulated grid has the same assets for each customer as the DSO."""
     after_kw, investment = grid.after_kw[programme], parameters.investment
     figures = loss_figures(grid, after_kw, parameters.losses, parameters.currency_per_eur)
     figures |= fee_figures(grid, after_kw, parameters.tariff)
     before_peak_kw, after_peak_kw = float(np.abs(grid.before_kw).max()), float(np.abs(after_kw).max())
     years = investment.deferred_years(before_peak_kw, after_peak_kw)
-    scale = grid.customers / (parameters.customers or PAPERS_CUSTOMERS) if programme == "simulated" else 1.0
-    npv = investment.deferral_npv(investment.assets * scale, years)
+    npv = investment.deferral_npv(investment.assets * grid.customers / dso_customers, years)
     saving = figures["loss_saving"] + figures["fee_saving"]
     return (
         {"programme": programme, "customers": grid.customers, "years": grid.years}

@@ -53,3 +53,16 @@ def test_a_load_of_zeros_is_refused(tmp_path):
     status, _, error = flexflock("experiment", "dso-economy", "--set", f"load={file}", "--out", tmp_path / "out")
     assert status == 2
     assert "zero" in error
+
+
+def test_a_short_simulation_beside_a_larger_grid():
+    findings = STUDY.run({"yearly_mwh": 2 * 199_690, "households": 20, "days": 2, "investment.growth": 0.001})
+    simulated = findings.more_tables["details"].iloc[-1]
+    years = np.arange(1, abs(simulated["deferred_years"]) + 1)
+    assets_each = 133_989_000 / (2 * 13_211)
+    npv = (assets_each * 0.001 * 1.001 ** (years - 1) / 1.052**years).sum()
+    assert abs(simulated["deferral_npv_per_customer"]) == pytest.approx(npv)
+    assert npv > 0
+    assert any("investment.assets" in notice for notice in findings.page.notices)
+    labels = findings.page.sections[0].parts[2].figure.axes[0].get_yticklabels()
+    assert [label.get_text() for label in labels] == ["time_of_use", "flat", "simulated\n(2 days only)"]
