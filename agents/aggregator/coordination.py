@@ -74,7 +74,7 @@ class Coordination(Strategy, name="coordination"):
         movable_kw = np.zeros((len(self.limit_kw), HORIZON_H))
         np.add.at(movable_kw, zones, pool.down.power_kw[:, None] * pool.down.rebound)
         excess_kw = self._firm.usual(slice(hour, hour + ahead_h)).T + movable_kw[:, :ahead_h]
-        excess_kw[:, 0] = self._expected_rest_kw(hour) + self._by_zone(pool.planned_kw)
+        excess_kw[:, 0] = self._rest.following(self._rest_kw, hour) + self._by_zone(pool.planned_kw)
         excess_kw -= self.limit_kw[:, None]
         spot, change_kw = self.model.prices.spot(hour, ahead_h), np.zeros(pool.size)
         for zone in np.flatnonzero((excess_kw > 0).any(axis=1)):
@@ -84,12 +84,6 @@ class Coordination(Strategy, name="coordination"):
             else:
                 change_kw[own] = self._fetched_kw(own, without_cheaper_room_kw(excess_kw[zone], spot), -over_kw)
         self.aggregator.signal(change_kw)
-
-    def _expected_rest_kw(self, hour: int) -> Floats:
-        """As in the last hour, and changed as it usually does."""
-        if not (hour and self._rest.knows(hour)):
-            return self._rest_kw
-        return np.asarray(self._rest_kw + np.diff(self._rest.usual(slice(hour - 1, hour + 1)), axis=0)[0])
 
     def _fetched_kw(self, own: Ints, crowded_kw: Floats, room_kw: float) -> Floats:
         """What some devices should take now, of the load that they mostly plan for the crowded hours."""

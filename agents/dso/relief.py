@@ -132,10 +132,7 @@ class ReliefContract:
         self._flow_kw = self.feeders.total(reading.energy_kwh) / STEP_H
 
     def _call(self, hour: int) -> None:
-        rest_kw = self._rest_kw
-        if hour and self._rest.knows(hour):
-            rest_kw = rest_kw + np.diff(self._rest.usual(slice(hour - 1, hour + 1)), axis=0)[0]
-        room_kw = self.limit_kw - rest_kw
+        room_kw = self.limit_kw - self._rest.following(self._rest_kw, hour)
         self._called_kw = self.committed_kw[hour]
         if self.settings.contract == "option":
             self._called_kw = np.clip(self._baseline_kw - room_kw, 0.0, self._called_kw)

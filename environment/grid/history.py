@@ -26,8 +26,11 @@ class LastWeek:
         self._values[slot, self._seen[slot] % _DAYS] = values
         self._seen[slot] += 1
 
-    def knows(self, hour: int) -> bool:
-        return bool(self._seen[self.slots[hour]])
+    def following(self, last: Floats, hour: int) -> Floats:
+        """For the hour that comes after the values `last`: as they were, and changed as they usually do."""
+        if not (hour and self._seen[self.slots[hour]]):
+            return last
+        return np.asarray(last + np.diff(self.usual(slice(hour - 1, hour + 1)), axis=0)[0])
 
     def usual(self, hours: slice) -> Floats:
         slots = self.slots[hours]
