@@ -9,6 +9,7 @@ from agents.aggregator.strategy import Strategy
 from agents.aggregator.wind_following.cars import Cars
 from agents.aggregator.wind_following.houses import Cluster, Hour
 from agents.aggregator.wind_following.programme import Shiftable, least_loss_mw
+from agents.devices.battery import Batteries
 from agents.devices.device import DeviceFleet
 from agents.devices.ev import ElectricVehicles
 from agents.devices.heating import HeatingFleet
@@ -64,6 +65,11 @@ class WindFollowing(Strategy, name="wind_following"):
                 self.clusters += [Cluster(fleet, rows[fleet.cohort[rows] == c]) for c in np.unique(fleet.cohort[rows])]
             elif isinstance(fleet, ElectricVehicles) and len(rows := self._passive_rows(fleet)):
                 self.cars = Cars(fleet, rows, self.aggregator.name)
+            elif isinstance(fleet, Batteries) and np.isin(fleet.household, self.aggregator.members).any():
+                self.model.notices.append(
+                    "Members' batteries answer the load that wind_following moves, which its baseline leaves out. "
+                    "The paid saving is then not exact: compare cable.loss_cost_eur with the baseline run's."
+                )
 
     def _passive_rows(self, fleet: DeviceFleet) -> Ints:
         """It is paid against what the devices would have done, which it can tell only for passive ones."""

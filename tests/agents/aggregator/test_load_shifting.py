@@ -137,3 +137,10 @@ def test_devices_of_other_behaviours_are_shifted_by_their_hourly_offers(tmp_path
     assert gain(results) == pytest.approx(earned_eur - results.households["compensation_eur"].sum())
     assert gain(results) > 0
     assert gain(run(shifting(EVERYTHING, aggregator__load_shifting__hourly_offers=False, **values))) == 0
+
+
+def test_unpaid_heat_on_a_fixed_contract_is_pointed_out():
+    homes = {"count": 6, "enrolled": 1.0, "contract": "fixed", "heat_pump": {}}
+    results = run(shifting(homes, "honest", area="FI", start="2021-03-27", days=2))
+    assert gain(results, "households.homes") < 0 < gain(results)
+    assert any("fixed contract" in notice for notice in results.summary["notices"])

@@ -89,3 +89,11 @@ def test_it_needs_a_cable_and_leaves_planners_alone():
     results = run(island(HEATED | {"behaviour": "price_responsive"}, days=1))
     assert results.summary["cable"]["paid_saving_eur"] == 0
     assert any("passive" in notice for notice in results.summary["notices"])
+
+
+def test_batteries_blur_the_baseline_and_the_results_say_so():
+    results = run(island(MIXED | {"pv": {}, "battery": {}}, days=2))
+    saved_kwh = results.baseline_hourly["cable_loss_kwh"] - results.hourly["cable_loss_kwh"]
+    saved_eur = saved_kwh @ results.hourly["spot_price_eur_per_mwh"] / 1000
+    assert results.summary["cable"]["paid_saving_eur"] != pytest.approx(saved_eur, rel=0.01)
+    assert any("batteries" in notice for notice in results.summary["notices"])
