@@ -60,6 +60,7 @@ def _solve(lp: highspy.HighsLp, hessian: Floats) -> Floats | None:
     model.hessian_.start_, model.hessian_.index_, model.hessian_.value_ = lower.indptr, lower.indices, lower.data
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)  # as in SparseLp: one process can have only one number of threads
     highs.setOptionValue("qp_iteration_limit", 100 * len(hessian))
     highs.passModel(model)
     highs.run()
