@@ -20,6 +20,7 @@ from environment.messages import Declaration
 
 LOOK_AHEAD_H = 24
 REAL_TIME_HORIZON_H = 2
+FORESIGHT_NOTICE = "The aggregator foresaw each coming hour's fixed load, which a real one cannot."
 _NEGLIGIBLE_SHARE = 1e-7
 
 
@@ -59,7 +60,7 @@ class HeatingBand(Strategy, name="heating_band"):
         self.model.post.listen(aggregator.name, Declaration, self._take_declaration)
         self.model.hourly.declare("band_forecast_kwh", "band_adjustment_kwh", "band_signal")
         if settings.load_foresight:
-            self._notice("The aggregator foresaw each coming hour's fixed load, which a real one cannot.")
+            self._notice(FORESIGHT_NOTICE)
         if aggregator.market_rules.settlement == "one_price" and settings.day_ahead != "mean":
             self._notice(
                 "Under one price, heating_band bets on the direction of regulation: it buys the least or the most "

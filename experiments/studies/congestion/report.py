@@ -24,7 +24,7 @@ def _against_share(table: pd.DataFrame, days: int) -> Chart:
     }
     with figure(1, 3, height_in=3.8) as (canvas, panels):
         for panel, (column, (title, unit)) in zip(panels, columns.items(), strict=True):
-            for name, (label, colour) in _REMEDIES.items():
+            for place, (name, (label, colour)) in enumerate(_REMEDIES.items()):
                 rows = table[table["remedy"] == name].sort_values("share")
                 error = rows[f"{column}_ci95"].fillna(0.0)
                 panel.errorbar(
@@ -32,14 +32,18 @@ def _against_share(table: pd.DataFrame, days: int) -> Chart:
                     rows[column],
                     error,
                     marker="o",
-                    ms=3,
+                    ms=10 - 1.5 * place,  # equal results would hide each other
                     elinewidth=0.6,
                     label=label,
                     color=colour,
                 )
             panel.set(title=title, xlabel="cars and heat pumps (% of homes)", ylabel=unit)
         canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    return Chart("remedies", canvas, "Means over the seeds with 95% intervals. Costs are those above doing nothing.")
+    return Chart(
+        "remedies",
+        canvas,
+        "Means over the seeds, with 95% intervals if there are several. Costs are those above doing nothing.",
+    )
 
 
 def _worst_hours(loading: pd.DataFrame) -> Chart:
@@ -60,7 +64,7 @@ def _worst_hours(loading: pd.DataFrame) -> Chart:
 
 def _shown(rows: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
     labels = rows["remedy"].map(lambda name: _REMEDIES[name][0])
-    return pd.concat([labels, rows[list(columns)].rename(columns=columns)], axis=1)
+    return pd.concat([labels, rows[list(columns)].dropna(axis=1, how="all").rename(columns=columns)], axis=1)
 
 
 def page(parameters: Parameters, table: pd.DataFrame, comparisons: list[Comparison]) -> Page:
@@ -80,7 +84,7 @@ def page(parameters: Parameters, table: pd.DataFrame, comparisons: list[Comparis
         "overloaded_feeder_hours": "overloaded hours",
         "overloaded_feeder_hours_ci95": "95% interval, +-",
         "overload_kwh": "overload (kWh)",
-        "peak_loading": "peak loading",
+        "peak_loading": "peak over capacity",
         "relief_called_kwh": "relief called (kWh)",
         "relief_delivered_kwh": "delivered (kWh)",
     }
@@ -89,7 +93,7 @@ def page(parameters: Parameters, table: pd.DataFrame, comparisons: list[Comparis
     }
     comfort = {
         "mean_indoor_c": "indoors (degC)",
-        "cold_degree_hours": "too cold (K h)",
+        "cold_degree_hours": "too cold (Kh)",
         "ev_missing_kwh": "missing in cars (kWh)",
         "heat_left_kwh": "heat left (kWh)",
         "ev_pending_kwh": "charging left (kWh)",
@@ -113,6 +117,7 @@ def page(parameters: Parameters, table: pd.DataFrame, comparisons: list[Comparis
         Section(
             "Who gains, and what it costs in comfort",
             [
+                "Gains are over doing nothing, and the households' is that of all together. "
                 "The peak fee comes on top of the energy fee, so it moves money to the DSO and the state.",
                 _shown(top, gains),
                 _shown(top, comfort),

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from agents.aggregator.heating_band.strategy import FORESIGHT_NOTICE
 from experiments.report.page import Chart, Page, Section
 from experiments.report.spread import plus_minus
 from experiments.report.summary_tables import source_line
@@ -93,8 +94,11 @@ def page(given: Parameters, day: Record, month: Record, more: dict[str, pd.DataF
         Section(f"{given.month_days} days from {given.month_start}", month_section),
         Section("The building stock", stock_section),
     ]
-    notices = ["The paper's day gives agents perfect foresight of prices and weather, which real ones lack."]
-    notices += dict.fromkeys([*day.notices, *month.notices])
+    notices = [
+        "The paper's foresight, of prices, weather and the coming hour's fixed load, is one that real agents lack. "
+        "The cases with honest forecasts have none of it."
+    ]
+    notices += [notice for notice in dict.fromkeys([*day.notices, *month.notices]) if notice != FORESIGHT_NOTICE]
     return Page(
         "Trading a temperature band",
         _finding(given, results, more["month"]),
@@ -109,8 +113,8 @@ def _finding(given: Parameters, results: pd.DataFrame, month: pd.DataFrame) -> s
     cases: Any = month.set_index(KEYS)
     foreseen, honest = cases.loc["perfect", "da_rt"], cases.loc["none", "da_rt"]
     return (
-        f"On the paper's day, with its foresight, the band takes the aggregator's profit from {day['base']:.2f} to "
-        f"{day['da_rt']:.2f} EUR a house (published: {PUBLISHED_PROFIT_EUR['base']} to "
+        f"On {given.day}, with the paper's foresight, the band takes the aggregator's profit from "
+        f"{day['base']:.2f} to {day['da_rt']:.2f} EUR a house (published: {PUBLISHED_PROFIT_EUR['base']} to "
         f"{PUBLISHED_PROFIT_EUR['da_rt']}). Over {given.month_days} days it takes the daily profit from "
         f"{cases.loc['perfect', 'base'].profit_eur:.2f} to {foreseen.profit_eur:.2f} with foresight, and from "
         f"{cases.loc['none', 'base'].profit_eur:.2f} to {honest.profit_eur:.2f} with honest forecasts. The value of "

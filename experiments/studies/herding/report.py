@@ -122,10 +122,12 @@ def page(parameters: Parameters, tables: Tables, replications: list[Replication]
         ),
     ]
     notices = list(dict.fromkeys(notice for each in replications for notice in each.notices))
+    spread = f"After ± stands half the 95% interval over {parameters.seeds} seeds, which draw the households and any"
     notices += [
-        f"{parameters.households:,} households for {parameters.days} days, not a year; peaks, prices and imbalance "
-        f"leave out the first {parameters.warm_up_days}. After ± stands half the 95% interval over {parameters.seeds} "
-        "seed(s), which draw the households and any synthetic series.",
+        "Fixed prices vary by the hour, but do not answer the load. With bids they do.",
+        f"{parameters.households:,} households for {parameters.days} days; peaks, prices and imbalance leave out the "
+        f"first {parameters.warm_up_days}.",
+        f"{spread} synthetic series." if parameters.seeds > 1 else "One seed gives no intervals.",
         f"The merit order is an assumption: {parameters.merit_slope:g} EUR/MWh more for each kW a household. "
         "Imbalance is met from outside at the historical premium, however large it is, and there is no intraday trade.",
     ]

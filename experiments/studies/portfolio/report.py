@@ -1,7 +1,10 @@
 """The experiment's page."""
 
+from datetime import date
+
 import pandas as pd
 
+from agents.devices.scheduled import WinterHeatingInBlocks
 from environment.data.dataset import SYNTHETIC
 from experiments.report.page import Chart, Page, Section, format_cell
 from experiments.report.summary_tables import source_line
@@ -57,7 +60,7 @@ def page(given: Parameters, runs: list[Replication], results: pd.DataFrame, tabl
         _finding(given, forecasts),
         f"{given.area}, {given.year}. {source_line(sources)}",
         sections,
-        _notices(runs, sources),
+        _notices(given, runs, sources),
     )
 
 
@@ -85,8 +88,16 @@ def _finding(given: Parameters, forecasts: pd.DataFrame) -> str:
     return f"{given.area}, {_length(given, period)}. {' '.join(sentences)}"
 
 
-def _notices(runs: list[Replication], sources: dict[str, str]) -> list[str]:
+def _notices(given: Parameters, runs: list[Replication], sources: dict[str, str]) -> list[str]:
     notices = []
+    if "year" in given.periods and given.days < 365:
+        notices.append(
+            f"What the figures and tables call the year is only {_length(given, 'year')}. "
+            "The published sums beside it are for a whole year."
+        )
+    midweek = date.fromisocalendar(given.year, given.week, 4)
+    if "week" in given.periods and midweek.month not in WinterHeatingInBlocks.months:
+        notices.append(f"Heat pumps are off from May to September, and week {given.week} lies in those months.")
     if synthetic := [name for name, source in sources.items() if source == SYNTHETIC]:
         notices.append(f"Synthetic data, not measured, and drawn anew for each seed: {', '.join(synthetic)}.")
     notices.append(

@@ -5,7 +5,7 @@ import pytest
 from environment.data.reader import read_series
 from environment.data.sources import SeriesSource
 from experiments import Simulation, run
-from experiments.studies.portfolio import analysis
+from experiments.studies.portfolio import STUDY, analysis
 from experiments.studies.portfolio.cases import DEVICES, Case, Parameters, replicate_case, scenario_of
 from tests.cli import flexflock
 
@@ -97,3 +97,12 @@ def test_the_spot_price_of_2014_varies_as_in_table_8(shared):
         pd.DataFrame({"spot_price_eur_per_mwh": spot, "imbalance_price_eur_per_mwh": spot})
     )
     assert table["spot_sd_eur_per_mwh"].round(2).tolist() == [2.01, 3.32, 4.48]
+
+
+def test_a_summer_week_and_a_short_year_are_pointed_out():
+    few = {"portfolios": [2], "seeds": 1, "other_forecasts": [], "workers": 1}
+    findings = STUDY.run(few | {"week": 28, "days": 2})
+    assert findings.table.set_index("period").loc["week", "shifted_kwh"] == 0
+    notices = " ".join(findings.page.notices)
+    assert "week 28 lies" in notices
+    assert "only the first 2 days" in notices
