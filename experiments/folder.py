@@ -32,7 +32,7 @@ def check_writable(folder: Path) -> None:
         )
     if any(folder.iterdir()) and not (folder / _MANIFEST).is_file():
         raise InputError(
-            f"{folder} holds files that are not the results of a run or an experiment. Choose a new or empty folder for --out."
+            f"{folder} holds other files than the results of a run. Choose a new or empty folder for --out."
         )
     for name, digest in _manifest(folder).items():
         if (folder / name).is_file() and digest_of(folder / name) != digest:

@@ -62,7 +62,8 @@ class AggregatorSettings(Settings):
     def _known_strategy(cls, name: str) -> str:
         if name not in STRATEGIES:
             raise ValueError(
-                f"no strategy is named '{name}'. {suggest(name, STRATEGIES)} One of your own runs from the Python script that defines it."
+                f"no strategy is named '{name}'. {suggest(name, STRATEGIES)} "
+                "One of your own runs from the Python script that defines it."
             )
         return name
 

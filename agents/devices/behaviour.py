@@ -49,6 +49,7 @@ def find_behaviour(device: type, name: str) -> type[Behaviour]:
     known = behaviours_of(device)
     if name not in known:
         raise InputError(
-            f"no behaviour is named '{name}'. {suggest(name, known)} One of your own runs from the Python script that defines it."
+            f"no behaviour is named '{name}'. {suggest(name, known)} "
+            "One of your own runs from the Python script that defines it."
         )
     return known[name]

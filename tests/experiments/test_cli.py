@@ -115,7 +115,7 @@ def test_other_peoples_files_are_never_overwritten(tmp_path):
     (tmp_path / "out/a").write_text("edited")
     with pytest.raises(InputError, match="was changed"):
         write(tmp_path / "out", a="new")
-    with pytest.raises(InputError, match="not the results of a run"):
+    with pytest.raises(InputError, match="other files than the results"):
         write(tmp_path, a="new")
     assert contents(tmp_path) == {"a": "edited", "b": "mine"}
 
