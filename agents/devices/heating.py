@@ -10,8 +10,9 @@ from agents.devices.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet
 from agents.fleet import Cohort, Column
 from agents.household import Households
-from environment.arrays import STEP_H, Bools, Floats, Ints
+from environment.arrays import STEP_H, Bools, Floats, Ints, ratio
 from environment.calendar import MarketDay
+from environment.messages import Flexibility
 
 BLOCK_H = 12
 _NOTICEABLE_K = 1e-6
@@ -139,6 +140,21 @@ class HeatingFleet(DeviceFleet):
         """Where the air and the mass of all houses would end the coming hour at this power."""
         drift_c, given_kw = (self.drift_c, self._mass_drift_c), heat_kw(power_kw, self.cop, self.compressor_kw)
         return building.heated_temperatures_c(self.step, drift_c, given_kw, self.outdoor_c, opens_at_c)
+
+    def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        """Heat put in early leaks while it waits to be needed, and only the rest comes back.
+
+        The leak is the excess temperature's share of the heat need at the top of the band, which is all of it in
+        summer, and at least what the excess loses in one hour.
+        """
+        up, down = super().plain_flexibility(rows)
+        gain_k = self.gain_kw(rows, self.model.hour, 1)[:, 0] * 1000 / self.loss_w_per_k[rows]
+        need_k, band_k = np.maximum(self.setpoint_c[rows] - self.outdoor_c - gain_k, 0.0), self.comfort_band_k[rows]
+        leak_kw = self.loss_w_per_k[rows] / 1000 * band_k / self.cop[rows]
+        kept = np.minimum(ratio(need_k, need_k + band_k), np.maximum(1 - ratio(leak_kw, down.power_kw), 0.0))
+        price = self.import_price(rows)
+        cost = np.maximum(price[:, 0] - kept * price[:, 1], 0.0)
+        return up, Flexibility(down.power_kw, cost, down.rebound * kept[:, None])
 
     def advance(self, power_kw: Floats, hour: int) -> None:
         opens_at_c = np.where(self.windows_shut, np.inf, self.opens_at_c)

@@ -23,6 +23,7 @@ def column_costs(problem: HeatingProblem, house: int) -> Floats:
 def quiet_highs() -> highspy.Highs:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)  # HiGHS keeps a process's first count, so all our solvers ask for the same
     highs.setOptionValue("presolve", "off")
     return highs
 

@@ -120,3 +120,19 @@ def test_energy_taken_before_the_run_ends_is_valued_beside_the_gain(tmp_path):
     values = {"aggregator__strategy": "balancing", "markets__balancing__minimum_bid_mw": 0.05}
     stores = run(scenario(cars, days=1, data=data, **values)).summary["stores"]
     assert stores["left_value_eur"] - stores["baseline_left_value_eur"] == pytest.approx(-0.1 * (55 + 40 + 121) * 1.25)
+
+
+@pytest.mark.parametrize(("start", "outdoor_c"), [("2021-03-01", 3.0), ("2021-07-01", 20.0)])
+def test_a_thermostat_is_compensated_for_the_heat_that_a_warmer_house_leaks(tmp_path, start, outdoor_c):
+    spot = np.full(120, 50.0)
+    down = spot - 400 * (np.arange(120) < 72)
+    data = data_files(
+        tmp_path, start, spot_price=spot, up_price=spot, down_price=down, temperature=np.full(120, outdoor_c)
+    )
+    building = {"gains": False, "time_constant_h": 30}
+    homes = {"count": 5, "enrolled": 1, "direct_heating": {}, "building": building}
+    trading = {"aggregator": {"strategy": "balancing", "role": "independent", "bonus_share": 0}}
+    results = run(scenario(homes, start=start, days=5, data=data, markets__balancing__minimum_bid_mw=0, **trading))
+    homes = results.households
+    assert (homes["direct_heating_kwh"] > 1.05 * homes["baseline_direct_heating_kwh"]).all()
+    assert (homes["gain_eur"] > -0.15 * homes["compensation_eur"]).all()
