@@ -1,6 +1,8 @@
 """The page that Solara serves."""
 
 import os
+import threading
+import time
 from functools import partial
 from typing import Any
 
@@ -16,6 +18,8 @@ from experiments.dashboard.panels import PANELS
 from experiments.overrides import join_key
 from experiments.scenario import Scenario
 
+_LONGEST_DRAWING_S = 20.0
+_END_OF_DRAWING_S = 0.3
 _STYLE = """
 .figures { max-height: 370px; overflow: auto; font-size: 0.85em; }
 .figures table { border-collapse: collapse; width: 96%; }
@@ -32,8 +36,29 @@ def build(settings: Scenario) -> LiveSimulation:
     class Flexflock(LiveSimulation):
         def __init__(self, **kwargs: Any) -> None:
             super().__init__(settings)
+            self.drawn = threading.Event()
+            self.drawn.set()
+
+        def step(self) -> None:
+            # Playing steps on a thread of its own. If it outran the drawing, the page would never get to hear Pause.
+            if not self.drawn.is_set():
+                self.drawn.wait(_LONGEST_DRAWING_S)
+                self.drawn.set()
+                time.sleep(_END_OF_DRAWING_S)
+            super().step()
 
     return Flexflock()
+
+
+def _first(model: Any) -> Any:
+    model.drawn.clear()
+    return PANELS[0](model)
+
+
+def _last(model: Any) -> Any:
+    panel = PANELS[-1](model)
+    model.drawn.set()
+    return panel
 
 
 def _page() -> None:
@@ -64,7 +89,9 @@ def _page() -> None:
     groups = list(settings.value.households)
     solara.Title("Flexflock")
     solara.Style(_STYLE)
-    SolaraViz(model, components=list(PANELS), name="Flexflock", play_interval=50).key(f"run {builds.value}")
+    SolaraViz(model, components=[_first, *PANELS[1:-1], _last], name="Flexflock", play_interval=50).key(
+        f"run {builds.value}"
+    )
     with solara.Sidebar(), solara.Card("Scenario", subtitle="A change starts the run anew."):
         solara.Select("Scenario", list(dict.fromkeys([first, *bundled_scenarios()])), source.value, choose)
         solara.Select(

@@ -85,6 +85,9 @@ def finding(summary: dict[str, Any]) -> str:
     wear = summary["comfort"]["battery_wear_eur"] - summary["comfort"]["baseline_battery_wear_eur"]
     if abs(wear) >= 0.5:
         text += f" Their batteries wore {format_cell(abs(wear))} EUR {'more' if wear > 0 else 'less'}."
+    colder_k = (summary["comfort"]["baseline_mean_indoor_c"] or 0.0) - (summary["comfort"]["mean_indoor_c"] or 0.0)
+    if colder_k >= 0.05 and summary["comfort"]["mean_indoor_c"] is not None:
+        text += f" Their homes were {colder_k:.2f} K colder on average."
     missing = summary["comfort"]["ev_missing_kwh"] - summary["comfort"]["baseline_ev_missing_kwh"]
     if missing >= 0.5:
         text += f" Their cars lacked {format_cell(missing)} kWh more at departure."

@@ -30,7 +30,7 @@ def test_the_live_model_shows_the_gains_of_a_run():
 def address(tmp_path):
     file, port = tmp_path / "mine.toml", free_port()
     file.write_text(
-        scenario().with_values({"households": {NAME: {"count": 40, "heat_pump": {"share": 0.5}}}}).to_toml()
+        scenario(days=200).with_values({"households": {NAME: {"count": 40, "heat_pump": {"share": 0.5}}}}).to_toml()
     )
     server = subprocess.Popen(
         [sys.executable, "-m", "experiments.cli", "dashboard", file, "--port", str(port), "--no-browser"]

@@ -41,11 +41,6 @@ class LoadShifting(Strategy, name="load_shifting"):
         self._hourly_shifts: dict[str, Floats] = {}
         if not settings.hourly_offers:
             homes.enrol(aggregator.members, aggregator.name, aggregator.supplier.name, None)
-        elif aggregator.contracts.fixed[aggregator.members].any():
-            model.notices.append(
-                "On a fixed contract an hourly shift may cost load_shifting nothing, though heating early loses heat "
-                "that the household pays for. Set the households' gain beside the aggregator's."
-            )
         if self._two_prices and not aggregator.other_customers.settings.households:
             model.notices.append(
                 "Under two prices a shift can only cancel an imbalance, and load_shifting foresees none. "

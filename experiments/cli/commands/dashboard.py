@@ -35,5 +35,13 @@ def command(
     os.environ["SOLARA_TELEMETRY_MIXPANEL_ENABLE"] = "False"
     os.environ["SOLARA_THEME_SHOW_BANNER"] = "False"
     warnings.filterwarnings("ignore", category=UserWarning, module="solara")  # advice for those who embed it
-    options = ["--host", _LOOPBACK, "--port", str(port), "--production", "--no-open" if no_browser else "--open"]
+    options = [
+        "--host",
+        _LOOPBACK,
+        "--port",
+        str(port),
+        "--production",
+        "--no-check-version",
+        "--no-open" if no_browser else "--open",
+    ]
     import_module("solara.__main__").cli(["run", "experiments.dashboard.app", *options])

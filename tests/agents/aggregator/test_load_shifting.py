@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from experiments import Simulation, run
+from experiments.report.summary_tables import finding
 from tests.helpers import EVERYTHING, data_files, scenario, wavy_prices
 
 SCHEDULED = {"behaviour": "scheduled"}
@@ -139,8 +140,8 @@ def test_devices_of_other_behaviours_are_shifted_by_their_hourly_offers(tmp_path
     assert gain(run(shifting(EVERYTHING, aggregator__load_shifting__hourly_offers=False, **values))) == 0
 
 
-def test_unpaid_heat_on_a_fixed_contract_is_pointed_out():
+def test_a_thermostat_on_a_fixed_contract_loses_no_money_and_its_colder_house_is_pointed_out():
     homes = {"count": 6, "enrolled": 1.0, "contract": "fixed", "heat_pump": {}}
     results = run(shifting(homes, "honest", area="FI", start="2021-03-27", days=2))
-    assert gain(results, "households.homes") < 0 < gain(results)
-    assert any("fixed contract" in notice for notice in results.summary["notices"])
+    assert "K colder" in finding(results.summary)
+    assert gain(results, "households.homes") > 0
