@@ -11,11 +11,12 @@ from experiments.scenario import Scenario
 MOST_HOUSEHOLDS = 10_000_000
 MOST_ACCOUNTS = 10_000
 
-# Fitted to the peak memory of runs of 10,000 to 1,000,000 households, and rounded up.
+# Fitted to the peak memory of runs of 100,000 and 1,000,000 households, and rounded up. Neighbours and accounts are
+# reckoned from the sizes of their objects.
 _BYTES_TO_START = 450e6
-_BYTES_A_HOUSEHOLD = 1_100
+_BYTES_A_HOUSEHOLD = 1_300
 _BYTES_A_NEIGHBOUR = 300
-_BYTES_A_DEVICE = 950
+_BYTES_A_DEVICE = 1_150
 _BYTES_AN_OFFERING_DEVICE = 500
 _BYTES_AN_ACCOUNT_HOUR = 1_200
 _BYTES_A_TRACED_ACCOUNT_HOUR = 12_000
