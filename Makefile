@@ -27,4 +27,4 @@ $(BIN)/python:
 	touch $@ .venv/.installed
 
 docs: .venv/.installed
-	$(BIN)/python -m experiments.reference > docs/scenario-reference.md
+	$(BIN)/python -m experiments.scenario.reference > docs/scenario-reference.md

@@ -1,24 +1,28 @@
 """Who acts: households and their devices, the aggregator, the retailer, producers, the DSO and the TSO."""
 
+from functools import partial
+
+import environment.moved  # first, so that it sees every module load
 from agents.aggregator.aggregator import Aggregator
 from agents.aggregator.strategy import Strategy
-from agents.devices.appliance import Appliance, Dishwasher, Dryer, WashingMachine
-from agents.devices.battery import Battery
+from agents.devices.appliances.appliance import Appliance, Dishwasher, Dryer, WashingMachine
+from agents.devices.battery.battery import Battery
 from agents.devices.behaviour import Behaviour
-from agents.devices.direct_heater import DirectHeater
-from agents.devices.ev import ElectricVehicle
-from agents.devices.heat_pump import HeatPump
-from agents.devices.heating import Heater
+from agents.devices.ev.vehicle import ElectricVehicle
+from agents.devices.heating.direct_heater import DirectHeater
+from agents.devices.heating.heat_pump import HeatPump
+from agents.devices.heating.heater import Heater
 from agents.devices.pv import SolarPanel
 from agents.discovery import import_all
-from agents.dso import Dso
-from agents.household import Household
-from agents.producer import Producer
-from agents.retailer import Retailer
-from agents.tso import Tso
+from agents.dso.operator import Dso
+from agents.households.household import Household
+from agents.producers.producer import Producer
+from agents.retailer.retailer import Retailer
+from agents.tso.operator import Tso
 
 import_all("agents.aggregator")
 import_all("agents.devices")
+__getattr__ = partial(environment.moved.moved_name, __name__)
 
 __all__ = [
     "Aggregator",

@@ -5,11 +5,11 @@ from typing import Any, ClassVar, Generic, Self, TypeVar, overload
 
 import numpy as np
 
-from environment.arrays import Bools, Floats, Ints
-from environment.distributions import VaryingSettings
-from environment.errors import InputError
 from environment.model import Agent, World
+from environment.schema.distributions import VaryingSettings
+from environment.schema.errors import InputError
 from environment.streams import Draws
+from environment.units import Bools, Floats, Ints
 
 T = TypeVar("T")
 

@@ -6,17 +6,17 @@ from typing import Literal
 
 import numpy as np
 
-from agents.tso import TSO
-from environment.arrays import KWH_PER_MWH, STEP_H
-from environment.calendar import MarketDay
-from environment.clock import Phase
-from environment.distributions import Varying, VaryingSettings, varying
-from environment.ledger import REST_OF_SYSTEM
+from agents.protocols.addresses import TSO
+from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH
 from environment.markets.intraday import INTRADAY, IntradayMarket
-from environment.messages import Award, BalanceReport, Bid
+from environment.messaging.messages import Award, BalanceReport, Bid
 from environment.model import Actor, World
-from environment.settings import key
+from environment.schema.distributions import Varying, VaryingSettings, varying
+from environment.schema.settings import key
+from environment.time.calendar import MarketDay
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, STEP_H
 
 Route = Literal["direct", "aggregator", "cooperative", "out"]
 _STEPS = 20

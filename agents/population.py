@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import Field, create_model, model_validator
 
-from agents.contracts import TaxSettings
-from agents.devices.building import BuildingSettings
 from agents.devices.device import DEVICE_TABLES, DeviceFleet, DeviceSettings
+from agents.devices.heating.building import BuildingSettings
 from agents.discovery import import_all
 from agents.fleet import Cohort
-from agents.household import Households, HouseholdSettings
-from environment.arrays import Ints
-from environment.grid.tariffs import TariffSettings
+from agents.households.household import Households, HouseholdSettings
 from environment.model import World
-from environment.settings import KeyedError, key
+from environment.rules.tariffs import TariffSettings
+from environment.rules.taxes import TaxSettings
+from environment.schema.settings import KeyedError, key
 from environment.streams import Draws
+from environment.units import Ints
 
 
 class _Group(HouseholdSettings):

@@ -1,19 +1,23 @@
 """The world that the agents share: clock, messages, ledger, markets, grid and data."""
 
-from environment.clock import Phase
-from environment.errors import InputError
-from environment.messages import Award, Bid, ControlSignal, MeterReading, Offer, Settlement
-from environment.settings import Settings, key
+from functools import partial
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Award",
-    "Bid",
-    "ControlSignal",
-    "InputError",
-    "MeterReading",
-    "Offer",
-    "Phase",
-    "Settings",
-    "Settlement",
-    "key",
-]
+from environment.moved import on_first_use
+
+__all__ = ["Award", "Bid", "ControlSignal", "InputError", "MeterReading", "Offer", "Phase", "Settings", "Settlement"]
+__all__ += ["key"]
+
+if TYPE_CHECKING:
+    from environment.messaging.messages import Award, Bid, ControlSignal, MeterReading, Offer, Settlement
+    from environment.schema.errors import InputError
+    from environment.schema.settings import Settings, key
+    from environment.time.clock import Phase
+else:
+    _HOMES = dict.fromkeys(__all__, "messaging.messages") | {
+        "InputError": "schema.errors",
+        "Phase": "time.clock",
+        "Settings": "schema.settings",
+        "key": "schema.settings",
+    }
+    __getattr__ = partial(on_first_use, __name__, _HOMES)

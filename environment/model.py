@@ -5,16 +5,16 @@ from collections.abc import Callable
 import mesa
 import simpy
 
-from environment.calendar import Calendar
-from environment.clock import Clock, Phase
+from environment.accounts.ledger import REST_OF_SYSTEM, Ledger
+from environment.accounts.positions import Positions
 from environment.data.dataset import Dataset
-from environment.ledger import REST_OF_SYSTEM, Ledger
-from environment.positions import Positions
-from environment.post import Post
-from environment.prices import PriceBoard, PriceForecastSettings
+from environment.knowledge.prices import PriceBoard, PriceForecastSettings
+from environment.knowledge.weather import Weather, WeatherForecastSettings
+from environment.messaging.post import Post
 from environment.recorder import Recorder
 from environment.streams import Streams
-from environment.weather import Weather, WeatherForecastSettings
+from environment.time.calendar import Calendar
+from environment.time.clock import Clock, Phase
 
 
 class ForecastSettings(WeatherForecastSettings, PriceForecastSettings):

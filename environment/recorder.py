@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from environment.arrays import Floats
-from environment.clock import Clock
+from environment.time.clock import Clock
+from environment.units import Floats
 
 
 class Recorder:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
-from environment.errors import InputError
-from experiments.files import digest_of, replace_whole, source_files
-from experiments.outcome import Outcome
-from experiments.scenario import Scenario
+from environment.schema.errors import InputError
+from experiments.results.outcome import Outcome
+from experiments.scenario.files import digest_of, replace_whole, source_files
+from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
 
 _MARK = b"flexflock checkpoint "

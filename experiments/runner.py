@@ -5,19 +5,19 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from environment.errors import InputError
-from experiments.bundled import DEFAULT_SCENARIO
+from environment.schema.errors import InputError
 from experiments.checkpoint import Checkpoint, State
-from experiments.folder import check_writable
-from experiments.outcome import Outcome
-from experiments.results import Results
-from experiments.scenario import Scenario
+from experiments.results.folder import check_writable
+from experiments.results.outcome import Outcome
+from experiments.results.results import Results
+from experiments.scenario.bundled import DEFAULT_SCENARIO
+from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
 
 Progress = Callable[[int, int], None]
 
 
-def essence(scenario: Scenario) -> str:
+def identity_of(scenario: Scenario) -> str:
     """A text that is the same for two scenarios if their simulations must be."""
     unread = {"aggregator": scenario.aggregator.in_effect(), "baseline": {}, "trace": False}
     return scenario.model_copy(update=unread).to_toml()
@@ -26,7 +26,7 @@ def essence(scenario: Scenario) -> str:
 def with_baseline(scenario: Scenario) -> list[Scenario]:
     """The scenario, and then its baseline if that is another simulation."""
     reference = scenario.baseline_scenario().with_values({"trace": False})
-    return [scenario] if essence(reference) == essence(scenario) else [scenario, reference]
+    return [scenario] if identity_of(reference) == identity_of(scenario) else [scenario, reference]
 
 
 def run(

@@ -5,28 +5,28 @@ from typing import Any
 
 import mesa
 
-from agents.aggregator.aggregator import AGGREGATOR, Aggregator
-from agents.dso import Dso
-from agents.enrolment.reviews import Reviews
-from agents.household import RETAILER
+from agents.aggregator.aggregator import Aggregator
+from agents.dso.operator import Dso
+from agents.households.enrolment.reviews import Reviews
 from agents.large_consumer import build_large_consumers
 from agents.population import Population
-from agents.producer import PRODUCERS
-from agents.retailer import Retailer
+from agents.producers.producer import PRODUCERS
+from agents.protocols.addresses import AGGREGATOR, RETAILER
+from agents.retailer.retailer import Retailer
 from agents.strategic.consumer import StrategicConsumer
 from agents.strategic.game import QuantityGame
-from agents.tso import Tso
+from agents.tso.operator import Tso
 from environment.areas import AREAS
-from environment.calendar import Calendar
 from environment.data.dataset import Dataset
 from environment.data.loading import load_dataset
 from environment.markets.balancing import BalancingMarket
 from environment.markets.day_ahead import DayAheadMarket
 from environment.markets.intraday import IntradayMarket
 from environment.model import World
-from experiments.bundled import DEFAULT_SCENARIO
-from experiments.limits import check_size
-from experiments.scenario import Scenario
+from environment.time.calendar import Calendar
+from experiments.scenario.bundled import DEFAULT_SCENARIO
+from experiments.scenario.limits import check_size
+from experiments.scenario.schema import Scenario
 
 
 class Simulation(World):

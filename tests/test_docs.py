@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from experiments import Scenario
-from experiments.reference import reference_page
+from experiments.scenario.reference import reference_page
 from tests.cli import flexflock
 
 ROOT = Path(__file__).parents[1]

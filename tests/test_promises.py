@@ -1,6 +1,9 @@
 """What a release promises: its files open, and its names stay. Never rewrite `format_1`; add a migration."""
 
+import subprocess
+import sys
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -8,10 +11,12 @@ import pytest
 import agents
 import environment
 import experiments
+from environment import moved
 from experiments import Results, Scenario, SweepResults, run
-from experiments.overrides import flattened
+from experiments.scenario.overrides import flattened
 
 FORMAT_1 = Path(__file__).parent / "format_1"
+RELEASE_1 = Path(__file__).parent / "release_1"
 PROMISED = {
     experiments: "Between Results Scenario Simulation SweepResults run sweep",
     environment: "Award Bid ControlSignal InputError MeterReading Offer Phase Settings Settlement key",
@@ -48,3 +53,46 @@ def test_a_sweep_folder_opens_whole():
     results = SweepResults.load(FORMAT_1 / "sweep")
     assert results.runs[["aggregator.bonus_share", "seed"]].to_numpy().tolist() == [[0, 7], [1, 7]]
     assert results.runs["actors.aggregator.gain_eur"].notna().all()
+
+
+def test_every_module_of_the_first_release_imports():
+    script = "import importlib, sys; [importlib.import_module(name) for name in sys.argv[1:]]"
+    modules = (RELEASE_1 / "modules.txt").read_text().split()
+    # The dashboard's page builds a model as it is imported, and is served in its own test.
+    names = [name for name in modules if not name.startswith("experiments.dashboard.")]
+    assert len(names) == 294
+    assert subprocess.run([sys.executable, "-c", script, *names], check=False).returncode == 0
+
+
+def test_every_moved_name_leads_to_its_object_with_a_warning():
+    places = [(module, name, place) for module, names in moved.NAMES.items() for name, place in names.items()]
+    for module, name, place in places:
+        home, _, new_name = place.partition(":")
+        with pytest.warns(DeprecationWarning, match=f"has moved to {home}") as caught:
+            assert getattr(import_module(module), name) is getattr(import_module(home), new_name or name)
+        assert caught[-1].filename == __file__
+    assert len(places) > 20
+
+
+def test_a_script_is_told_of_an_old_path_and_can_patch_through_it():
+    script = (
+        "import experiments.limits as old, experiments.scenario.limits as new\n"
+        "from environment.arrays import *\n"
+        "from experiments.scenario import Scenario\n"
+        "old.MOST_ACCOUNTS = 3\n"
+        "print(new.MOST_ACCOUNTS, KWH_PER_MWH, Scenario.__name__, hasattr(old, 'nothing'))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert done.stdout == "3 1000.0 Scenario False\n"
+    assert "<string>:1: DeprecationWarning: experiments.limits has moved to experiments.scenario.limits" in done.stderr
+
+
+def test_a_moved_script_still_runs():
+    done = subprocess.run([sys.executable, "-m", "experiments.reference"], capture_output=True, text=True, check=True)
+    assert done.stdout.startswith("# Scenario reference")
+
+
+@pytest.mark.parametrize("page", ["extending", "results", "sweeps"])
+def test_the_first_releases_manual_runs_unchanged(page, tmp_path):
+    done = subprocess.run([sys.executable, RELEASE_1 / f"{page}.txt"], cwd=tmp_path, capture_output=True, check=True)
+    assert b"gain_eur" in done.stdout

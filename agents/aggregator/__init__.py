@@ -1,1 +1,1 @@
-"""The aggregator, and its strategies: one file each."""
+"""The aggregator: one pool, one book and a list of services."""

@@ -4,26 +4,25 @@ from collections import deque
 
 import numpy as np
 
+from agents.aggregator.book import GainBook
 from agents.aggregator.business import Business
-from agents.aggregator.gain import GainBook
 from agents.aggregator.other_customers import OtherCustomers
 from agents.aggregator.pool import Pool
 from agents.aggregator.settings import AggregatorSettings
 from agents.aggregator.strategy import STRATEGIES
-from agents.household import HOUSEHOLDS, RETAILER, Households
-from agents.membership import Roster, closing_hours
-from agents.retailer import Retailer
-from agents.tso import TSO, ImbalanceStatement, Tso
-from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
-from environment.calendar import MarketDay
-from environment.clock import Phase
-from environment.errors import InputError
+from agents.households.household import Households
+from agents.protocols.addresses import HOUSEHOLDS, RETAILER, TSO
+from agents.protocols.imbalance import ImbalanceStatement
+from agents.protocols.membership import Roster, closing_hours
+from agents.retailer.retailer import Retailer
+from agents.tso.operator import Tso
 from environment.markets.balancing import BALANCING
-from environment.messages import Award, BalanceReport, Bid, Bill, ControlSignal, MeterReading, Offer
+from environment.messaging.messages import Award, BalanceReport, Bid, Bill, ControlSignal, MeterReading, Offer
 from environment.model import Actor
-
-AGGREGATOR = "aggregator"
-COMPETITORS = "competitors"
+from environment.schema.errors import InputError
+from environment.time.calendar import MarketDay
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints
 
 
 class Aggregator(Actor):

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from agents.aggregator.gain import GainBook
+from agents.aggregator.book import GainBook
 from agents.aggregator.settings import AggregatorSettings
-from agents.household import HOUSEHOLDS
-from agents.membership import HOURS_A_YEAR, BonusTerms, Poll
-from environment.arrays import Floats
-from environment.clock import Phase
-from environment.ledger import REST_OF_SYSTEM
+from agents.protocols.addresses import HOUSEHOLDS
+from agents.protocols.membership import BonusTerms, Poll
+from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.model import World
+from environment.time.clock import Phase
+from environment.units import HOURS_A_YEAR, Floats
 
 _MEMORY = 0.7
 """The weight that earlier periods keep in its estimate of what a member earns it."""

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from agents.base_load import BaseLoad
-from agents.tso import TSO
-from environment.arrays import KWH_PER_MWH, Floats
-from environment.clock import Phase
-from environment.ledger import REST_OF_SYSTEM
-from environment.messages import BalanceReport
+from agents.forecasting.regulation import historical_premium
+from agents.households.base_load import BaseLoad
+from agents.protocols.addresses import TSO
+from environment.accounts.ledger import REST_OF_SYSTEM
+from environment.messaging.messages import BalanceReport
 from environment.model import World
-from environment.regulation_forecast import direction_of, historical_premium
-from environment.settings import Settings, key
+from environment.rules.regulation import direction_of
+from environment.schema.settings import Settings, key
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, Floats
 
 _SAMPLE_HOMES = 1000
 

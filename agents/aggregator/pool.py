@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from agents.devices.flexibility import joined
-from environment.arrays import Floats, Ints
-from environment.messages import Flexibility, Offer
+from environment.messaging.messages import Flexibility, Offer
+from environment.units import Floats, Ints
 
 
 class Pool:

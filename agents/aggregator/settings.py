@@ -7,8 +7,8 @@ from pydantic import ConfigDict, ValidationError, field_validator, model_validat
 
 from agents.aggregator.other_customers import OtherCustomersSettings
 from agents.aggregator.strategy import STRATEGIES
-from environment.errors import suggest
-from environment.settings import KeyedError, Settings, key, problems
+from environment.schema.errors import suggest
+from environment.schema.settings import KeyedError, Settings, key, problems
 
 
 class AggregatorSettings(Settings):

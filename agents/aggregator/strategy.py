@@ -4,9 +4,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
-from environment.calendar import MarketDay
-from environment.settings import Settings
+from environment.schema.settings import Settings
+from environment.time.calendar import MarketDay
+from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints
 
 STRATEGIES: dict[str, type["Strategy"]] = {}
 

@@ -4,9 +4,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from environment.arrays import Floats, Ints
-from environment.errors import InputError, suggest
-from environment.messages import Flexibility
+from environment.messaging.messages import Flexibility
+from environment.schema.errors import InputError, suggest
+from environment.units import Floats, Ints
 
 BEHAVIOURS: dict[type, dict[str, type["Behaviour"]]] = {}
 

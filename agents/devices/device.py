@@ -10,13 +10,13 @@ from pydantic import field_validator
 from agents.devices.behaviour import Behaviour, find_behaviour
 from agents.devices.flexibility import joined, shifted
 from agents.fleet import Cohort, Column, Fleet, Member
-from agents.household import Household, Households
-from environment.arrays import HORIZON_H, STEP_H, Floats, Ints, ratio
-from environment.calendar import MarketDay
-from environment.clock import Phase
-from environment.distributions import VaryingSettings
-from environment.messages import ControlSignal, Flexibility, MeterReading, Offer
-from environment.settings import key
+from agents.households.household import Household, Households
+from environment.messaging.messages import ControlSignal, Flexibility, MeterReading, Offer
+from environment.schema.distributions import VaryingSettings
+from environment.schema.settings import key
+from environment.time.calendar import MarketDay
+from environment.time.clock import Phase
+from environment.units import HORIZON_H, STEP_H, Floats, Ints, ratio
 
 
 class Device(Member):
@@ -83,6 +83,8 @@ class DeviceSettings(VaryingSettings):
 class DeviceFleet(Fleet, ABC):
     load_column: ClassVar[str]
     plan_phase: ClassVar[Phase] = Phase.PLANS
+    is_noticed: ClassVar[bool] = True
+    """Whether its owners mind when it is moved."""
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households.model, name, cohorts)
@@ -146,7 +148,7 @@ class DeviceFleet(Fleet, ABC):
         """Rows by the hours of the planning horizon, in EUR/MWh."""
         return self.households.import_price_eur_per_mwh(self.household[rows])
 
-    def lure_eur_per_mwh(self, rows: Ints) -> Floats:
+    def shift_limit_eur_per_mwh(self, rows: Ints) -> Floats:
         """Up to what cost the rows offer to shift; 0 for those that make no offers."""
         return self.households.max_shift_cost_eur_per_mwh[self.household[rows]]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from environment.arrays import HORIZON_H, Floats, Ints, ratio
-from environment.messages import Flexibility
+from environment.messaging.messages import Flexibility
+from environment.units import HORIZON_H, Floats, Ints, ratio
 
 _NEGLIGIBLE_KW = 1e-6
 

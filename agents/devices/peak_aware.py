@@ -12,12 +12,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from agents.devices.device import DeviceFleet
-from agents.devices.ev import CheapestHours, ElectricVehicle, ElectricVehicles
-from agents.devices.heating import Heater, HeatingFleet, electricity_kw
-from agents.devices.heating_planner import LeastCostHeating
-from agents.household import Households
+from agents.devices.ev.vehicle import CheapestHours, ElectricVehicle, ElectricVehicles
+from agents.devices.heating.heater import Heater, HeatingFleet, electricity_kw
+from agents.devices.heating.planner import LeastCostHeating
+from agents.households.household import Households
 from agents.planning.problems import HeatingProblem
-from environment.arrays import HORIZON_H, KWH_PER_MWH, STEP_H, Bools, Floats, Ints
+from environment.units import HORIZON_H, KWH_PER_MWH, STEP_H, Bools, Floats, Ints
 
 _HALVINGS = 10
 
@@ -144,10 +144,10 @@ class PeakAwareCharging(CheapestHours, name="peak_aware", device=ElectricVehicle
         free_kw, held_kw = (_fill_kw(due_kwh, limit_kw, price) for limit_kw in (most_kw, self.room_kw[rows]))
         self.held[rows] = ~peak_pays(fleet, rows, free_kw, held_kw, other_kw)
 
-    def plan_kw(self, fleet: ElectricVehicles, rows: Ints, lure: float = 0.0) -> Floats:
-        plan_kw, held = super().plan_kw(fleet, rows, lure), self.held[rows]
+    def plan_kw(self, fleet: ElectricVehicles, rows: Ints, surcharge: float = 0.0) -> Floats:
+        plan_kw, held = super().plan_kw(fleet, rows, surcharge), self.held[rows]
         if len(rows := rows[held]):
             price = fleet.import_price(rows)
-            price[:, 0] += lure * fleet.lure_eur_per_mwh(rows)
+            price[:, 0] += surcharge * fleet.shift_limit_eur_per_mwh(rows)
             plan_kw[held] = _fill_kw(fleet.need_kwh[rows], self.room_kw[rows], price)
         return plan_kw

@@ -5,10 +5,10 @@ import numpy as np
 from agents.devices.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.fleet import Cohort, Column
-from agents.household import Households
-from environment.arrays import HORIZON_H, Floats, Ints
-from environment.calendar import MarketDay
-from environment.distributions import Varying, varying
+from agents.households.household import Households
+from environment.schema.distributions import Varying, varying
+from environment.time.calendar import MarketDay
+from environment.units import HORIZON_H, Floats, Ints
 
 _RATING_W_PER_M2 = 1000.0
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from agents.devices.appliance import Appliance, Appliances, CheapestStart
+from agents.devices.appliances.appliance import Appliance, Appliances, CheapestStart
 from agents.devices.device import DeviceFleet
-from agents.devices.ev import CheapestHours, ElectricVehicle, ElectricVehicles
-from agents.devices.heating import Heater, HeatingFleet
-from agents.devices.heating_planner import LeastCostHeating
+from agents.devices.ev.vehicle import CheapestHours, ElectricVehicle, ElectricVehicles
+from agents.devices.heating.heater import Heater, HeatingFleet
+from agents.devices.heating.planner import LeastCostHeating
 from agents.planning.problems import HeatingProblem
-from environment.arrays import Floats, Ints
+from environment.units import Floats, Ints
 
 _DRAWN_AT_HOUR = 14
 """Local. The night's prices are out by then, and few devices are waiting."""

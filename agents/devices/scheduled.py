@@ -5,24 +5,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from agents.devices.appliance import Appliance, Appliances
+from agents.devices.appliances.appliance import Appliance, Appliances
 from agents.devices.behaviour import Behaviour
 from agents.devices.device import DeviceFleet
-from agents.devices.ev import ElectricVehicle, ElectricVehicles
-from agents.devices.heating import Heater, HeatingFleet, electricity_kw
-from agents.devices.notices import (
-    Charges,
-    Jobs,
-    Runs,
-    ScheduleNotice,
-    ShiftAnswer,
-    ShiftOffer,
-    ShiftReading,
-    compensation_factor,
-)
-from environment.arrays import HORIZON_H, STEP_H, Bools, Floats, Ints
-from environment.clock import Phase
-from environment.messages import Flexibility
+from agents.devices.ev.vehicle import ElectricVehicle, ElectricVehicles
+from agents.devices.heating.heater import Heater, HeatingFleet, electricity_kw
+from agents.protocols.envelopes import ScheduleNotice, ShiftAnswer, ShiftOffer, ShiftReading, compensation_factor
+from agents.protocols.jobs import Charges, Jobs, Runs
+from environment.messaging.messages import Flexibility
+from environment.time.clock import Phase
+from environment.units import HORIZON_H, STEP_H, Bools, Floats, Ints
 
 _ROUNDING_EUR = 1e-12
 
@@ -97,7 +89,7 @@ class Timetable:
         self.original_kw[:, column] = self.agreed_kw[:, column] = 0.0
 
 
-class Scheduled(Behaviour):
+class JobScheduler(Behaviour):
     """A subclass says when its devices get a job, and what the job is."""
 
     def __init__(self) -> None:
@@ -135,7 +127,7 @@ class Scheduled(Behaviour):
         return none, none
 
 
-class ScheduledRun(Scheduled, name="scheduled", device=Appliance):
+class ScheduledRun(JobScheduler, name="scheduled", device=Appliance):
     def have_new_job(self, fleet: Appliances, rows: Ints) -> Bools:
         return np.asarray((fleet.slack_h == fleet.window_h - fleet.length_h)[rows])
 
@@ -146,7 +138,7 @@ class ScheduledRun(Scheduled, name="scheduled", device=Appliance):
         return fleet.runs_per_week * len(fleet.model.calendar.days) / 7
 
 
-class ScheduledCharging(Scheduled, name="scheduled", device=ElectricVehicle):
+class ScheduledCharging(JobScheduler, name="scheduled", device=ElectricVehicle):
     """A stay that is longer than the planning horizon makes several jobs."""
 
     def have_new_job(self, fleet: ElectricVehicles, rows: Ints) -> Bools:
@@ -165,7 +157,7 @@ class ScheduledCharging(Scheduled, name="scheduled", device=ElectricVehicle):
         return np.maximum(super().decide(fleet, rows), fleet.tolerated_kw(rows)[0])
 
 
-class HeatingInBlocks(Scheduled, name="scheduled", device=Heater):
+class HeatingInBlocks(JobScheduler, name="scheduled", device=Heater):
     """Buys the heat of each three-hour block in its cheapest hour, or in as few as the compressor allows.
 
     The heat is what holds the set-point by the weather forecast. It does not depend on the room's temperature,

@@ -1,49 +1,16 @@
 """The DSO buys its cable's losses day-ahead, and pays an aggregator what steering saves of them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from agents.household import DSO
-from agents.tso import TSO
-from environment.arrays import KWH_PER_MWH, STEP_H, Floats
-from environment.calendar import MarketDay
-from environment.clock import Phase
+from agents.protocols.addresses import DSO, TSO
+from agents.protocols.cable_losses import AreaOutlook, LossSaving, SteeredLoad
 from environment.grid.cable import Cable
-from environment.grid.history import LastWeek
+from environment.knowledge.daily_profile import LastWeek
 from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH
-from environment.messages import Award, BalanceReport, Bid, Message, MeterReading
-
-
-@dataclass(frozen=True, eq=False)
-class FollowingApplication(Message):
-    """An aggregator asks to be paid for lower cable losses."""
-
-
-@dataclass(frozen=True, eq=False)
-class AreaOutlook(Message):
-    """The DSO's forecast from hour `start` on. The load leaves out the devices that the aggregator steers."""
-
-    start: int
-    load_mw: Floats
-    wind_mw: Floats
-    max_load_mw: float
-
-
-@dataclass(frozen=True, eq=False)
-class SteeredLoad(Message):
-    """The steered devices from hour `start` on, with and without steering: planned, or after the hour metered."""
-
-    start: int
-    load_mw: Floats
-    baseline_mw: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class LossSaving(Message):
-    """What the DSO has paid for the hour. Where steering raised the losses, it is negative."""
-
-    amount_eur: float
+from environment.messaging.messages import Award, BalanceReport, Bid, MeterReading
+from environment.time.calendar import MarketDay
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, STEP_H, Floats
 
 
 class CableLosses:

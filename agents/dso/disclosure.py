@@ -1,30 +1,11 @@
 """What the DSO tells those who ask about its feeders. It is information only, and nobody is paid."""
 
-from dataclasses import dataclass
-
-from agents.household import DSO
-from environment.arrays import STEP_H, Floats, Ints
+from agents.protocols.addresses import DSO
+from agents.protocols.feeders import FeederEnquiry, FeederFlows, FeederMap
 from environment.grid.feeders import Feeders
-from environment.messages import Message, MeterReading
+from environment.messaging.messages import MeterReading
 from environment.model import World
-
-
-@dataclass(frozen=True, eq=False)
-class FeederEnquiry(Message):
-    """Asks for the `FeederMap` at once, and for `FeederFlows` after each hour."""
-
-
-@dataclass(frozen=True, eq=False)
-class FeederMap(Message):
-    feeder_of_household: Ints
-    capacity_kw: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class FeederFlows(Message):
-    """Each feeder's net load in the hour that was just metered."""
-
-    power_kw: Floats
+from environment.units import STEP_H
 
 
 class FeederDisclosure:

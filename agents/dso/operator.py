@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from agents.dso.cable_losses import CableLosses, FollowingApplication
+from agents.dso.cable_losses import CableLosses
 from agents.dso.disclosure import FeederDisclosure
-from agents.dso.relief import ReliefApplication, ReliefContract, ReliefSettings
-from agents.household import DSO, HOUSEHOLDS
-from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
-from environment.clock import Phase
-from environment.errors import InputError
+from agents.dso.relief import ReliefContract, ReliefSettings
+from agents.protocols.addresses import DSO, HOUSEHOLDS
+from agents.protocols.cable_losses import FollowingApplication
+from agents.protocols.relief import ReliefApplication
+from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.grid.cable import Cable, CableSettings
 from environment.grid.economy import GrowthSettings
 from environment.grid.feeders import Feeders, FeederSettings
-from environment.grid.feeding import FeedingTariff
-from environment.grid.tariffs import TariffSettings
-from environment.ledger import REST_OF_SYSTEM
-from environment.messages import Bill, MeterReading
+from environment.grid.regional_fee import FeedingTariff
+from environment.messaging.messages import Bill, MeterReading
 from environment.model import Actor, World
-from environment.settings import Settings, key
-
-_HOURS_A_YEAR = 8760
+from environment.rules.tariffs import TariffSettings
+from environment.schema.errors import InputError
+from environment.schema.settings import Settings, key
+from environment.time.clock import Phase
+from environment.units import HOURS_A_YEAR, KWH_PER_MWH, STEP_H, Floats, Ints
 
 
 class FeedingGridSettings(FeedingTariff):
@@ -123,7 +123,7 @@ class Dso(Actor):
         yearly_eur = (
             feeders.reinforced_kw_per_household * len(self.month_peak_kw) * feeders.reinforcement_eur_per_kw_year
         )
-        self.model.ledger.pay(DSO, REST_OF_SYSTEM, "reinforcement", 0.0, yearly_eur * STEP_H / _HOURS_A_YEAR)
+        self.model.ledger.pay(DSO, REST_OF_SYSTEM, "reinforcement", 0.0, yearly_eur * STEP_H / HOURS_A_YEAR)
 
     def _pay_feeding_grid(self, tariff: FeedingGridSettings, hour: int) -> None:
         import_kw = np.maximum(self._load_kw[hour : hour + 1], 0.0)

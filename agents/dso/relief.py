@@ -3,20 +3,21 @@
 Arrays have one number a feeder, or are hours by feeders.
 """
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from agents.household import DSO
-from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
-from environment.calendar import MarketDay
-from environment.clock import Phase
+from agents.forecasting.feeder_load import FeederForecast
+from agents.protocols.addresses import DSO
+from agents.protocols.relief import ReliefBaseline, ReliefCall, ReliefOrder, ReliefReading, ReliefStatement, ReliefTerms
 from environment.grid.feeders import Feeders
-from environment.grid.history import LastWeek, LoadForecast
-from environment.messages import Message, MeterReading
+from environment.knowledge.daily_profile import LastWeek
+from environment.messaging.messages import MeterReading
 from environment.model import World
-from environment.settings import Settings, key
+from environment.schema.settings import Settings, key
+from environment.time.calendar import MarketDay
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, STEP_H, Floats
 
 _COLUMNS = ("relief_committed_kwh", "relief_called_kwh", "relief_delivered_kwh")
 
@@ -35,58 +36,6 @@ class ReliefSettings(Settings):
     penalty_eur_per_mwh: float = key(200.0, "Charged for relief that is called and not delivered.", "EUR/MWh", ge=0)
 
 
-@dataclass(frozen=True, eq=False)
-class ReliefApplication(Message):
-    """An aggregator asks to sell relief."""
-
-
-@dataclass(frozen=True, eq=False)
-class ReliefTerms(Message):
-    contract: str
-    price_eur_per_mwh: float
-    penalty_eur_per_mwh: float
-    feeders: int
-    feeder_of_household: Ints
-
-
-@dataclass(frozen=True, eq=False)
-class ReliefOrder(Message):
-    """From the DSO, the relief that it wants on a day. In answer, what the aggregator commits to."""
-
-    day: MarketDay
-    power_kw: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class ReliefBaseline(Message):
-    """Before the hour: what the aggregator's devices would take had they never given relief."""
-
-    power_kw: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class ReliefCall(Message):
-    """How far under the baseline the devices must stay in this hour, and the most that the feeder has room for."""
-
-    relief_kw: Floats
-    room_kw: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class ReliefReading(Message):
-    """What the devices took, and the cut that was sold to others and so is no relief."""
-
-    power_kw: Floats
-    sold_elsewhere_kw: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class ReliefStatement(Message):
-    """The hour's payments less its penalty."""
-
-    amount_eur: float
-
-
 class ReliefContract:
     """The DSO's contract with one aggregator."""
 
@@ -98,7 +47,7 @@ class ReliefContract:
         self.limit_kw = settings.target_loading * feeders.capacity_kw
         self.committed_kw: dict[int, Floats] = {}
         """By coming hour."""
-        self._unrelieved = LoadForecast(model, feeders.count)
+        self._unrelieved = FeederForecast(model, feeders.count)
         self._rest = LastWeek(model.calendar.local_hour, feeders.count)
         self._rest_kw = np.zeros(feeders.count)
         model.hourly.declare(*_COLUMNS)

@@ -6,7 +6,7 @@ from scipy.sparse import csc_array
 
 from agents.planning.problems import HeatingProblem
 from agents.planning.simplex import BLOCKS, COLD_PENALTY, HOT_PENALTY, HOURS, MEAN_PENALTY, ROWS
-from environment.arrays import Floats
+from environment.units import Floats
 
 _COLUMNS = 4 * HOURS + BLOCKS  # compressor, backup, too cold, too hot, and each block's shortfall
 

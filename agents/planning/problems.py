@@ -1,7 +1,7 @@
 """The linear programmes that houses and batteries solve, each for many devices at once.
 
-A solution has the shape (variants, devices, hours). The first variant is the plan. If any device has a
-`lure`, two more follow: its plan were the first hour that much dearer, and that much cheaper.
+A solution has the shape (variants, devices, hours). The first variant is the plan. If any device offers
+to shift, two more follow: its plan were the first hour dearer by its shift limit, and cheaper by it.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.planning import simplex
 from agents.planning.compiled import run_rows
-from environment.arrays import Floats, Ints
+from environment.units import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class HeatingProblem:
     """The most heat at that COP."""
     backup_kw: Floats
     """By house: the most resistive heat on top."""
-    lure_eur_per_mwh: Floats
+    shift_limit_eur_per_mwh: Floats
     """By house."""
 
     def solve(self, threads: int | None = None) -> Floats:
@@ -57,7 +57,7 @@ class StorageProblem:
     room_kwh: Floats
     """Stores by 2: the least and the most content, counted from the present one."""
     end_value_eur_per_mwh: Floats
-    lure_eur_per_mwh: Floats
+    shift_limit_eur_per_mwh: Floats
 
     def solve(self, threads: int | None = None) -> Floats:
         """Change of content in kWh."""
@@ -65,8 +65,8 @@ class StorageProblem:
 
 
 def _solve(kernel: Callable[..., None], problem: HeatingProblem | StorageProblem, threads: int | None) -> Floats:
-    devices = len(problem.lure_eur_per_mwh)
-    plans = np.empty((3 if problem.lure_eur_per_mwh.any() else 1, devices, simplex.HOURS))
+    devices = len(problem.shift_limit_eur_per_mwh)
+    plans = np.empty((3 if problem.shift_limit_eur_per_mwh.any() else 1, devices, simplex.HOURS))
     # One memory layout means one compiled version.
     arrays = [np.require(array, requirements=["C", "W"]) for array in vars(problem).values()]
     run_rows(kernel, devices, threads, *arrays, plans)

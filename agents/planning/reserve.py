@@ -10,7 +10,7 @@ import numba.extending
 import numpy as np
 
 from agents.planning.compiled import F, compiled
-from environment.arrays import Floats
+from environment.units import Floats
 
 LEVELS = 9
 """Contents at which the cost to go is kept. It is interpolated between them."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from agents.planning.compiled import compiled
-from environment.arrays import Floats, Ints
+from environment.units import Floats, Ints
 
 HOURS = 24
 BLOCKS = 3
@@ -260,7 +260,7 @@ def plan_heat(
     cop: Floats,
     compressor: Floats,
     backup: Floats,
-    lure: Floats,
+    shift_limit: Floats,
     plans: Floats,
 ) -> None:
     """Solve houses `first` to `stop`; `HeatingProblem` names the arguments."""
@@ -296,7 +296,7 @@ def plan_heat(
             need, far = block_sum[house, b], HOURS * FAR_K
             _set_cost(w, 2 * HOURS + b, (need - far, need, need + far, need + far), (-MEAN_PENALTY * degree, 0.0, 0.0))
         _start(w, zero_knot)
-        shift = lure[house] / scale
+        shift = shift_limit[house] / scale
         shift_cheap = shift / cop[house, 0]
         # A lower price must not make the backup look better than the compressor.
         shift = min(shift, shift_cheap + w.slopes[0, 2] - w.slopes[0, 1])
@@ -305,7 +305,14 @@ def plan_heat(
 
 @compiled
 def plan_storage(
-    first: int, stop: int, knots: Floats, slopes: Floats, room: Floats, end_value: Floats, lure: Floats, plans: Floats
+    first: int,
+    stop: int,
+    knots: Floats,
+    slopes: Floats,
+    room: Floats,
+    end_value: Floats,
+    shift_limit: Floats,
+    plans: Floats,
 ) -> None:
     """Solve stores `first` to `stop`; `StorageProblem` names the arguments."""
     work = np.empty(2, WORK)
@@ -324,4 +331,4 @@ def plan_storage(
             slope = -end_value[store] if row == HOURS - 1 else 0.0
             _set_cost(w, HOURS + row, (low, low, high, high), (slope, slope, slope))
         _start(w, first_knot)
-        _solve_variants(work, (lure[store], lure[store], lure[store]), plans, store)
+        _solve_variants(work, (shift_limit[store], shift_limit[store], shift_limit[store]), plans, store)

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.large_consumer import ReductionCost
+from agents.protocols.addresses import TSO
 from agents.strategic.player import Player, Review, Session
 from agents.strategic.settings import StrategicAggregatorSettings
-from agents.tso import TSO
-from environment.arrays import KWH_PER_MWH, STEP_H, Floats
-from environment.clock import Phase
-from environment.ledger import REST_OF_SYSTEM
+from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.markets.intraday import INTRADAY
-from environment.messages import Award, BalanceReport, Message
+from environment.messaging.messages import Award, BalanceReport, Message
 from environment.model import World
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, STEP_H, Floats
 
 STRATEGIC_AGGREGATOR = "strategic_aggregator"
 

@@ -9,11 +9,11 @@ from agents.strategic.aggregator import STRATEGIC_AGGREGATOR, Enquiry, Mandate, 
 from agents.strategic.cooperative import COOPERATIVE, MemberAward, member_sale
 from agents.strategic.player import Player, Review, Session
 from agents.strategic.settings import StrategicSettings
-from environment.arrays import STEP_H, Floats
 from environment.markets.day_ahead import DAY_AHEAD
 from environment.markets.intraday import INTRADAY
-from environment.messages import Award
+from environment.messaging.messages import Award
 from environment.model import World
+from environment.units import STEP_H, Floats
 
 
 class StrategicConsumer(LargeConsumer, Player):

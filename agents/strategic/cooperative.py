@@ -7,14 +7,14 @@ import numpy as np
 
 from agents.large_consumer import ReductionCost
 from agents.strategic.settings import CooperativeSettings
-from environment.arrays import KWH_PER_MWH, STEP_H, Floats, ratio
-from environment.clock import Phase
-from environment.ledger import REST_OF_SYSTEM
+from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.markets.day_ahead import PRICE_FLOOR_EUR_PER_MWH
 from environment.markets.intraday import INTRADAY
 from environment.markets.order_book import TrialAward, TrialBid
-from environment.messages import Award, Bid
+from environment.messaging.messages import Award, Bid
 from environment.model import Actor, World
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, STEP_H, Floats, ratio
 
 COOPERATIVE = "cooperative"
 _NEWTON_STEPS = 60

@@ -15,10 +15,10 @@ from agents.strategic.cooperative import Cooperative
 from agents.strategic.player import Player, PriceImpact, Review, Session
 from agents.strategic.producer import StrategicProducer
 from agents.strategic.settings import StrategicSettings
-from environment.arrays import Floats
-from environment.clock import Phase
 from environment.markets.auction import Outside
 from environment.markets.intraday import INTRADAY, IntradayMarket
+from environment.time.clock import Phase
+from environment.units import Floats
 
 _TOLERANCE = 1e-10
 """Settled means that no best response lies further from its bid than this share of all sales."""

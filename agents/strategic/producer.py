@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.optimize import lsq_linear
 
+from agents.protocols.addresses import TSO
 from agents.strategic.player import Player
 from agents.strategic.settings import StrategicProducerSettings
-from agents.tso import TSO
-from environment.arrays import KWH_PER_MWH, STEP_H, Floats, Ints
-from environment.clock import Phase
-from environment.ledger import REST_OF_SYSTEM
-from environment.messages import Award, BalanceReport
+from environment.accounts.ledger import REST_OF_SYSTEM
+from environment.messaging.messages import Award, BalanceReport
 from environment.model import World
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints
 
 _FORWARD = np.array([1.0, -1.0])
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from environment.settings import Settings, key
+from environment.schema.settings import Settings, key
 
 Role = Literal["aggregator", "consumers", "producers"]
 

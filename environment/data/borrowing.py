@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from environment.areas import Area
-from environment.arrays import Bools, Floats, Ints
-from environment.calendar import Timeline
-from environment.data.hourly import runs_of
-from environment.data.meters import Meters, MeterSource, read_meters
+from environment.data.readers.hourly import runs_of
+from environment.data.readers.meters import Meters, MeterSource, read_meters
 from environment.data.tables.cells import quoted
 from environment.data.tables.zones import DAY_S, HOUR_S, as_index, as_seconds, parse_zone, wall_clock
-from environment.errors import InputError
+from environment.schema.errors import InputError
+from environment.time.calendar import Timeline
+from environment.units import Bools, Floats, Ints
 
 _WEEK_H = 168
 _YEAR_DAYS = 365.2425

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from environment.arrays import Floats
+from environment.units import Floats
 
 SYNTHETIC = "synthetic"
 

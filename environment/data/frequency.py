@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from environment.arrays import Floats
+from environment.units import Floats
 
 NOMINAL_HZ = 50.0
 _RAMPS_HZ = {

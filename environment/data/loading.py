@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from environment.areas import AREAS, AreaCode
-from environment.arrays import Floats
-from environment.calendar import HOUR, Calendar
 from environment.data.dataset import Dataset, Series
 from environment.data.frequency import ACTIVATIONS
-from environment.data.hourly import runs_of
-from environment.data.reader import read
+from environment.data.readers.hourly import runs_of
+from environment.data.readers.series import read
 from environment.data.sources import DataSettings, SeriesSource
-from environment.data.synthetic import Synthesiser
+from environment.data.synthetic.series import Synthesiser
 from environment.data.tables.table import blaming
-from environment.errors import InputError
+from environment.schema.errors import InputError
 from environment.streams import Streams
+from environment.time.calendar import HOUR, Calendar
+from environment.units import Floats
 
 SHORT_GAP_H = 3
 _REGULATING = ("up_price", "down_price", "imbalance_price")

@@ -9,8 +9,8 @@ import pandas as pd
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from environment.data.tables.zones import parse_zone
-from environment.errors import InputError
-from environment.settings import KeyedError, Settings, key
+from environment.schema.errors import InputError
+from environment.schema.settings import KeyedError, Settings, key
 
 _HELD = "<pandas "
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".html", ".json", ".parquet")

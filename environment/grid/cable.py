@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from environment.arrays import Floats
-from environment.data.noise import persistent_noise
+from environment.data.synthetic.noise import persistent_noise
 from environment.model import World
-from environment.settings import Settings, key
+from environment.schema.settings import Settings, key
+from environment.units import Floats
 
 _ERROR_MEMORY_H = 12.0
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from environment.arrays import Floats, Ints
-from environment.settings import Settings, key
+from environment.schema.settings import Settings, key
+from environment.units import Floats, Ints
 
 
 class FeederSettings(Settings):

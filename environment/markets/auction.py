@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from environment.arrays import Floats
+from environment.units import Floats
 
 _RESIDUE = 1e-10
 """Volumes below this share of all that is bid are rounding, and never set a price."""

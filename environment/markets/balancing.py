@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from environment.arrays import Floats
 from environment.markets.auction import Outside
 from environment.markets.order_book import OrderBook
 from environment.model import World
-from environment.regulation import SettlementRule, premium_eur_per_mwh
-from environment.settings import Settings, key
+from environment.rules.regulation import SettlementRule, premium_eur_per_mwh
+from environment.schema.settings import Settings, key
+from environment.units import Floats
 
 BALANCING = "balancing"
 

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from environment.arrays import KWH_PER_MWH, STEP_H, Floats
-from environment.calendar import MarketDay
-from environment.clock import Phase
-from environment.ledger import REST_OF_SYSTEM
+from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.markets.auction import Outside
 from environment.markets.order_book import OrderBook, StorageSchedule
 from environment.markets.storage_orders import StorageBid, residual_supply, schedules_mwh
 from environment.model import World
-from environment.settings import Settings, key
+from environment.schema.settings import Settings, key
+from environment.time.calendar import MarketDay
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, STEP_H, Floats
 
 DAY_AHEAD = "day_ahead"
 PRICE_FLOOR_EUR_PER_MWH = -500.0

@@ -6,15 +6,15 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from environment.arrays import KWH_PER_MWH, STEP_H, Floats
-from environment.clock import Phase
-from environment.errors import InputError
-from environment.ledger import REST_OF_SYSTEM
+from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.markets.auction import Outside
 from environment.markets.order_book import OrderBook
 from environment.model import World
-from environment.regulation import ImbalancePrices, SettlementRule
-from environment.settings import KeyedError, Settings, key
+from environment.rules.regulation import ImbalancePrices, SettlementRule
+from environment.schema.errors import InputError
+from environment.schema.settings import KeyedError, Settings, key
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, STEP_H, Floats
 
 INTRADAY = "intraday"
 INTRADAY_FEE = "intraday_fee"

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from environment.arrays import Floats
 from environment.markets.auction import Outside, clear
-from environment.messages import Award, Bid
+from environment.messaging.messages import Award, Bid
 from environment.model import World
+from environment.units import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,13 @@ from typing import Literal
 
 import numpy as np
 
-from environment.arrays import KWH_PER_MWH, Floats, Ints
-from environment.calendar import MarketDay
-from environment.clock import Phase
 from environment.markets.auction import Outside, clear
-from environment.messages import Message
+from environment.messaging.messages import Message
 from environment.model import World
-from environment.settings import Settings, key
+from environment.schema.settings import Settings, key
+from environment.time.calendar import MarketDay
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, Floats, Ints
 
 RESERVE = "reserve"
 Product = Literal["fcr_n", "fcr_d"]

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import block_diag, bmat, csr_array, eye_array
 
-from environment.arrays import STEP_H, Floats
 from environment.markets.auction import Outside
-from environment.messages import Message
+from environment.messaging.messages import Message
+from environment.units import STEP_H, Floats
 
 _PIECES = 40
 """A sloping supply curve is taken in this many steps each way, the shortest near zero."""

@@ -1,6 +1,6 @@
 """The scenarios that the benchmark runs."""
 
-from experiments.scenario import Scenario
+from experiments.scenario.schema import Scenario
 
 
 def mixed_population(households: int, days: int) -> Scenario:

@@ -7,11 +7,11 @@ from time import perf_counter
 import numpy as np
 import simpy
 
-from agents.devices.heating import HeatingFleet
-from agents.devices.heating_planner import LeastCostHeating
+from agents.devices.heating.heater import HeatingFleet
+from agents.devices.heating.planner import LeastCostHeating
 from agents.planning.highs import HighsHouse, quiet_highs
 from agents.planning.problems import HeatingProblem
-from environment.arrays import Floats, Ints
+from environment.units import Floats, Ints
 
 
 class HighsHeating(LeastCostHeating):
@@ -27,14 +27,14 @@ class HighsHeating(LeastCostHeating):
 
     def solve(self, fleet: HeatingFleet, rows: Ints, problem: HeatingProblem) -> Floats:
         began = perf_counter()
-        plans = np.empty((3 if problem.lure_eur_per_mwh.any() else 1, *problem.free_c.shape))
+        plans = np.empty((3 if problem.shift_limit_eur_per_mwh.any() else 1, *problem.free_c.shape))
         for index, row in enumerate(rows):
-            house, lure = self._houses[row], problem.lure_eur_per_mwh[index]
+            house, shift_limit = self._houses[row], problem.shift_limit_eur_per_mwh[index]
             house.load(problem, index)
             plans[:, index] = self._run(house, keep_basis=True)
             most_kw = problem.compressor_kw[index, 0] + problem.backup_kw[index]
-            for variant, change, limit_kw in ((1, lure, 0.0), (2, -lure, most_kw)):
-                if lure and plans[0, index, 0] != limit_kw:
+            for variant, change, limit_kw in ((1, shift_limit, 0.0), (2, -shift_limit, most_kw)):
+                if shift_limit and plans[0, index, 0] != limit_kw:
                     house.reprice_first_hour(problem.price_eur_per_mwh[index, 0] + change, problem.cop[index, 0])
                     plans[variant, index] = self._run(house, keep_basis=False)
         self.planning_s += perf_counter() - began

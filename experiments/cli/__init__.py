@@ -29,7 +29,7 @@ def main() -> None:
     try:
         app(prog_name="flexflock")
     except ValueError as error:
-        from environment.errors import InputError
+        from environment.schema.errors import InputError
 
         if not isinstance(error, InputError):
             raise

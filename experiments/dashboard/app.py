@@ -10,13 +10,13 @@ import solara
 from mesa.visualization import SolaraViz
 
 from agents.aggregator.strategy import STRATEGIES
-from environment.errors import InputError
-from experiments.bundled import DEFAULT_SCENARIO, bundled_scenarios
+from environment.schema.errors import InputError
 from experiments.dashboard import SCENARIO_VARIABLE
 from experiments.dashboard.live import LiveSimulation, sliders
 from experiments.dashboard.panels import PANELS
-from experiments.overrides import join_key
-from experiments.scenario import Scenario
+from experiments.scenario.bundled import DEFAULT_SCENARIO, bundled_scenarios
+from experiments.scenario.overrides import join_key
+from experiments.scenario.schema import Scenario
 
 _LONGEST_DRAWING_S = 20.0
 _END_OF_DRAWING_S = 0.3

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from agents.devices.device import DEVICE_TABLES
-from experiments.overrides import join_key
+from experiments.results.summary import actor_rank
 from experiments.runner import with_baseline
-from experiments.scenario import Scenario
+from experiments.scenario.overrides import join_key
+from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.summary import actor_rank
 
 _HOUSEHOLD_HOURS = 48
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from environment.errors import InputError
-from experiments.inspection import Inspection
+from environment.schema.errors import InputError
+from experiments.report.inspection import Inspection
 from experiments.report.style import BLACK, BLUE, RED, date_axis, figure
 
 _SUFFIXES = (".png", ".svg", ".pdf")

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from agents.strategic.game import QuantityGame
-from environment.arrays import KWH_PER_MWH
-from environment.errors import InputError
 from environment.markets.day_ahead import DAY_AHEAD
-from environment.settings import key
-from experiments.scenario import Scenario
+from environment.schema.errors import InputError
+from environment.schema.settings import key
+from environment.units import KWH_PER_MWH
+from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.study import ParallelParameters
+from experiments.studies import ParallelParameters
 
 Row = dict[str, Any]
 

@@ -1,9 +1,9 @@
 """For studies that set several runs against one baseline, or load series themselves."""
 
 from environment.data.dataset import Dataset
-from experiments.outcome import Outcome
 from experiments.report.summary_tables import source_line
-from experiments.scenario import Scenario
+from experiments.results.outcome import Outcome
+from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
 
 

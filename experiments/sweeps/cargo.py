@@ -8,9 +8,9 @@ from pathlib import Path
 from agents.aggregator.strategy import STRATEGIES
 from agents.devices.behaviour import BEHAVIOURS
 from environment.data.sources import Source, paths_of
-from environment.errors import InputError
-from experiments.files import with_sources
-from experiments.scenario import Scenario
+from environment.schema.errors import InputError
+from experiments.scenario.files import with_sources
+from experiments.scenario.schema import Scenario
 
 
 class Cargo:
@@ -23,9 +23,12 @@ class Cargo:
         for scenario in scenarios:
             with_sources(scenario, self._pack)
         self.digests = {path: hashlib.sha256(content).hexdigest() for path, content in self.contents.items()}
-        self._strategies = {name: kind for name, kind in STRATEGIES.items() if _users(kind)}
+        self._strategies = {name: kind for name, kind in STRATEGIES.items() if _is_users(kind)}
         self._behaviours = [
-            (device, name, kind) for device, named in BEHAVIOURS.items() for name, kind in named.items() if _users(kind)
+            (device, name, kind)
+            for device, named in BEHAVIOURS.items()
+            for name, kind in named.items()
+            if _is_users(kind)
         ]
         self._folder = Path()
 
@@ -74,5 +77,5 @@ class Cargo:
         return self._folder / self.digests[path][:16] / path.replace("\\", "/").rpartition("/")[2]
 
 
-def _users(kind: type) -> bool:
+def _is_users(kind: type) -> bool:
     return not kind.__module__.startswith("agents.")

@@ -8,8 +8,8 @@ from typing import Any
 
 from scipy.stats import qmc
 
-from environment.errors import InputError
-from experiments.overrides import parse_value
+from environment.schema.errors import InputError
+from experiments.scenario.overrides import parse_value
 
 MOST_RUNS = 100_000
 

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 
-from experiments.intervals import over_seeds
 from experiments.report.page import Chart, Page, Section, format_cell
 from experiments.report.style import COLOURS, figure
 from experiments.report.summary_tables import source_line
+from experiments.sweeps.intervals import over_seeds
 from experiments.sweeps.results import SweepResults
 
 _HOUSEHOLDS = "Households' gain, EUR"

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from environment.errors import InputError
+from environment.schema.errors import InputError
 from experiments.sweeps.store import Store, read_manifest
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from environment.errors import InputError
-from experiments.files import DRAFT_SUFFIX, replace_whole
+from environment.schema.errors import InputError
+from experiments.scenario.files import DRAFT_SUFFIX, replace_whole
 
 FORMAT = 1
 MANIFEST = "sweep.json"

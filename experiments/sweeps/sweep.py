@@ -13,15 +13,15 @@ from typing import Any
 import pandas as pd
 
 from agents.planning.compiled import default_threads
-from environment.errors import InputError
-from experiments.cluster import has_dask, require_dask
-from experiments.outcome import Digest
-from experiments.overrides import split_key
-from experiments.reference import toml_value
-from experiments.runner import Progress, essence, with_baseline
-from experiments.scenario import Scenario
-from experiments.summary import flat_figures, summarise
+from environment.schema.errors import InputError
+from experiments.results.outcome import Digest
+from experiments.results.summary import flat_figures, summarise
+from experiments.runner import Progress, identity_of, with_baseline
+from experiments.scenario.overrides import split_key
+from experiments.scenario.reference import toml_value
+from experiments.scenario.schema import Scenario
 from experiments.sweeps.cargo import Cargo
+from experiments.sweeps.cluster import has_dask, require_dask
 from experiments.sweeps.design import MOST_RUNS, Between, Levels, variants
 from experiments.sweeps.report import sweep_page
 from experiments.sweeps.results import SweepResults
@@ -109,7 +109,7 @@ def _plan(scenario: Scenario, values: dict[str, Any], seed: int, baseline: bool)
         return _Run(values, seed, refusal=str(error))
     run = _Run(values, seed)
     for each in both:
-        run.simulations.setdefault(hashlib.sha256(essence(each).encode()).hexdigest()[:24], each)
+        run.simulations.setdefault(hashlib.sha256(identity_of(each).encode()).hexdigest()[:24], each)
     return run
 
 

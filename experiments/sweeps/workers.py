@@ -7,12 +7,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from environment.errors import InputError
-from experiments.cluster import connect
-from experiments.outcome import Outcome
-from experiments.scenario import Scenario
+from environment.schema.errors import InputError
+from experiments.results.outcome import Outcome
+from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
 from experiments.sweeps.cargo import Cargo
+from experiments.sweeps.cluster import connect
 
 Answer = dict[str, Any] | str
 """A `Digest` as a dict, or the cause of the failure."""

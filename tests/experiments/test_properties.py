@@ -12,7 +12,7 @@ from agents.devices.behaviour import behaviours_of
 from agents.devices.device import DEVICE_TABLES
 from environment.areas import AREAS
 from experiments import Scenario, Simulation
-from experiments.outcome import Outcome
+from experiments.results.outcome import Outcome
 from tests.helpers import EVERYTHING, data_files, wavy_prices
 
 OURS = sorted(name for name, kind in STRATEGIES.items() if kind.__module__.startswith("agents."))

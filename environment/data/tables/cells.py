@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from environment.arrays import Bools, Ints
-from environment.errors import InputError
+from environment.schema.errors import InputError
+from environment.units import Bools, Ints
 
 MAX_BYTES = 500_000_000
 MAX_ROWS = 10_000_000

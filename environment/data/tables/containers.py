@@ -29,7 +29,7 @@ from environment.data.tables.cells import (
 )
 from environment.data.tables.json_files import json_grid
 from environment.data.tables.text_files import decode, delimited_grid, html_grid
-from environment.errors import InputError
+from environment.schema.errors import InputError
 
 _ZIP, _OLD_WORKBOOK, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _ARCHIVES = (b"\x1f\x8b", b"\xfd7zXZ", b"BZh9", b"7z\xbc\xaf")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from environment.data.tables.cells import Grid, as_text, check_size, grid_of
-from environment.errors import InputError
+from environment.schema.errors import InputError
 
 Record = dict[str, Any]
 _RECORD_LISTS = ("multiareaentries", "multiindexentries", "records", "rows", "hourly", "features")

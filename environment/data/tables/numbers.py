@@ -4,10 +4,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from environment.arrays import Bools, Floats
 from environment.data.tables.cells import Cells, matches
 from environment.data.tables.table import Table
-from environment.errors import InputError
+from environment.schema.errors import InputError
+from environment.units import Bools, Floats
 
 _MISSING = (
     r"^(|-+|\x{2013}|\x{2014}|\.+|\?|n/?[ae]\.?|n\.a\.|nan|nat|null|none|<na>|missing|#n/a|#saknas!|#i/t|#puuttuu!?)$"

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from environment.arrays import Bools, Ints
 from environment.data.tables.cells import Cells, distinct, matches
 from environment.data.tables.zones import DAY_S, HOUR_S, NO_TIME
-from environment.errors import InputError
+from environment.schema.errors import InputError
+from environment.units import Bools, Ints
 
 TIME_HEADING = (
     r"^(?!.*(zone|offset))"

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from environment.arrays import Bools, Ints
 from environment.data.tables.cells import Cells, Grid, distinct, filled, quoted, same_words, says
 from environment.data.tables.containers import frame_grid, read_grids
 from environment.data.tables.stamps import DATE_START, TIME_HEADING
-from environment.errors import InputError
+from environment.schema.errors import InputError
+from environment.units import Bools, Ints
 
 _HEAD_ROWS = 300
 _MOST_HEADER_ROWS = 3

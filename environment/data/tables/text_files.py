@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from environment.data.tables.cells import MAX_COLUMNS, Grid, check_size, grid_of
-from environment.errors import InputError
+from environment.schema.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

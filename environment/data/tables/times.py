@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from environment.areas import MARKET_TIMEZONE
-from environment.arrays import Bools, Ints
 from environment.data.tables.cells import Cells, distinct, filled, matches, says
 from environment.data.tables.numbers import looks_numeric
 from environment.data.tables.stamps import DATE_START, TIME_HEADING, Stamps, counted_as_text, read_stamps
 from environment.data.tables.table import Table
 from environment.data.tables.zones import DAY_S, HOUR_S, NO_TIME, parse_zone, to_utc, zone_in
-from environment.errors import InputError
+from environment.schema.errors import InputError
+from environment.units import Bools, Ints
 
 _DATE_PARTS = (
     r"^(year|yr|yyyy|ar|aar|vuosi)$",

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from environment.areas import MARKET_TIMEZONE
-from environment.arrays import Bools, Ints
-from environment.errors import InputError
+from environment.schema.errors import InputError
+from environment.units import Bools, Ints
 
 HOUR_S, DAY_S = 3600, 86400
 NO_TIME = int(np.iinfo(np.int64).min)

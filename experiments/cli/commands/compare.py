@@ -15,8 +15,8 @@ def command(first: Folder, second: Folder) -> None:
     """Show how two results differ: in their scenarios, and in their figures."""
     import pandas as pd
 
-    from experiments.overrides import flattened
-    from experiments.results import Results
+    from experiments.results.results import Results
+    from experiments.scenario.overrides import flattened
 
     this, other = Results.load(first), Results.load(second)
     one, two = (flattened(tomllib.loads(results.scenario_toml)) for results in (this, other))

@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from experiments.bundled import DEFAULT_SCENARIO
 from experiments.dashboard import SCENARIO_VARIABLE
+from experiments.scenario.bundled import DEFAULT_SCENARIO
 
 _LOOPBACK = "127.0.0.1"
 
@@ -21,7 +21,7 @@ def command(
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
 ) -> None:
     """Watch the model run in a browser, and move its sliders."""
-    from environment.errors import InputError
+    from environment.schema.errors import InputError
     from experiments.simulation import Simulation
 
     if find_spec("solara") is None:

@@ -29,9 +29,9 @@ def show(
     plot: Annotated[Path | None, typer.Option(metavar="IMAGE", help="Draw it to a .png, .svg or .pdf file.")] = None,
 ) -> None:
     """Show what is understood of a file: its column, unit, zone, period, gaps and mean."""
-    from environment.errors import InputError
-    from experiments.inspection import inspect, with_options
-    from experiments.overrides import overridden, parse_assignments
+    from environment.schema.errors import InputError
+    from experiments.report.inspection import inspect, with_options
+    from experiments.scenario.overrides import overridden, parse_assignments
 
     options = {"file": files, "column": column, "timezone": timezone, "exchange_rate": exchange_rate}
     keys = overridden(

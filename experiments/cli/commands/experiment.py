@@ -17,8 +17,8 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder. [default: results/NAME]")] = None,
 ) -> None:
     """Run an experiment, and write its table, report and figures."""
-    from experiments.overrides import parse_assignments
-    from experiments.study import find_study
+    from experiments.scenario.overrides import parse_assignments
+    from experiments.studies import find_study
 
     study = find_study(name)
     out = out or Path("results") / name

@@ -8,8 +8,8 @@ import typer
 
 def command(file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("scenario.toml")) -> None:
     """Write a scenario to start from, with every key explained."""
-    from environment.errors import InputError
-    from experiments.reference import starter_scenario
+    from environment.schema.errors import InputError
+    from experiments.scenario.reference import starter_scenario
 
     text = starter_scenario()
     try:

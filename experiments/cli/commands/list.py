@@ -1,12 +1,12 @@
 """`flexflock list`"""
 
-from experiments.bundled import bundled_scenarios, describe
+from experiments.scenario.bundled import bundled_scenarios, describe
 
 
 def command() -> None:
     """Name the bundled scenarios, the experiments and the aggregator's strategies."""
     from agents.aggregator.strategy import STRATEGIES
-    from experiments.study import find_study, study_names
+    from experiments.studies import find_study, study_names
 
     sections = {
         "Scenarios (flexflock run NAME)": {name: describe(path) for name, path in bundled_scenarios().items()},

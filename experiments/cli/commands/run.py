@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from experiments.bundled import DEFAULT_SCENARIO
 from experiments.cli.terminal import Assignments, print_table, progress_bar
+from experiments.scenario.bundled import DEFAULT_SCENARIO
 
 
 def command(
@@ -24,12 +24,12 @@ def command(
     checkpoint_days: Annotated[int, typer.Option(metavar="N", help="Simulated days between checkpoints.")] = 7,
 ) -> None:
     """Run a scenario and its baseline, and show who gains."""
-    from environment.errors import InputError
+    from environment.schema.errors import InputError
     from experiments import runner
-    from experiments.folder import check_writable
-    from experiments.overrides import parse_assignments
     from experiments.report import summary_tables
-    from experiments.scenario import Scenario
+    from experiments.results.folder import check_writable
+    from experiments.scenario.overrides import parse_assignments
+    from experiments.scenario.schema import Scenario
 
     settings = Scenario.load(scenario, parse_assignments(assignments or []))
     out = out or Path("results") / Path(scenario).stem

@@ -25,9 +25,9 @@ def command(
     no_baseline: Annotated[bool, typer.Option("--no-baseline", help="Skip the baselines, and so the gains.")] = False,
 ) -> None:
     """Run a scenario for many values of its keys, times seeds."""
-    from environment.errors import InputError
-    from experiments.overrides import parse_assignments
-    from experiments.scenario import Scenario
+    from environment.schema.errors import InputError
+    from experiments.scenario.overrides import parse_assignments
+    from experiments.scenario.schema import Scenario
     from experiments.sweeps.design import parse_vary
     from experiments.sweeps.report import headline
     from experiments.sweeps.sweep import sweep

@@ -3,11 +3,11 @@
 import pandas as pd
 
 from environment.data.loading import check_covers
+from experiments.studies import Findings, Study
 from experiments.studies.battery_fleet import earnings, margin, week
 from experiments.studies.battery_fleet.parameters import Parameters
 from experiments.studies.battery_fleet.report import page
 from experiments.studies.battery_fleet.sites import Provenance
-from experiments.study import Findings, Study
 
 
 def _check_periods(p: Parameters) -> None:

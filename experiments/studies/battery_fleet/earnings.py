@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agents.devices.battery import Batteries
+from agents.devices.battery.battery import Batteries
 from environment.data.dataset import SYNTHETIC
 from environment.markets.reserve import PRODUCTS
-from experiments.cluster import replicate
 from experiments.simulation import Simulation
 from experiments.studies.battery_fleet.parameters import Parameters
 from experiments.studies.battery_fleet.sites import Provenance, Sites, selling
+from experiments.sweeps.cluster import replicate
 
 RULES, OPTIMISED = "Paper's rules, FCR-N", "Optimised, FCR-N"
 PARTS = ("capacity_eur", "penalty_eur", "peak_tariff_eur", "energy_eur", "wear_eur")

@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from environment.areas import AreaCode
-from environment.data.meters import MeterSource
+from environment.data.readers.meters import MeterSource
 from environment.data.sources import DataSettings
 from environment.markets.reserve import ReserveSettings
-from environment.settings import Settings, key
-from experiments.study import ParallelParameters
+from environment.schema.settings import Settings, key
+from experiments.studies import ParallelParameters
 
 Size = Annotated[int, Field(ge=1, le=1_000_000)]
 

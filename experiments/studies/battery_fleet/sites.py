@@ -7,12 +7,12 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from agents.devices.battery import Batteries
-from agents.devices.battery_services.controller import controller_of
-from agents.devices.battery_services.memory import SiteMemory
-from environment.arrays import Ints
+from agents.devices.battery.battery import Batteries
+from agents.devices.battery.reserve.controller import controller_of
+from agents.devices.battery.reserve.memory import SiteMemory
 from environment.data.dataset import SYNTHETIC
-from experiments.scenario import Scenario
+from environment.units import Ints
+from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
 from experiments.studies.battery_fleet.parameters import Parameters
 

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from environment.data.dataset import SYNTHETIC
-from experiments.cluster import replicate
-from experiments.intervals import over_seeds
 from experiments.simulation import Simulation
 from experiments.studies.battery_fleet.parameters import Parameters
 from experiments.studies.battery_fleet.sites import METERED, NO_MINIMUM, Provenance, Sites, selling
+from experiments.sweeps.cluster import replicate
+from experiments.sweeps.intervals import over_seeds
 
 MODES = ("aggregated", "alone")
 BASE = "Base"

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from experiments.cluster import replicate
-from experiments.intervals import over_seeds
+from experiments.studies import Findings, Study
 from experiments.studies.congestion.remedies import Parameters, compare
 from experiments.studies.congestion.report import page
-from experiments.study import Findings, Study
+from experiments.sweeps.cluster import replicate
+from experiments.sweeps.intervals import over_seeds
 
 _HEADLINE = ["share", "remedy", "overloaded_feeder_hours", "peak_loading", "total_cost_eur", "dso_outlay_eur"]
 

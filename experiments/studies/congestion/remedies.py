@@ -8,16 +8,16 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from agents.dso.relief import ReliefSettings
+from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
 from environment.grid.feeders import FeederSettings
-from environment.ledger import REST_OF_SYSTEM
-from environment.settings import key
-from experiments.outcome import Outcome
+from environment.schema.settings import key
 from experiments.report.summary_tables import source_line
-from experiments.scenario import Scenario
+from experiments.results.outcome import Outcome
+from experiments.scenario.schema import Scenario
+from experiments.studies import ParallelParameters
 from experiments.studies._runs import finished
-from experiments.study import ParallelParameters
 
 _DSO_OUTLAY = ("grid_losses", "reinforcement", "relief", "relief_capacity", "relief_penalty")
 

@@ -4,12 +4,12 @@ from typing import get_args
 
 import pandas as pd
 
-from environment.grid.feeding import FeedingTariff
+from environment.grid.regional_fee import FeedingTariff
+from experiments.studies import Findings, Study
 from experiments.studies.dso_economy.curves import measured_grid, simulated_grid
 from experiments.studies.dso_economy.parameters import Parameters
 from experiments.studies.dso_economy.report import page
 from experiments.studies.dso_economy.valuation import fee_figures, loss_figures, worth
-from experiments.study import Findings, Study
 
 _HEADLINE = [
     "programme",

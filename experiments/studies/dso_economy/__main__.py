@@ -1,4 +1,4 @@
-from experiments.study import run_as_script
+from experiments.studies import run_as_script
 
 if __name__ == "__main__":
     run_as_script("dso-economy")

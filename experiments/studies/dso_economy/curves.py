@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from environment.areas import AREAS, MARKET_TIMEZONE
-from environment.arrays import KWH_PER_MWH, STEP_H, Floats
-from environment.calendar import HOUR, Calendar
-from environment.data.columns import area_in
 from environment.data.loading import SHORT_GAP_H, load_dataset
-from environment.data.reader import read
+from environment.data.readers.columns import area_in
+from environment.data.readers.series import read
 from environment.data.sources import DataSettings, SeriesSource
-from environment.errors import InputError
-from environment.grid.feeding import contract_years
+from environment.grid.regional_fee import contract_years
+from environment.schema.errors import InputError
+from environment.time.calendar import HOUR, Calendar
+from environment.units import KWH_PER_MWH, STEP_H, Floats
 from experiments.runner import run
-from experiments.scenario import Scenario
+from experiments.scenario.schema import Scenario
 from experiments.studies._runs import sources_of
 from experiments.studies.dso_economy.parameters import PAPERS_CUSTOMERS, PAPERS_MWH, Parameters
 

@@ -3,8 +3,8 @@
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings, SeriesSource
 from environment.grid.economy import GrowthSettings, LossSettings
-from environment.grid.feeding import FeedingTariff
-from environment.settings import Settings, key
+from environment.grid.regional_fee import FeedingTariff
+from environment.schema.settings import Settings, key
 
 PAPERS_CUSTOMERS, PAPERS_MWH = 13_211, 199_690.0
 

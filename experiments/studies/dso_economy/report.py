@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from environment.arrays import KWH_PER_MWH
+from environment.units import KWH_PER_MWH
 from experiments.report.page import Chart, Page, Section
 from experiments.report.style import BLUE, COLOURS, GREEN, ORANGE, PURPLE, figure
 from experiments.studies.dso_economy.curves import Grid

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from environment.arrays import KWH_PER_MWH, STEP_H, Floats
 from environment.grid.economy import LossSettings
-from environment.grid.feeding import FeedingTariff
+from environment.grid.regional_fee import FeedingTariff
+from environment.units import KWH_PER_MWH, STEP_H, Floats
 from experiments.studies.dso_economy.curves import Grid
 from experiments.studies.dso_economy.parameters import Parameters
 

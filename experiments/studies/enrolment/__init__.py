@@ -3,11 +3,11 @@
 import pandas as pd
 
 from environment.data.loading import check_covers
-from experiments.cluster import replicate
+from experiments.studies import Findings, Study
 from experiments.studies.enrolment import analysis
 from experiments.studies.enrolment.cases import Parameters, cases_of, replicate_case
 from experiments.studies.enrolment.report import page
-from experiments.study import Findings, Study
+from experiments.sweeps.cluster import replicate
 
 
 def investigate(parameters: Parameters) -> Findings:

@@ -5,8 +5,8 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from experiments.intervals import over_seeds
 from experiments.studies.enrolment.cases import IDLE, Replication
+from experiments.sweeps.intervals import over_seeds
 
 GAINS = ("households", "aggregators", "retailer")
 _DESIGN = ["start_share", "fixed_cost_eur_per_year", "minimum_bid_mw", "nuisance_eur_per_mwh", "aggregators"]

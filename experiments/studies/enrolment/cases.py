@@ -7,15 +7,15 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from agents.enrolment.settings import EnrolmentSettings
-from agents.household import RETAILER
+from agents.households.enrolment.settings import EnrolmentSettings
+from agents.protocols.addresses import RETAILER
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
-from environment.settings import KeyedError, key
-from experiments.outcome import Outcome
-from experiments.scenario import Scenario
+from environment.schema.settings import KeyedError, key
+from experiments.results.outcome import Outcome
+from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.study import ParallelParameters
+from experiments.studies import ParallelParameters
 
 Share = Annotated[float, Field(gt=0, le=1)]
 Price = Annotated[float, Field(ge=0, le=1e5)]

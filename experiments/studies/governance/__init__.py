@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from experiments.studies import Findings, Study
 from experiments.studies.governance.cases import OTHER_ORDERS, Parameters, solve, solve_all
 from experiments.studies.governance.report import page
 from experiments.studies.governance.sensitivity import convergence, first_losses, sensitivities
 from experiments.studies.governance.switching import endings, histories
-from experiments.study import Findings, Study
 
 
 def investigate(p: Parameters) -> Findings:

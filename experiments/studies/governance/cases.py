@@ -8,8 +8,8 @@ import numpy as np
 from agents.large_consumer import Route
 from agents.strategic.aggregator import STRATEGIC_AGGREGATOR
 from agents.strategic.settings import Role
-from environment.arrays import Floats
-from environment.settings import key
+from environment.schema.settings import key
+from environment.units import Floats
 from experiments.simulation import Simulation
 from experiments.studies._games import GameSettings, Row, advance, build, buyers_surplus_eur, game_of, profits_eur
 

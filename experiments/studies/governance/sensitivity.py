@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from experiments.cluster import replicate
 from experiments.studies._games import game_of
 from experiments.studies.governance.cases import OTHER_ORDERS, STRUCTURES, Parameters, build_case, solve, solve_all
+from experiments.sweeps.cluster import replicate
 
 MOST_CONSUMERS = 100
 _SHOWN_ROUNDS = 40

@@ -8,11 +8,11 @@ import pandas as pd
 
 from agents.large_consumer import Route
 from agents.strategic.aggregator import STRATEGIC_AGGREGATOR
-from environment.arrays import Floats
-from experiments.cluster import replicate
-from experiments.intervals import over_seeds
+from environment.units import Floats
 from experiments.studies._games import advance, build, buyers_surplus_eur, game_of, profits_eur
 from experiments.studies.governance.cases import Parameters, Structure, scenario_values
+from experiments.sweeps.cluster import replicate
+from experiments.sweeps.intervals import over_seeds
 
 ROUTES: tuple[Route, ...] = get_args(Route)
 STARTS: tuple[Route, ...] = ("out", "direct", "aggregator")

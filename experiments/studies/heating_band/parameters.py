@@ -7,9 +7,9 @@ from pydantic import model_validator
 
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
-from environment.regulation import SettlementRule
-from environment.settings import KeyedError, key
-from experiments.study import ParallelParameters
+from environment.rules.regulation import SettlementRule
+from environment.schema.settings import KeyedError, key
+from experiments.studies import ParallelParameters
 
 _EARLIEST, _LATEST = date(1980, 1, 1), date(2100, 1, 1)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from agents.aggregator.heating_band.strategy import FORESIGHT_NOTICE
+from agents.aggregator.services.heating_band.service import FORESIGHT_NOTICE
 from experiments.report.page import Chart, Page, Section
 from experiments.report.spread import plus_minus
 from experiments.report.summary_tables import source_line

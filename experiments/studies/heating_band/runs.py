@@ -7,15 +7,15 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from agents.aggregator.aggregator import AGGREGATOR
-from agents.aggregator.heating_band.strategy import HeatingBand
-from agents.devices.direct_heater import DirectHeaters
+from agents.aggregator.services.heating_band.service import HeatingBand
+from agents.devices.heating.direct_heater import DirectHeaters
+from agents.protocols.addresses import AGGREGATOR
 from environment.areas import AREAS
-from environment.arrays import Floats
-from environment.calendar import Calendar
 from environment.data.dataset import Dataset
 from environment.data.loading import load_dataset
-from experiments.scenario import Scenario
+from environment.time.calendar import Calendar
+from environment.units import HOURS_A_YEAR, Floats
+from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
 from experiments.studies.heating_band.parameters import Parameters
 from experiments.studies.heating_band.stock import STOCK
@@ -29,7 +29,6 @@ CASES: dict[str, dict[str, Any]] = {
 PAPER_CASES = ("base", "base_rt", "da_rt")
 SHARES = np.array([house.share for house in STOCK])
 _PARTS = {"balancing": "balancing", "imbalance": "imbalance", "day_ahead": "energy_trading", "energy": "energy_trading"}
-_HOURS_A_YEAR = 8760
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ def _groups(parameters: Parameters, heating: str, behaviour: str) -> dict[str, A
     return {
         house.name: terms
         | house.tables(heating, parameters.mean_blocks)
-        | {"base_load_kwh_per_year": house.share * parameters.fixed_load_kw * _HOURS_A_YEAR}
+        | {"base_load_kwh_per_year": house.share * parameters.fixed_load_kw * HOURS_A_YEAR}
         for house in STOCK
     }
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from experiments.intervals import over_seeds
 from experiments.studies.heating_band.runs import Record
+from experiments.sweeps.intervals import over_seeds
 
 KEYS = ["foresight", "case"]
 _MONEY = ["profit_eur", "consumer_cost_eur", "balancing_eur", "imbalance_eur", "energy_trading_eur"]

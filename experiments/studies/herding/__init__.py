@@ -1,10 +1,10 @@
 """The experiment `herding`: what happens when more and more homes answer the same prices."""
 
-from experiments.cluster import replicate
+from experiments.studies import Findings, Study
 from experiments.studies.herding.report import page
 from experiments.studies.herding.runs import Parameters, replicate_seed
 from experiments.studies.herding.tables import Tables
-from experiments.study import Findings, Study
+from experiments.sweeps.cluster import replicate
 
 
 def investigate(parameters: Parameters) -> Findings:

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from agents.aggregator.coordination import CoordinationSettings
+from agents.aggregator.services.coordination import CoordinationSettings
+from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.areas import AreaCode
-from environment.arrays import KWH_PER_MWH, STEP_H
 from environment.data.sources import DataSettings
 from environment.grid.feeders import FeederSettings
-from environment.ledger import REST_OF_SYSTEM
-from environment.settings import KeyedError, key
-from experiments.outcome import Outcome
+from environment.schema.settings import KeyedError, key
+from environment.units import KWH_PER_MWH, STEP_H
 from experiments.report.summary_tables import source_line
-from experiments.scenario import Scenario
+from experiments.results.outcome import Outcome
+from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.study import ParallelParameters
+from experiments.studies import ParallelParameters
 
 MARKETS = ("fixed", "bids_no_learning", "bids", "bids_limits")
 REMEDY_MARKETS = ("fixed", "bids")

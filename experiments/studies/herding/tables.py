@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from experiments.intervals import over_seeds
 from experiments.studies.herding.runs import Replication
+from experiments.sweeps.intervals import over_seeds
 
 _CASE = ["market", "remedy", "share"]
 

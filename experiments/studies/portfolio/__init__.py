@@ -1,10 +1,10 @@
 """Which portfolio pays: load shifting against imbalance cost."""
 
-from experiments.cluster import replicate
+from experiments.studies import Findings, Study
 from experiments.studies.portfolio import analysis
 from experiments.studies.portfolio.cases import Parameters, cases_of, replicate_case
 from experiments.studies.portfolio.report import page
-from experiments.study import Findings, Study
+from experiments.sweeps.cluster import replicate
 
 _HEADLINE = [
     *("portfolio", "period", "contracts", "saving_eur", "saving_eur_ci95", "saving_percent", "forecast_saving_eur"),

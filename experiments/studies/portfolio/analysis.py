@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from experiments.intervals import over_seeds
 from experiments.studies.portfolio.cases import BASELINE, NAMES, PARTS, SIDE_EFFECTS, Replication
 from experiments.studies.portfolio.published import PUBLISHED, ROLLING_SD_EUR_PER_MWH
+from experiments.sweeps.intervals import over_seeds
 
 _KEYS = ["portfolio", "period", "forecast", "contracts"]
 _FIRST = ["saving_eur", "compensation_eur", "break_even_contract_eur", "saving_percent", "forecast_saving_eur"]

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from agents.aggregator.load_shifting.strategy import LoadShifting
 from agents.aggregator.other_customers import OtherCustomersSettings
+from agents.aggregator.services.load_shifting.service import LoadShifting
 from agents.devices.scheduled import WinterHeatingInBlocks
 from environment.areas import AREAS, AreaCode
-from environment.calendar import Calendar
 from environment.data.loading import load_dataset
 from environment.data.sources import DataSettings
-from environment.settings import key
-from experiments.outcome import Outcome
-from experiments.scenario import Scenario
+from environment.schema.settings import key
+from environment.time.calendar import Calendar
+from experiments.results.outcome import Outcome
+from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.study import ParallelParameters
+from experiments.studies import ParallelParameters
 
 Period = Literal["year", "week"]
 Forecast = Literal["paper", "perfect", "error_20", "last_hour", "honest"]

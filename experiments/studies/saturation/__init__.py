@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from experiments.cluster import replicate
-from experiments.intervals import over_seeds
+from experiments.studies import Findings, Study
 from experiments.studies.saturation.report import page
 from experiments.studies.saturation.runs import Parameters, grow
-from experiments.study import Findings, Study
+from experiments.sweeps.cluster import replicate
+from experiments.sweeps.intervals import over_seeds
 
 _CASE = ["prices", "service", "batteries", "fleet_mw"]
 

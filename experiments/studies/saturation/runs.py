@@ -7,17 +7,17 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field, field_validator
 
-from agents.producer import ProducerSettings
+from agents.producers.producer import ProducerSettings
 from environment.areas import AreaCode
-from environment.arrays import KWH_PER_MWH
 from environment.data.sources import DataSettings
-from environment.settings import key
-from experiments.outcome import Outcome
-from experiments.overrides import flattened, overridden
+from environment.schema.settings import key
+from environment.units import KWH_PER_MWH
 from experiments.report.summary_tables import source_line
-from experiments.scenario import Scenario
+from experiments.results.outcome import Outcome
+from experiments.scenario.overrides import flattened, overridden
+from experiments.scenario.schema import Scenario
+from experiments.studies import ParallelParameters
 from experiments.studies._runs import finished
-from experiments.study import ParallelParameters
 
 SERVICES: dict[str, dict[str, Any]] = {
     "reserve": {"aggregator.strategy": "frequency_reserve", "households.sites.battery.behaviour": "reserve_only"},

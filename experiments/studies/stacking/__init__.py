@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from experiments.cluster import replicate
+from experiments.studies import Findings, Study
 from experiments.studies.stacking.accounts import comparisons, gains, items, means
 from experiments.studies.stacking.parameters import Parameters
 from experiments.studies.stacking.report import page
 from experiments.studies.stacking.runs import Case, Run, simulate
-from experiments.study import Findings, Study
+from experiments.sweeps.cluster import replicate
 
 
 def investigate(parameters: Parameters) -> Findings:

@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from agents.aggregator.aggregator import AGGREGATOR
-from agents.household import DSO, HOUSEHOLDS, RETAILER
-from agents.tso import TSO
-from environment.ledger import REST_OF_SYSTEM, STATE
-from experiments.intervals import over_seeds
+from agents.protocols.addresses import AGGREGATOR, DSO, HOUSEHOLDS, RETAILER, TSO
+from environment.accounts.ledger import REST_OF_SYSTEM, STATE
 from experiments.studies.stacking.parameters import Parameters, Part
 from experiments.studies.stacking.runs import ALONE, DEVICES, INDEPENDENT, MIXED, Case, Run, role_of
+from experiments.sweeps.intervals import over_seeds
 
 PRODUCERS = "producers"
 INSIDE = (HOUSEHOLDS, AGGREGATOR, RETAILER, DSO, TSO, PRODUCERS, STATE)

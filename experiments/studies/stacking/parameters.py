@@ -3,14 +3,14 @@
 from datetime import date
 from typing import Literal
 
-from agents.aggregator.stacked.strategy import StackedSettings
-from agents.dso import DsoSettings
-from agents.producer import ProducerSettings
+from agents.aggregator.services.stacked import StackedSettings
+from agents.dso.operator import DsoSettings
+from agents.producers.producer import ProducerSettings
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
-from environment.settings import key
-from experiments.scenario import MarketSettings
-from experiments.study import ParallelParameters
+from environment.schema.settings import key
+from experiments.scenario.schema import MarketSettings
+from experiments.studies import ParallelParameters
 
 Part = Literal["devices", "services", "roles"]
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.report.summary_tables import source_line
-from experiments.scenario import Scenario
+from experiments.scenario.schema import Scenario
 from experiments.studies._runs import finished
 from experiments.studies.stacking.parameters import Parameters
 

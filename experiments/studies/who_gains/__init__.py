@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from experiments.studies import Findings, Study
 from experiments.studies.who_gains.cases import CASES, Hours, Parameters, solve
 from experiments.studies.who_gains.entry import sensitivities, turning_points, winners_map
 from experiments.studies.who_gains.report import page
-from experiments.study import Findings, Study
 
 
 def investigate(p: Parameters) -> Findings:

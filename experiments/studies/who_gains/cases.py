@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from agents.strategic.aggregator import STRATEGIC_AGGREGATOR
-from environment.arrays import KWH_PER_MWH
 from environment.markets.intraday import estimate_demand
-from environment.settings import key
+from environment.schema.settings import key
+from environment.units import KWH_PER_MWH
 from experiments.studies._games import GameSettings, Row, advance, build, buyers_surplus_eur, game_of, profits_eur
 
 CASES = ("monopoly", "stackelberg", "cournot", "cournot_aggregator", "producer_aggregator")

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from experiments.cluster import replicate
 from experiments.studies.who_gains.cases import PAIRS_A_DAY, Hours, Parameters, solve
+from experiments.sweeps.cluster import replicate
 
 VARIED: dict[str, Callable[[Hours, float], Hours]] = {
     "marginal_cost_2": lambda base, value: replace(base, marginal_costs=(base.marginal_costs[0], value)),

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from experiments.cluster import replicate
-from experiments.intervals import over_seeds
+from experiments.studies import Findings, Study
 from experiments.studies.wind_following.island import Island
 from experiments.studies.wind_following.parameters import DAY_CASES, SEASON_CASES, Parameters
 from experiments.studies.wind_following.report import page
 from experiments.studies.wind_following.runs import season, single_day
-from experiments.study import Findings, Study
+from experiments.sweeps.cluster import replicate
+from experiments.sweeps.intervals import over_seeds
 
 _LABELS = ["case", "period", "mode"]
 _HEADLINE = [

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from environment.areas import AREAS, MARKET_TIMEZONE
-from environment.arrays import Floats
-from environment.calendar import Calendar
 from environment.data.loading import load_dataset
-from environment.errors import InputError
+from environment.schema.errors import InputError
+from environment.time.calendar import Calendar
+from environment.units import Floats
 from experiments.studies._runs import sources_of
 from experiments.studies.wind_following.parameters import Parameters
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
-from environment.settings import key
-from experiments.study import ParallelParameters
+from environment.schema.settings import key
+from experiments.studies import ParallelParameters
 
 
 class Parameters(ParallelParameters):

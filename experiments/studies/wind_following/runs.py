@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from environment.areas import AREAS
-from environment.arrays import KWH_PER_MWH
-from environment.calendar import Calendar
-from experiments.outcome import Outcome
-from experiments.scenario import Scenario
+from environment.time.calendar import Calendar
+from environment.units import KWH_PER_MWH
+from experiments.results.outcome import Outcome
+from experiments.scenario.schema import Scenario
 from experiments.studies._runs import finished
 from experiments.studies.wind_following.island import Island
 from experiments.studies.wind_following.parameters import DAY_CASES, MODES, SEASON_CASES, Case, Houses, Parameters

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.devices.notices import ScheduleNotice, ShiftAnswer, ShiftOffer, ShiftReading
+from agents.protocols.envelopes import ScheduleNotice, ShiftAnswer, ShiftOffer, ShiftReading
 from experiments import Simulation, run
 from tests.helpers import data_files, record, scenario
 

@@ -7,8 +7,8 @@ import pytest
 from scipy.linalg import toeplitz
 from scipy.optimize import linprog
 
-from agents.devices.battery_planner import plan_cost, storage_costs
-from agents.devices.building import heat_response_k_per_kw, look_ahead, step_coefficients
+from agents.devices.battery.planner import plan_cost, storage_costs
+from agents.devices.heating.building import heat_response_k_per_kw, look_ahead, step_coefficients
 from agents.planning.highs import HighsHouse, column_costs
 from agents.planning.problems import HeatingProblem, StorageProblem
 
@@ -49,7 +49,7 @@ def random_houses(case, seed):
         cop=np.where(pump, np.maximum(3 + 0.07 * outdoor, 1), 1.0),
         compressor_kw=size * each(3, 12)[:, None] * np.where(pump, 0.8 + 0.01 * outdoor, 1.0),
         backup_kw=size * pump[:, 0] * each(0, 8),
-        lure_eur_per_mwh=np.zeros(HOUSES),
+        shift_limit_eur_per_mwh=np.zeros(HOUSES),
     )
 
 
@@ -113,17 +113,17 @@ def test_penalties_give_the_optimum_of_the_programme_with_hard_limits():
 
 
 @pytest.mark.parametrize("case", ["ordinary", "degenerate", "small_heater"])
-def test_lured_plans_are_optimal_at_the_changed_first_price(case):
+def test_offered_plans_are_optimal_at_the_changed_first_price(case):
     problem = random_houses(case, 4)
     price = problem.price_eur_per_mwh + 100
     price[:, 23] = 700  # the same dearest hour, so the same penalties, in all three
     problem = replace(problem, price_eur_per_mwh=price)
-    plans = replace(problem, lure_eur_per_mwh=np.full(HOUSES, 90.0)).solve()
+    plans = replace(problem, shift_limit_eur_per_mwh=np.full(HOUSES, 90.0)).solve()
     for variant, change in ((1, 90), (2, -90)):
         changed = replace(problem, price_eur_per_mwh=price + change * (np.arange(24) == 0))
         for house, fresh in enumerate(changed.solve()[0]):
-            lured = cost_and_penalty(changed, house, plans[variant, house])
-            assert lured == pytest.approx(cost_and_penalty(changed, house, fresh), rel=1e-6, abs=1e-4)
+            offered = cost_and_penalty(changed, house, plans[variant, house])
+            assert offered == pytest.approx(cost_and_penalty(changed, house, fresh), rel=1e-6, abs=1e-4)
 
 
 @pytest.mark.parametrize("lowest_price", [20, -300])

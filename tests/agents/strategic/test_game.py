@@ -6,7 +6,7 @@ from scipy.optimize import minimize_scalar
 
 from agents.large_consumer import ReductionCost
 from agents.strategic.cooperative import member_sale
-from environment.errors import InputError
+from environment.schema.errors import InputError
 from experiments import Scenario, Simulation, run
 from tests.helpers import scenario
 

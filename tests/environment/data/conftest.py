@@ -1,6 +1,6 @@
 import pytest
 
-from environment.data.reader import read
+from environment.data.readers.series import read
 from environment.data.sources import SeriesSource
 
 

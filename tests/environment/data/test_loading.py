@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 
 from environment.areas import AREAS
-from environment.calendar import Calendar
 from environment.data.kinds import KINDS
 from environment.data.loading import load_dataset
 from environment.data.sources import DataSettings, paths_of
-from environment.errors import InputError
+from environment.schema.errors import InputError
+from environment.time.calendar import Calendar
 from experiments import Scenario, Simulation
-from experiments.realism import statistics, synthetic_years
+from experiments.calibration.realism import statistics, synthetic_years
 from tests.cli import flexflock
 from tests.helpers import data_files, scenario, wavy_prices
 

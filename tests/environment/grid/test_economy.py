@@ -5,9 +5,9 @@ import pytest
 from scipy.optimize import linprog
 
 from environment.areas import AREAS
-from environment.calendar import Calendar
 from environment.grid.economy import GrowthSettings, LossSettings
-from environment.grid.feeding import FeedingTariff
+from environment.grid.regional_fee import FeedingTariff
+from environment.time.calendar import Calendar
 
 SEK = {"price_per_kw": 185.0, "penalty_per_kw": 277.5}
 

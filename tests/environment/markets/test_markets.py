@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from environment.regulation import ImbalancePrices, premium_eur_per_mwh
+from environment.rules.regulation import ImbalancePrices, premium_eur_per_mwh
 from experiments import Scenario, Simulation, run
 from tests.helpers import data_files, scenario
 

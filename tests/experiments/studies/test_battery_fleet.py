@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from environment.errors import InputError
+from environment.schema.errors import InputError
 from experiments.studies.battery_fleet import STUDY
 from experiments.studies.battery_fleet.margin import largest_factor
 from experiments.studies.battery_fleet.parameters import Parameters

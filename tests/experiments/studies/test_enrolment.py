@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from environment.errors import InputError
+from environment.schema.errors import InputError
 from experiments.studies.enrolment import STUDY
 from experiments.studies.enrolment.analysis import fate
 from tests.helpers import data_files

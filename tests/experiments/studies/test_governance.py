@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize_scalar
 
-from environment.errors import InputError
+from environment.schema.errors import InputError
 from experiments.studies.governance import STUDY
 from experiments.studies.governance.cases import OTHER_ORDERS, STRUCTURES, Parameters, solve, solve_all
 from experiments.studies.governance.switching import Trial, play

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from environment.errors import InputError
+from environment.schema.errors import InputError
 from experiments.studies.heating_band import STUDY
 from experiments.studies.heating_band.parameters import Parameters
 from experiments.studies.heating_band.runs import Job, run_month

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from environment.errors import InputError
+from environment.schema.errors import InputError
 from experiments.studies.herding import STUDY
 from experiments.studies.herding.runs import cheap_hours
 from experiments.studies.herding.tables import turning_points

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from environment.data.reader import read_series
+from environment.data.readers.series import read_series
 from environment.data.sources import SeriesSource
 from experiments import Simulation, run
 from experiments.studies.portfolio import STUDY, analysis

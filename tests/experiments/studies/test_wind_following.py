@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from environment.errors import InputError
+from environment.schema.errors import InputError
 from experiments.studies.wind_following.island import Island, reshaped_mw
 from experiments.studies.wind_following.parameters import Parameters
 from experiments.studies.wind_following.runs import heating_mw_per_k, single_day

@@ -1,0 +1,1 @@
+"""The ways to earn with a pool: one file or folder each."""

@@ -1,0 +1,91 @@
+"""The strategy `balancing`: sell the pool's flexibility to the TSO, and steer against the own imbalance."""
+
+import numpy as np
+
+from agents.aggregator.aggregator import Aggregator
+from agents.aggregator.pool import in_blocks, in_merit_order
+from agents.aggregator.strategy import Strategy
+from environment.messaging.messages import Flexibility
+from environment.schema.settings import Settings, key
+from environment.units import HORIZON_H, KWH_PER_MWH, Floats
+
+_LEAST_KEPT = 0.05
+
+
+class BalancingStrategySettings(Settings):
+    margin_eur_per_mwh: float = key(2.0, "Added to each offer's cost, for the risk.", "EUR/MWh", ge=0)
+    steer_imbalance: bool = key(True, "Whether it also moves load against its own expected imbalance.")
+
+
+class Balancing(Strategy, name="balancing"):
+    """Bids each offer at the premium over spot that pays for it, rebound included."""
+
+    settings_class = BalancingStrategySettings
+    follows_members = True
+    aggregator: Aggregator
+    settings: BalancingStrategySettings
+    hours_too_small = 0
+    """Hours with offers that did not reach the market's minimum bid either way."""
+
+    def break_even_premium(self, flexibility: Flexibility, sign: float, hour: int) -> Floats:
+        """The least premium, as a positive number, at which taking more (`sign` 1) or less (-1) pays.
+
+        A supplier also bears the change in spot cost of members with a fixed price.
+        """
+        aggregator, spot = self.aggregator, self.model.prices.spot(hour, HORIZON_H)
+        cost = flexibility.cost_eur_per_mwh + self.settings.margin_eur_per_mwh
+        if not aggregator.is_supplier:
+            return np.maximum(cost + (0.0 if aggregator.pays_for_energy else sign * spot[0]), 0.0)
+        if (fixed := aggregator.contracts.fixed[aggregator.pool.households]).any():
+            cost = np.maximum(cost + fixed * sign * (spot[0] - (flexibility.rebound * spot).sum(axis=1)), 0.0)
+        kept = self.kept_share(flexibility.rebound)
+        return np.where(kept > _LEAST_KEPT, cost / np.maximum(kept, _LEAST_KEPT), np.inf)
+
+    def kept_share(self, rebound: Floats) -> Floats:
+        """A supplier meets the rebound as an imbalance, while the system is likely still regulated the same way.
+
+        It keeps only the share of the premium that has faded by then. An independent keeps it all.
+        """
+        if not self.aggregator.is_supplier:
+            return np.ones(len(rebound))
+        left = self.model.prices.persistence() ** np.arange(HORIZON_H)
+        return np.asarray(np.minimum(1 - np.einsum("dh,h->d", rebound, left), 1.0))
+
+    def bid(self, hour: int) -> None:
+        pool, spot = self.aggregator.pool, self.model.prices.spot_at(hour)
+        minimum_kw = self.aggregator.market_rules.minimum_bid_mw * KWH_PER_MWH
+        self.break_even: dict[float, Floats] = {}
+        """This hour's `break_even_premium` of the pool's offers, by sign."""
+        for sign, flexibility in ((-1.0, pool.up), (1.0, pool.down)):
+            self.break_even[sign] = self.break_even_premium(flexibility, sign, hour)
+            power_kw, premium = in_blocks(pool.free_kw(sign), self.break_even[sign], minimum_kw)
+            if len(power_kw):
+                self.aggregator.bid_balancing(sign * power_kw, spot - sign * premium)
+        self.hours_too_small += 0 < max(pool.up.power_kw.sum(), pool.down.power_kw.sum()) < minimum_kw
+        if hour == self.model.calendar.hours - 1 and self.hours_too_small > self.model.calendar.hours / 4:
+            self.model.notices.append(
+                f"In {self.hours_too_small:,} of {hour + 1:,} hours the pool of {self.aggregator.name} was under the "
+                f"minimum bid of {minimum_kw:,g} kW. Enrol more homes, or lower markets.balancing.minimum_bid_mw."
+            )
+
+    def control(self, hour: int) -> None:
+        self.deliver()
+        self.steer_imbalance(hour)
+
+    def deliver(self) -> None:
+        """Signal what the TSO has bought."""
+        if awarded_kw := self.aggregator.awarded_kw:
+            self._move(float(np.sign(awarded_kw)), abs(awarded_kw), np.inf)
+
+    def steer_imbalance(self, hour: int) -> None:
+        aggregator = self.aggregator
+        if self.settings.steer_imbalance and aggregator.is_supplier:
+            short_kw, premium = aggregator.expected_imbalance_kw(), float(self.model.prices.premium(hour, 1)[0])
+            # Only an imbalance with the system's costs money, and an award tells which way the system goes.
+            if short_kw * premium > 0 and short_kw * aggregator.awarded_kw <= 0:
+                self._move(-float(np.sign(short_kw)), abs(short_kw), abs(premium))
+
+    def _move(self, sign: float, wanted_kw: float, worth: float) -> None:
+        """Signal the cheapest offers that are still free and cost less than `worth`."""
+        free_kw = np.where(self.break_even[sign] < worth, self.aggregator.pool.free_kw(sign), 0.0)
+        self.aggregator.signal(sign * in_merit_order(free_kw, self.break_even[sign], wanted_kw))

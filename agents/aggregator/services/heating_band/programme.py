@@ -1,0 +1,130 @@
+"""The aggregator's two-stage linear programme: eq. 7-18 of the paper, and eq. 19 once the purchase is fixed.
+
+Heating and temperature are written as departures from the houses' own plan, so the weather drops out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.devices.heating.lent_band import HeatingLoad
+from environment.programme import ABSENT, SparseLp
+from environment.rules.regulation import SettlementRule
+from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints
+
+_LEAST_MAGNITUDE_EUR_PER_MWH = 1.0
+"""Keeps a spread between buying and selling imbalance even at a price of zero."""
+_MOST_SCENARIOS_FOR_SIMPLEX = 9
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Scenarios by hours."""
+
+    fixed_kw: Floats
+    premium_eur_per_mwh: Floats
+    """Regulating price less spot. Its sign is the direction in which the hour is regulated."""
+    probability: Floats
+
+
+@dataclass(frozen=True)
+class Decision:
+    purchase_kw: Floats
+    adjustment_kw: Floats
+    """Scenarios by hours: the change of heating that it makes for its own balance."""
+    regulation_kw: Floats
+    """Scenarios by hours: the further change that the TSO buys. Up-regulation is negative."""
+    objective_eur: float
+
+
+@dataclass(frozen=True)
+class Programme:
+    scenarios: Scenarios
+    heating: HeatingLoad
+    band_k: float
+    spot_eur_per_mwh: Floats
+    retail_eur_per_mwh: Floats
+    least_purchase_kw: Floats
+    most_purchase_kw: Floats
+    settlement: SettlementRule
+    spread: float
+    sells_up: bool = True
+    buys_down: bool = True
+    first_hour_unseen: bool = False
+    """Whether the first hour's adjustment and bids must be chosen before its regulation is known."""
+
+    def solve(self) -> Decision:
+        heating, weight = self.heating, self.scenarios.probability[:, None]
+        fixed_kw, premium = self.scenarios.fixed_kw, self.scenarios.premium_eur_per_mwh
+        shape, regulating = premium.shape, self.spot_eur_per_mwh + premium
+        # Power in units of the whole portfolio keeps the solver's tolerances meaningful at any size.
+        unit_kw = max(float(heating.max_kw.max()), float(np.abs(fixed_kw).max()), 1e-9)
+        usable = (self.band_k > 0) / unit_kw
+        room_less, room_more = usable * heating.planned_kw, usable * (heating.max_kw - heating.planned_kw)
+        selling, buying = self._imbalance_prices()
+        retail, planned_kw = self.retail_eur_per_mwh, fixed_kw + heating.planned_kw
+
+        lp = SparseLp()
+        limits = self.least_purchase_kw / unit_kw, self.most_purchase_kw / unit_kw
+        purchase = lp.variables(shape[1:], *limits, -self.spot_eur_per_mwh)
+        long, short = (lp.variables(shape, 0.0, np.inf, weight * price) for price in (selling, -buying))
+        # Regulation is `more - less - adjustment`, so its price falls on those three.
+        adjustment = lp.variables(shape, -room_less, room_more, weight * regulating)
+        # Eq. 10 takes back the income from extra heating. At a negative price that would be a reward without end.
+        more = lp.variables(shape, 0.0, room_more, weight * (np.minimum(retail, 0.0) - regulating))
+        less = lp.variables(shape, 0.0, room_less, weight * (regulating - retail))
+
+        balance = -planned_kw / unit_kw
+        lp.constrain([(1.0, long), (-1.0, short), (-1.0, purchase), (1.0, adjustment)], balance, balance)
+        least = np.where((premium > 0) & self.sells_up, -np.inf, 0.0)
+        most = np.where((premium < 0) & self.buys_down, np.inf, 0.0)
+        lp.constrain([(1.0, more), (-1.0, less), (-1.0, adjustment)], least, most)
+        if self.band_k > 0:
+            self._keep_in_band(lp, [(unit_kw, adjustment)])
+            self._keep_in_band(lp, [(unit_kw, more), (-unit_kw, less)])
+        if self.first_hour_unseen:
+            self._tie_first_hour(lp, adjustment[:, 0], more[:, 0], less[:, 0])
+
+        values, objective = lp.solve(interior_point=len(weight) > _MOST_SCENARIOS_FOR_SIMPLEX)
+        kw = values * unit_kw
+        objective_eur = (objective * unit_kw + float((weight * retail * planned_kw).sum())) * STEP_H / KWH_PER_MWH
+        return Decision(kw[purchase], kw[adjustment], kw[more] - kw[less] - kw[adjustment], objective_eur)
+
+    def _imbalance_prices(self) -> tuple[Floats, Floats]:
+        """For selling and for buying. The paper's factors 0.999 and 1.001 would cross at a negative price."""
+        premium = self.scenarios.premium_eur_per_mwh
+        two = self.settlement == "two_price"
+        selling = self.spot_eur_per_mwh + (np.minimum(premium, 0.0) if two else premium)
+        buying = self.spot_eur_per_mwh + (np.maximum(premium, 0.0) if two else premium)
+        below, above = (self.spread * np.maximum(np.abs(p), _LEAST_MAGNITUDE_EUR_PER_MWH) for p in (selling, buying))
+        return selling - below, buying + above
+
+    def _keep_in_band(self, lp: SparseLp, change: list[tuple[float, Ints]]) -> None:
+        """Eq. 14-15 or 17-18. With the mass's temperature eliminated, the air's depends on its last two."""
+        air_air, mass_air, air_mass, mass_mass, mass_rise = self.heating.carry
+        air = lp.variables(change[0][1].shape, -self.band_k, self.band_k)
+        terms: list[tuple[Floats | float, Ints]] = [
+            (1.0, air),
+            (-air_air - mass_mass, _earlier(air, 1)),
+            (air_air * mass_mass - mass_air * air_mass, _earlier(air, 2)),
+        ]
+        for size_kw, variables in change:
+            rise_k = size_kw / self.heating.kw_per_k
+            echo_k = (mass_air * mass_rise - mass_mass) * np.roll(rise_k, 1)
+            terms += [(-rise_k, variables), (-echo_k, _earlier(variables, 1))]
+        lp.constrain(terms, 0.0, 0.0)
+
+    def _tie_first_hour(self, lp: SparseLp, adjustment: Ints, more: Ints, less: Ints) -> None:
+        """One adjustment for all scenarios, and one bid for all that are regulated the same way."""
+        direction = np.sign(self.scenarios.premium_eur_per_mwh[:, 0])
+        first_alike = np.argmax(direction[:, None] == direction, axis=1)
+        lp.constrain([(1.0, adjustment[1:]), (-1.0, adjustment[:-1])], 0.0, 0.0)
+        others = np.flatnonzero(first_alike != np.arange(len(direction)))
+        for variables in (more, less):
+            lp.constrain([(1.0, variables[others]), (-1.0, variables[first_alike[others]])], 0.0, 0.0)
+
+
+def _earlier(variables: Ints, hours: int) -> Ints:
+    shifted = np.full(variables.shape, ABSENT)
+    shifted[:, hours:] = variables[:, :-hours]
+    return shifted

@@ -1,0 +1,39 @@
+"""The strategy `interruption`: hold the members' load down for hours at a set time, to see what comes back."""
+
+import numpy as np
+
+from agents.aggregator.aggregator import Aggregator
+from agents.aggregator.strategy import Strategy
+from environment.schema.settings import Settings, key
+
+
+class InterruptionSettings(Settings):
+    from_hour: int = key(17, "When an activation begins.", "local hour", ge=0, le=23)
+    duration_h: int = key(4, "How long all devices are held down.", "h", ge=1, le=12)
+    release_h: int = key(0, "Over how many more hours the homes are let go, in equal parts.", "h", ge=0, le=11)
+    first_day: int = key(1, "The day of the first activation, counted from 0.", ge=0)
+    every_days: int = key(1, "Days from one activation to the next.", "days", ge=1)
+
+
+class Interruption(Strategy, name="interruption"):
+    """Takes all that the devices offer to cut, at set hours. It compensates them, and sells the cut to nobody."""
+
+    settings_class = InterruptionSettings
+
+    def __init__(self, aggregator: Aggregator, settings: InterruptionSettings) -> None:
+        super().__init__(aggregator, settings)
+        calendar = self.model.calendar
+        day = calendar.local_day - calendar.local_day[0] - settings.first_day
+        due = np.flatnonzero(
+            (day >= 0) & (day % settings.every_days == 0) & (calendar.local_hour >= settings.from_hour)
+        )
+        starts = due[np.unique(day[due], return_index=True)[1]]
+        self.starts = starts[starts < calendar.hours]
+        """The hours of the run at which activations begin."""
+
+    def control(self, hour: int) -> None:
+        pool, settings = self.aggregator.pool, self.settings
+        if len(begun := self.starts[self.starts <= hour]):
+            turn = self.aggregator.households.draws[pool.households].uniform("release", len(begun))
+            held_h = settings.duration_h + np.floor(turn * (settings.release_h + 1))
+            self.aggregator.signal(-pool.up.power_kw * (hour - begun[-1] < held_h))

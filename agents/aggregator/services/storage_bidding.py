@@ -1,0 +1,90 @@
+"""The strategy `storage_bidding`: bid the members' batteries day-ahead as one store, and deliver the award."""
+
+import numpy as np
+
+from agents.aggregator.aggregator import Aggregator
+from agents.aggregator.strategy import Strategy
+from agents.devices.battery.battery import BatterySettings, stored_change_kwh
+from agents.protocols.storage import StorageEnquiry, StorageReport
+from environment.markets.day_ahead import DAY_AHEAD
+from environment.markets.order_book import StorageAward
+from environment.markets.storage_orders import StorageBid
+from environment.time.calendar import MarketDay
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints
+
+_BATTERY = BatterySettings.table
+_TIE_BREAK_EUR_PER_MWH = 1e-3
+
+
+class StorageBidding(Strategy, name="storage_bidding"):
+    """Bids the batteries with the behaviour `dispatched` as a storage order. Their owners keep the spread."""
+
+    def __init__(self, aggregator: Aggregator, settings: None) -> None:
+        super().__init__(aggregator, settings)
+        self.schedule_mwh = np.zeros(self.model.calendar.hours)
+        """The batteries' net purchase in each hour."""
+        self._report: StorageReport | None = None
+        self._rows: Ints = np.zeros(0, np.int64)
+        self.model.hourly.declare("storage_schedule_kwh")
+        self.model.post.listen(aggregator.name, StorageReport, self._take_report)
+        self.model.post.listen(aggregator.name, StorageAward, self._take_award)
+        self.model.clock.every_day(Phase.DAY_AHEAD_BIDS, f"{aggregator.name}.storage", self._bid_store)
+
+    def _take_report(self, report: StorageReport) -> None:
+        self._report, self._rows = report, report.rows
+
+    def _take_award(self, award: StorageAward) -> None:
+        self.schedule_mwh[award.hours] = award.volume_mwh
+
+    def _bid_store(self, day: MarketDay) -> None:
+        post, name = self.model.post, self.aggregator.name
+        if post.listens(_BATTERY, StorageEnquiry):
+            post.send(StorageEnquiry(name, _BATTERY))
+        if self._report and self._report.capacity_kwh.sum() > 0:
+            post.send(self._as_one_store(self._report, day))
+        elif day.number == 0:
+            self.model.notices.append(
+                f"{name} has no battery to bid. Enrol households on spot contracts whose battery is dispatched."
+            )
+
+    def _as_one_store(self, report: StorageReport, day: MarketDay) -> StorageBid:
+        """A battery that would empty before the others counts with less power.
+
+        What is left after the day is worth the next day's cheapest refill, or its best sale if that is less.
+        """
+        capacity_kwh = float(report.capacity_kwh.sum())
+        share = report.capacity_kwh / capacity_kwh
+        power_kw = float(np.minimum(report.power_kw, share * report.power_kw.sum()).sum())
+        efficiency = float(share @ report.efficiency)
+        costs = float(share @ report.charge_cost_eur_per_mwh), float(share @ report.discharge_cost_eur_per_mwh)
+        due_kw = self.schedule_mwh[self.model.hour : day.start] * KWH_PER_MWH / STEP_H
+        change_kwh = stored_change_kwh(np.maximum(due_kw, 0), np.maximum(-due_kw, 0), np.array(efficiency), STEP_H)
+        content_kwh = float(np.clip(report.content_kwh.sum() + change_kwh.sum(), 0.0, capacity_kwh))
+        later = self.model.prices.spot(day.stop, 24)
+        end_value = min((float(later.min()) + costs[0]) / efficiency, (float(later.max()) - costs[1]) * efficiency)
+        sizes = power_kw / KWH_PER_MWH, capacity_kwh / KWH_PER_MWH, content_kwh / KWH_PER_MWH
+        return StorageBid(
+            self.aggregator.name, DAY_AHEAD, *sizes, efficiency, *costs, end_value - _TIE_BREAK_EUR_PER_MWH
+        )
+
+    def control(self, hour: int) -> None:
+        """Each battery gives the same share of what it offers."""
+        pool, wanted_kw = self.aggregator.pool, float(self.schedule_mwh[hour]) * KWH_PER_MWH / STEP_H
+        self.model.hourly.add("storage_schedule_kwh", wanted_kw * STEP_H)
+        self.aggregator.count_trade(float(self.schedule_mwh[hour]), 0.0)
+        room_kw = np.zeros(pool.size)
+        for offer in pool.offers:
+            if offer.sender == _BATTERY:
+                offered_kw = (offer.down if wanted_kw > 0 else offer.up).power_kw
+                room_kw[pool.fleets[_BATTERY]] = offered_kw * np.isin(offer.rows, self._rows)
+        if wanted_kw and room_kw.any():
+            self.aggregator.signal(room_kw * np.clip(wanted_kw / room_kw.sum(), -1.0, 1.0))
+
+    def review(self, hour: int) -> None:
+        """A dispatched battery makes up for nothing by itself, whatever its offer says of a rebound."""
+        self.aggregator.book.rebound_mwh[:] = 0.0
+
+    def compensation_eur(self, moved: Ints) -> Floats:
+        """Nothing: the spread reaches the owners through their bills."""
+        return np.zeros(len(moved))

@@ -1,1 +1,0 @@
-"""The strategy `stacked`: all services from one portfolio."""

@@ -1,0 +1,1 @@
+"""Washing machines, dryers and dishwashers."""

@@ -1,0 +1,285 @@
+"""Washing machines, dryers and dishwashers: runs that cannot be interrupted, each within a window."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from agents.devices.appliances.habits import DishwasherSettings, DryerSettings, UseDays, WashingMachineSettings
+from agents.devices.behaviour import Behaviour
+from agents.devices.device import Device, DeviceFleet, DeviceSettings
+from agents.devices.flexibility import between_priced_plans
+from agents.fleet import Cohort, Column
+from agents.households.household import Households
+from environment.messaging.messages import Flexibility
+from environment.schema.distributions import VaryingSettings
+from environment.schema.settings import key
+from environment.time.calendar import MarketDay
+from environment.units import HORIZON_H, STEP_H, Bools, Floats, Ints, ratio
+
+_IDLE = -1
+_NEVER = np.iinfo(np.int64).max
+_HABIT_DAYS = 28
+"""Days of use drawn before the run, so that the owners do not all start in step."""
+
+
+class Appliance(Device):
+    """A behaviour starts a waiting run by asking for at least half of `start_kw`."""
+
+    fleet: "Appliances"
+    runs_per_week = Column[float]()
+    start_kw = Column[float]()
+    slack_h = Column[int]()
+    """How many more hours a waiting run can be put off; -1 if none waits."""
+    runs = Column[int]()
+    """Runs finished so far."""
+
+
+class WashingMachine(Appliance):
+    pass
+
+
+class Dryer(Appliance):
+    pass
+
+
+class Dishwasher(Appliance):
+    pass
+
+
+class ApplianceSettings(DeviceSettings):
+    """A washing machine, a dryer and a dishwasher. Set one's `share` to 0 to do without it."""
+
+    table = "appliances"
+    agent_class = Appliance
+    agents_a_household = 3
+
+    washing_machine: WashingMachineSettings = key(WashingMachineSettings(), "")
+    dryer: DryerSettings = key(DryerSettings(), "")
+    dishwasher: DishwasherSettings = key(DishwasherSettings(), "")
+
+    @classmethod
+    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
+        washers = WashingMachines(households, "washing_machine", cohorts)
+        return [washers, Dryers(households, "dryer", cohorts, washers), Dishwashers(households, "dishwasher", cohorts)]
+
+
+class Appliances(DeviceFleet):
+    load_column = "appliance_kwh"
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        super().__init__(households, name, cohorts)
+        self.runs_per_week = self.draw("runs_per_week")
+        self.runs_per_week *= self._owned()
+        profiles = [getattr(cohort.settings, name).profile_kwh for cohort in cohorts]
+        self.length_h: Ints = self.by_cohort([len(profile) for profile in profiles])
+        longest = max(map(len, profiles))
+        self.profile_kw: Floats = self.by_cohort([[*p, *[0.0] * (longest + 1 - len(p))] for p in profiles]) / STEP_H
+        """Rows by the hours of a run, with zeros after its end."""
+        self.start_kw = self.profile_kw[:, 0]
+        self.window_h: Ints = np.floor(self.draw("window_h") + 0.5).astype(np.int64)
+        self.require(self.window_h >= self.length_h, "window_h is shorter than a run. Lengthen it.")
+        self.slack_h: Ints = np.full(self.size, _IDLE)
+        self.running_h: Ints = np.zeros(self.size, np.int64)
+        """Hours of the present run that have passed."""
+        self.queued, self.runs = np.zeros(self.size, np.int64), np.zeros(self.size, np.int64)
+        self.emptied: Bools = np.zeros(self.size, bool)
+        """Who was emptied at the end of the last hour."""
+        self._emptied_late: Bools = self.setting("emptied") == "at_window_end"
+        self._occupied_h: Ints = np.zeros(self.size, np.int64)
+
+    def setting(self, name: str) -> Any:
+        """A column of a key that is the same throughout a group."""
+        return self.by_cohort([getattr(self.table_of(cohort), name) for cohort in self.cohorts])
+
+    def _owned(self) -> Bools:
+        """Exactly the share of each group. All machines go by one ranking, so the owners of dryers also wash."""
+        order = np.lexsort((self.draws.uniform("has machine"), self.cohort))
+        place = np.argsort(order) - np.searchsorted(self.cohort, self.cohort)
+        return np.asarray(place + 0.5 <= self.setting("share") * np.bincount(self.cohort)[self.cohort] + 1e-9)
+
+    def table_of(self, cohort: Cohort) -> VaryingSettings:
+        settings: VaryingSettings = getattr(cohort.settings, self.name)
+        return settings
+
+    @abstractmethod
+    def loaded(self, hour: int) -> Bools:
+        """Who is loaded at the start of this hour."""
+
+    @abstractmethod
+    def typical_starts(self, day: MarketDay) -> Ints:
+        """The local hours, or -1, of an invented day of starting at once, with other luck than the real one."""
+
+    def prepare(self, hour: int) -> None:
+        loaded = self.loaded(hour)
+        self.queued += loaded
+        begin = (self.queued > 0) & (self._occupied_h == 0)
+        self.queued -= begin
+        self.slack_h[begin] = (self.window_h - self.length_h)[begin]
+        self._occupied_h[begin] = self.window_h[begin]
+
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        power_kw = self.profile_kw[self.rows, self.running_h]
+        running = self.running_h > 0
+        return power_kw * (running | (self.slack_h == 0)), power_kw * (running | (self.slack_h >= 0))
+
+    def feasible_kw(self, wanted_kw: Floats) -> Floats:
+        least, most = self.limits_kw()
+        return np.where(wanted_kw >= most / 2, most, least)
+
+    def follow(self, rows: Ints, asked_kw: Floats) -> Floats:
+        least, most = self.tolerated_kw(rows)
+        return np.where(asked_kw >= most / 2, most, least)
+
+    def start_costs(self, rows: Ints, price: Floats | None = None) -> Floats:
+        """Waiting rows by hours: what the run costs if it starts then; infinite outside its window."""
+        price, cost = self.import_price(rows) if price is None else price, np.zeros((len(rows), HORIZON_H))
+        for hour in range(self.profile_kw.shape[1] - 1):
+            cost[:, : HORIZON_H - hour] += price[:, hour:] * self.profile_kw[rows, hour, None]
+        return np.where(np.arange(HORIZON_H) <= self.slack_h[rows, None], cost, np.inf)
+
+    def flexibility_of_starts(self, rows: Ints, cheapest_later: bool) -> tuple[Flexibility, Flexibility]:
+        """A run that can wait either starts now, or later: in the cheapest hour, or else in the next."""
+        free = np.flatnonzero(self.slack_h[rows] > 0)
+        waiting = rows[free]
+        later_h = (
+            1 + self.start_costs(waiting)[:, 1:].argmin(axis=1) if cheapest_later else np.ones(len(free), np.int64)
+        )
+        own_h = np.where(self.planned_kw[waiting] > 0, 0, later_h)
+        plans_kw = np.zeros((3, len(free), HORIZON_H))
+        for plan_kw, start_h in zip(plans_kw, (own_h, later_h, 0 * later_h), strict=True):
+            into_run_h = np.arange(HORIZON_H) - start_h[:, None]
+            into_run_h[(into_run_h < 0) | (into_run_h >= self.profile_kw.shape[1])] = -1
+            plan_kw[:] = self.profile_kw[waiting[:, None], into_run_h]
+        up, down = between_priced_plans(plans_kw, self.import_price(waiting))
+        return up.among(len(rows), free), down.among(len(rows), free)
+
+    def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        return self.flexibility_of_starts(rows, cheapest_later=False)
+
+    def advance(self, power_kw: Floats, hour: int) -> None:
+        on = power_kw > 0
+        self.slack_h = np.where(on, _IDLE, np.maximum(self.slack_h - 1, _IDLE))
+        self.running_h += on
+        finished = self.running_h == self.length_h
+        self.running_h[finished] = 0
+        self.runs += finished
+        self.emptied = np.where(self._emptied_late, self._occupied_h == 1, finished)
+        self._occupied_h = np.where(self.emptied, 0, np.maximum(self._occupied_h - 1, 0))
+
+    def rating_kw(self) -> tuple[Floats, Floats]:
+        return self.profile_kw.max(axis=1), np.zeros(self.size)
+
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
+        start = self.typical_starts(day)[rows]
+        hours = (start[start >= 0, None] + np.arange(self.profile_kw.shape[1])) % 24
+        by_hour = np.bincount(hours.ravel(), self.profile_kw[rows[start >= 0]].ravel(), 24)
+        return np.asarray(by_hour[self.model.calendar.local_hour[day.hours]], np.float64)
+
+    def runs_to_start(self) -> Ints:
+        return self.queued + (self.slack_h >= 0)
+
+    def outcomes(self) -> dict[str, Floats]:
+        whole = self.runs_to_start() * self.profile_kw.sum(axis=1)
+        ahead = (np.arange(self.profile_kw.shape[1]) >= self.running_h[:, None]) & (self.running_h[:, None] > 0)
+        return {"appliance_pending_kwh": (whole + (self.profile_kw * ahead).sum(axis=1)) * STEP_H}
+
+
+class DailyAppliances(Appliances):
+    """Loaded at most once a day, at an hour drawn for that day."""
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        super().__init__(households, name, cohorts)
+        limits = (self.setting(name).astype(np.float64) for name in ("most_days_in_a_row", "most_idle_days"))
+        self._use = UseDays(self.runs_per_week / 7, *(np.nan_to_num(days, nan=np.inf) for days in limits))
+        self.require(self._use.attainable, "runs_per_week cannot be met within the limits on days. Loosen those.")
+        first = int(self.model.calendar.local_day[0])
+        for day in range(first - _HABIT_DAYS, first):
+            self._use.next_day(self.draws.uniform(f"{name} used", day))
+        self._day = -1
+
+    def _loading_hours(self, day: int, stream: str = "") -> Ints:
+        hours = self.quantile("loading_hour", self.draws.uniform(f"{stream}{self.name} hour", day))
+        return np.minimum(hours.astype(np.int64), 23)
+
+    def loaded(self, hour: int) -> Bools:
+        calendar = self.model.calendar
+        if (day := int(calendar.local_day[hour])) != self._day:
+            used = self._use.next_day(self.draws.uniform(f"{self.name} used", day))
+            self._day, self._due = day, np.where(used, self._loading_hours(day), _NEVER)
+        due: Bools = self._due <= calendar.local_hour[hour]
+        self._due[due] = _NEVER
+        return due
+
+    def typical_starts(self, day: MarketDay) -> Ints:
+        used = self.draws.uniform(f"profile {self.name} used", day.number) < self.runs_per_week / 7
+        return np.where(used, self._loading_hours(day.number, "profile "), -1)
+
+
+class WashingMachines(DailyAppliances):
+    agent_class = WashingMachine
+
+
+class Dishwashers(DailyAppliances):
+    agent_class = Dishwasher
+
+
+class Dryers(Appliances):
+    agent_class = Dryer
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort], washers: WashingMachines) -> None:
+        super().__init__(households, name, cohorts)
+        self._washers = washers
+        self._first_hour: Ints = self.setting("first_loading_hour")
+        self._due: Ints = np.full(self.size, _NEVER)
+        """When each is next loaded, in hours since 1970 by the wall clock."""
+
+    def _follows(self, wash: int | Ints, stream: str = "") -> Bools:
+        return self.draws.uniform(f"{stream}dryer used", wash) < ratio(self.runs_per_week, self._washers.runs_per_week)
+
+    def loaded(self, hour: int) -> Bools:
+        calendar, washes = self.model.calendar, self._washers.runs
+        midnight, local_hour = calendar.local_day[hour] * 24, calendar.local_hour[hour]
+        due: Bools = self._due <= midnight + local_hour
+        self._due[due] = _NEVER
+        if self._washers.emptied.any():
+            # Counting washes, not hours, gives a shifted wash the same luck as in the baseline.
+            wet = self._washers.emptied & self._follows(washes)
+            delay_h = self.quantile("loading_delay_h", self.draws.uniform("dryer delay", washes)).astype(np.int64)
+            at = np.maximum(local_hour, self._first_hour) + delay_h
+            at = midnight + np.where(self._first_hour > 0, np.minimum(at, 23), at)
+            self.queued += wet & (due | (self._due != _NEVER))  # an earlier wash still waits: it goes in now
+            self._due[wet] = np.where(at > midnight + local_hour, at, _NEVER)[wet]
+            due = np.where(wet, self._due == _NEVER, due)
+        return due
+
+    def runs_to_start(self) -> Ints:
+        return np.asarray(super().runs_to_start() + (self._due != _NEVER))
+
+    def typical_starts(self, day: MarketDay) -> Ints:
+        wash = self._washers.typical_starts(day)
+        return np.where((wash >= 0) & self._follows(day.number, "profile "), (wash + self._washers.length_h) % 24, -1)
+
+
+class StartAtOnce(Behaviour, name="passive", device=Appliance):
+    def decide(self, fleet: Appliances, rows: Ints) -> Floats:
+        return np.asarray(fleet.start_kw[rows])
+
+
+class CheapestStart(Behaviour, name="price_responsive", device=Appliance):
+    """Starts when no later start in the window is cheaper."""
+
+    def seen_price(self, fleet: Appliances, rows: Ints) -> Floats:
+        """Rows by hours: the prices that it acts on."""
+        return fleet.import_price(rows)
+
+    def decide(self, fleet: Appliances, rows: Ints) -> Floats:
+        power_kw = np.zeros(len(rows))
+        free = fleet.slack_h[rows] > 0
+        if free.any():
+            costs = fleet.start_costs(rows[free], self.seen_price(fleet, rows[free]))
+            power_kw[free] = fleet.start_kw[rows[free]] * (costs.argmin(axis=1) == 0)
+        return power_kw
+
+    def flexibility(self, fleet: Appliances, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        return fleet.flexibility_of_starts(rows, cheapest_later=True)

@@ -1,0 +1,188 @@
+"""A home battery."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agents.devices.behaviour import Behaviour
+from agents.devices.device import Device, DeviceFleet, DeviceSettings
+from agents.fleet import Cohort, Column
+from agents.households.household import Households
+from environment.messaging.messages import Flexibility
+from environment.schema.distributions import Varying, varying
+from environment.schema.settings import key
+from environment.time.calendar import MarketDay
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints
+
+
+def stored_change_kwh(charge_kw: Floats, discharge_kw: Floats, efficiency: Floats, step_h: float) -> Floats:
+    """The efficiency applies once on the way in and once on the way out."""
+    return (charge_kw * efficiency - discharge_kw / efficiency) * step_h
+
+
+def power_for_change_kw(change_kwh: Floats, efficiency: Floats, step_h: float) -> Floats:
+    """The power at the terminals that changes the content by this much, flowing one way only."""
+    return np.where(change_kwh > 0, change_kwh / efficiency, change_kwh * efficiency) / step_h
+
+
+class Battery(Device):
+    fleet: "Batteries"
+    capacity_kwh = Column[float]()
+    max_power_kw = Column[float]()
+    efficiency = Column[float]()
+    min_soc = Column[float]()
+    max_soc = Column[float]()
+    wear_eur_per_mwh = Column[float]()
+    stored_kwh = Column[float]()
+    wear_eur = Column[float]()
+    site_load_kw = Column[float]()
+    """Its household's net load in the coming hour, without the battery."""
+    threshold_share = Column[float]()
+    peak_safety_factor = Column[float]()
+    first_reserve_hour = Column[float]()
+    reserve_kw = Column[float]()
+    """The part of the last hour's power that the frequency drew."""
+
+
+class AttachedBehaviour(Behaviour):
+    """A battery behaviour that acts outside the hourly `decide` too."""
+
+    def join(self, fleet: "Batteries") -> None:
+        """Called whenever it is given to some batteries, which may be before their columns are drawn."""
+
+
+class BatterySettings(DeviceSettings):
+    """A battery behind the meter."""
+
+    table = "battery"
+    agent_class = Battery
+
+    capacity_kwh: Varying = varying(10.0, "Energy when full.", "kWh", 0, 1e6)
+    power_kw: Varying = varying(5.0, "Most power at the terminals, either way.", "kW", 0, 1e6)
+    efficiency: Varying = varying(0.95, "Efficiency each way.", "share", 0.1, 1)
+    min_soc: Varying = varying(0.1, "Lowest state of charge.", "share", 0, 1)
+    max_soc: Varying = varying(0.9, "Highest state of charge.", "share", 0, 1)
+    initial_soc: Varying = varying(0.5, "State of charge at the start, held within the limits.", "share", 0, 1)
+    wear_eur_per_mwh: Varying = varying(20.0, "Wear for energy through the terminals, each way.", "EUR/MWh", 0, 1000)
+    threshold_share: Varying = varying(
+        0.9, "Peak shaving: a month's first threshold, over the same month's peak a year earlier.", "", 0, 2
+    )
+    peak_safety_factor: Varying = varying(
+        1.0, "peak_and_reserve: the energy set aside for a peak, over the forecast need.", "", 0, 10
+    )
+    first_reserve_hour: Varying = varying(
+        {"choice": [0.0, 1.0]},
+        "peak_and_reserve: the first hour of the run that it may sell. With one value, the fleet rests in step.",
+        "h",
+        0,
+        8784,
+    )
+    offers_before_fr: bool = key(
+        False, "peak_and_reserve: whether it offers cover even where activation could cut its own next FR hour short."
+    )
+
+    @classmethod
+    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
+        return [Batteries(households, cls.table, cohorts)]
+
+
+class Batteries(DeviceFleet):
+    agent_class = Battery
+    load_column = "battery_kwh"
+    plan_phase = Phase.STORAGE_PLANS
+    is_noticed = False
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        self.controller: Any = None
+        """What the behaviours that shave peaks and sell reserve share; None while no battery has one."""
+        super().__init__(households, name, cohorts)
+        self.capacity_kwh = self.draw("capacity_kwh")
+        self.max_power_kw = self.draw("power_kw")
+        self.efficiency = self.draw("efficiency")
+        self.min_soc, self.max_soc = self.draw("min_soc"), self.draw("max_soc")
+        self.require(self.min_soc <= self.max_soc, "min_soc is above max_soc. Lower it.")
+        self.wear_eur_per_mwh = self.draw("wear_eur_per_mwh")
+        self.threshold_share = self.draw("threshold_share")
+        self.peak_safety_factor = self.draw("peak_safety_factor")
+        self.first_reserve_hour = self.draw("first_reserve_hour")
+        self.offers_before_fr = self.by_cohort([cohort.settings.offers_before_fr for cohort in cohorts])
+        self.stored_kwh = self.capacity_kwh * np.clip(self.draw("initial_soc"), self.min_soc, self.max_soc)
+        households.can_export[self.household] = True
+        self._first_kwh = self.stored_kwh.copy()
+        self.wear_eur, self.site_load_kw = np.zeros(self.size), np.zeros(self.size)
+        self.both_ways_kw = np.zeros(self.size)
+        """Mean power that flows both in and out within this hour, on top of the net power, as reserve does."""
+        self.reserve_kw = np.zeros(self.size)
+        self.uncommitted_kw = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        """The least and the most power in the coming hour that leave its reserve whole."""
+
+    def assign(self, rows: Ints, behaviour: Behaviour | str) -> None:
+        super().assign(rows, behaviour)
+        for known in self.behaviours:
+            if isinstance(known, AttachedBehaviour):
+                known.join(self)
+
+    def resize(self, capacity_kwh: Floats, power_kw: Floats) -> None:
+        """Before the run: give each battery another size, at the state of charge that was drawn for it."""
+        self.capacity_kwh[:], self.max_power_kw[:] = capacity_kwh, power_kw
+        self.stored_kwh = capacity_kwh * np.clip(
+            self.parameters[f"{self.name}_initial_soc"], self.min_soc, self.max_soc
+        )
+        self._first_kwh = self.stored_kwh.copy()
+
+    def room_kwh(self) -> tuple[Floats, Floats]:
+        """How far the content can fall (negative) and rise."""
+        least, most = self.capacity_kwh * self.min_soc, self.capacity_kwh * self.max_soc
+        return np.minimum(least - self.stored_kwh, 0.0), np.maximum(most - self.stored_kwh, 0.0)
+
+    def prepare(self, hour: int) -> None:
+        self.site_load_kw = self.households.planned_kw[self.household]
+        self.both_ways_kw[:] = self.reserve_kw[:] = 0.0
+
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        least, most = (power_for_change_kw(room, self.efficiency, STEP_H) for room in self.room_kwh())
+        return np.maximum(least, -self.max_power_kw), np.minimum(most, self.max_power_kw)
+
+    def tolerated_kw(self, rows: Ints) -> tuple[Floats, Floats]:
+        """Offers and signals both stop here, so neither can reach what is committed to reserve."""
+        least, most = super().tolerated_kw(rows)
+        planned = self.planned_kw[rows]
+        least, most = np.maximum(least, self.uncommitted_kw[0][rows]), np.minimum(most, self.uncommitted_kw[1][rows])
+        return np.minimum(least, planned), np.maximum(most, planned)
+
+    def advance(self, power_kw: Floats, hour: int) -> None:
+        power_kw = power_kw + self.reserve_kw
+        charge_kw = np.maximum(power_kw, 0.0) + self.both_ways_kw
+        discharge_kw = np.maximum(-power_kw, 0.0) + self.both_ways_kw
+        self.stored_kwh += stored_change_kwh(charge_kw, discharge_kw, self.efficiency, STEP_H)
+        self.wear_eur += (charge_kw + discharge_kw) * STEP_H * self.wear_eur_per_mwh / KWH_PER_MWH
+
+    def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        """Without a plan, the cost is taken at its worst: a whole extra cycle, bought at import and sold at export."""
+        bought = self.import_price(rows).mean(axis=1)
+        sold = self.households.export_price_eur_per_mwh(self.household[rows]).mean(axis=1)
+        cycle = np.maximum(bought / self.efficiency[rows] ** 2 - sold, 0.0) + 2 * self.wear_eur_per_mwh[rows]
+        up, down = super().plain_flexibility(rows)
+        return replace(up, cost_eur_per_mwh=cycle), replace(down, cost_eur_per_mwh=cycle)
+
+    def with_export_losses(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
+        """A battery's costs already tell import from export."""
+        return up, down
+
+    def rating_kw(self) -> tuple[Floats, Floats]:
+        return self.max_power_kw, self.max_power_kw
+
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
+        return np.zeros(len(day))
+
+    def outcomes(self) -> dict[str, Floats]:
+        return {"battery_wear_eur": self.wear_eur, "battery_left_kwh": self.stored_kwh - self._first_kwh}
+
+
+class SelfConsumption(Behaviour, name="passive", device=Battery):
+    """Stores the household's surplus, and covers its load."""
+
+    def decide(self, fleet: Batteries, rows: Ints) -> Floats:
+        return -fleet.site_load_kw[rows]

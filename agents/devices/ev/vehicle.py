@@ -1,0 +1,198 @@
+"""An electric car at its home charger."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from agents.devices.behaviour import Behaviour
+from agents.devices.device import Device, DeviceFleet, DeviceSettings
+from agents.devices.ev.replayed_trips import ReplayedTrips, Stays
+from agents.devices.flexibility import between_priced_plans, shifted
+from agents.fleet import Cohort, Column
+from agents.households.household import Households
+from agents.protocols.jobs import fill_cheapest_kw
+from environment.data.readers.sessions import SessionSource, read_sessions
+from environment.data.tables.table import blaming
+from environment.messaging.messages import Flexibility
+from environment.schema.distributions import Varying, varying
+from environment.schema.settings import key
+from environment.time.calendar import MarketDay
+from environment.units import HORIZON_H, STEP_H, Bools, Floats, Ints, ratio
+
+_NEGLIGIBLE_KWH = 1e-9
+
+
+class ElectricVehicle(Device):
+    fleet: "ElectricVehicles"
+    charger_kw = Column[float]()
+    efficiency = Column[float]()
+    need_kwh = Column[float]()
+    """What it still has to take from the grid before it leaves."""
+    hours_to_departure = Column[int]()
+    """The plugged-in hours left, the coming one included; 0 when it is away."""
+    missing_kwh = Column[float]()
+    """What its battery has lacked at departures so far."""
+
+
+class EvSettings(DeviceSettings):
+    """A car that charges at home. Arrival, departure and need are drawn anew for each car and day."""
+
+    table = "ev"
+    agent_class = ElectricVehicle
+
+    charger_kw: Varying = varying(11.0, "Most power from the grid.", "kW", 0, 1000)
+    efficiency: Varying = varying(0.9, "Energy into the battery over energy from the grid.", "share", 0.1, 1)
+    energy_kwh_per_day: Varying = varying({"normal": [7.5, 4.0]}, "What the battery needs on arrival.", "kWh", 0, 1000)
+    arrival_hour: Varying = varying(
+        {"normal": [17.0, 2.0]}, "When it plugs in, to the nearest hour.", "local hour", 0, 23
+    )
+    departure_hour: Varying = varying({"normal": [7.0, 1.0]}, "When it next leaves.", "local hour", 0, 23)
+    habit: Varying = varying(
+        0.5, "Share of the variance of those three that lies between cars, not days.", "share", 0, 1
+    )
+    sessions: SessionSource | None = key(None, "Charging sessions to replay, in place of the four keys above.", "kWh")
+
+    @classmethod
+    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
+        return [ElectricVehicles(households, cls.table, cohorts)]
+
+
+class ElectricVehicles(DeviceFleet):
+    agent_class = ElectricVehicle
+    load_column = "ev_kwh"
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        super().__init__(households, name, cohorts)
+        self.charger_kw = self.draw("charger_kw")
+        self.efficiency = self.draw("efficiency")
+        self.habit = self.draw("habit")
+        self.need_kwh, self.missing_kwh = np.zeros(self.size), np.zeros(self.size)
+        self.hours_to_departure: Ints = np.zeros(self.size, np.int64)
+        calendar = self.model.calendar
+        self._wall_hour = calendar.local_day * 24 + calendar.local_hour
+        self._day = -1
+        self._replays = [self._replay(n) for n, cohort in enumerate(cohorts) if cohort.settings.sessions]
+        self._drawn: Bools = self.by_cohort([cohort.settings.sessions is None for cohort in cohorts])
+
+    def _replay(self, cohort: int) -> ReplayedTrips:
+        place = f"households.{self.cohorts[cohort].group}.{self.name}.sessions"
+        rows, luck = self.rows[self.cohort == cohort], self.model.streams.generator(place)
+        with blaming(place):
+            sessions = read_sessions(self.cohorts[cohort].settings.sessions, self.model.calendar.area.timezone)
+            replay = ReplayedTrips(sessions, rows, self.charger_kw, luck)
+        self.model.notices += [f"{place}: {notice}" for notice in replay.notices]
+        return replay
+
+    def trips(self, day: int, stream: str = "ev") -> tuple[Ints, Ints, Floats]:
+        """For one local day: the drawn hours of the run at which each arrives and leaves, and its need in kWh."""
+
+        def daily(name: str) -> Floats:
+            own, today = self.draws.normal(f"ev {name}"), self.draws.normal(f"{stream} daily {name}", day)
+            return self.quantile(name, ndtr(np.sqrt(self.habit) * own + np.sqrt(1 - self.habit) * today))
+
+        arrival, departure = (
+            np.floor(daily(name) + 0.5).astype(np.int64) for name in ("arrival_hour", "departure_hour")
+        )
+        departure = np.where(departure > arrival, departure, departure + 24)
+        return *self._hours_of_run(day, arrival, departure), daily("energy_kwh_per_day") / self.efficiency
+
+    def _hours_of_run(self, day: int, arrival: Ints, departure: Ints) -> tuple[Ints, Ints]:
+        arrives, leaves = (np.searchsorted(self._wall_hour, day * 24 + hour) for hour in (arrival, departure))
+        before_the_run = day * 24 + arrival < self._wall_hour[0]
+        return np.where(before_the_run, -1, arrives), leaves
+
+    def _stays_on(self, day: int) -> Stays:
+        """The drawn and the replayed, in hours of the run."""
+        rows, (arrival, departure, need_kwh) = self.rows[self._drawn], self.trips(day)
+        stays = [Stays(rows, arrival[rows], departure[rows], need_kwh[rows])]
+        for replay in self._replays:
+            rows, arrival, departure, need_kwh = replay.on(day, self.charger_kw)
+            stays.append(Stays(rows, *self._hours_of_run(day, arrival, departure), need_kwh))
+        return Stays(*map(np.concatenate, zip(*stays, strict=True)))
+
+    def prepare(self, hour: int) -> None:
+        if (day := int(self.model.calendar.local_day[hour])) != self._day:
+            self._day = day
+            self._stays = self._stays_on(day)
+        now = np.flatnonzero(self._stays.arrival == hour)
+        rows = self._stays.rows[now]
+        np.add.at(self.need_kwh, rows, self._stays.need_kwh[now])
+        np.maximum.at(self.hours_to_departure, rows, np.maximum(self._stays.departure[now] - hour, 1))
+
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        most_kw = np.minimum(self.charger_kw, self.need_kwh / STEP_H)
+        return np.zeros(self.size), np.where(self.hours_to_departure > 0, most_kw, 0.0)
+
+    def tolerated_kw(self, rows: Ints) -> tuple[Floats, Floats]:
+        most_kw = self.limits_kw()[1][rows]
+        later_kw = self.charger_kw[rows] * (self.hours_to_departure[rows] - 1)
+        return np.clip(self.need_kwh[rows] / STEP_H - later_kw, 0.0, most_kw), most_kw
+
+    def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        """A shift is made up for at the end of charging at full power."""
+        least, most = self.tolerated_kw(rows)
+        price, planned = self.import_price(rows), self.planned_kw[rows]
+        lead_h = ratio(self.need_kwh[rows], self.charger_kw[rows]).astype(np.int64)
+        return shifted(planned - least, lead_h, price, -1), shifted(most - planned, lead_h, price, 1)
+
+    def advance(self, power_kw: Floats, hour: int) -> None:
+        self.need_kwh -= power_kw * STEP_H
+        self.need_kwh[self.need_kwh < _NEGLIGIBLE_KWH] = 0.0
+        leaving = self.hours_to_departure == 1
+        self.missing_kwh[leaving] += (self.need_kwh * self.efficiency)[leaving]
+        self.need_kwh[leaving] = 0.0
+        self.hours_to_departure = np.maximum(self.hours_to_departure - 1, 0)
+
+    def rating_kw(self) -> tuple[Floats, Floats]:
+        return self.charger_kw, np.zeros(self.size)
+
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
+        """An invented day of charging at once, with other luck than the real one; or a recorded user's mean day."""
+        when = self.model.calendar.local_day[day.hours], self.model.calendar.local_hour[day.hours]
+        replayed_kw = sum(replay.typical_kw(rows, *when) for replay in self._replays)
+        rows = rows[self._drawn[rows]]
+        local_day = int(self.model.calendar.local_day[day.stop]) + 1
+        arrives, _, need_kwh = self.trips(local_day, "profile")
+        arrives, need_kwh = arrives[rows], need_kwh[rows]
+        since_h = (self.model.calendar.local_hour[day.hours] - self.model.calendar.local_hour[arrives, None]) % 24
+        charger_kw = self.charger_kw[rows, None]
+        drawn_kw = np.clip(need_kwh[:, None] / STEP_H - since_h * charger_kw, 0.0, charger_kw).sum(axis=0)
+        return np.asarray(drawn_kw + replayed_kw)
+
+    def outcomes(self) -> dict[str, Floats]:
+        return {"ev_missing_kwh": self.missing_kwh, "ev_pending_kwh": self.need_kwh * self.efficiency}
+
+
+class ChargeAtOnce(Behaviour, name="passive", device=ElectricVehicle):
+    def decide(self, fleet: ElectricVehicles, rows: Ints) -> Floats:
+        return fleet.charger_kw[rows]
+
+
+class CheapestHours(Behaviour, name="price_responsive", device=ElectricVehicle):
+    """Charges in the cheapest hours before it leaves, and plans anew each hour."""
+
+    def seen_price(self, fleet: ElectricVehicles, rows: Ints, hours: int) -> Floats:
+        """Rows by hours: the prices that it acts on."""
+        return fleet.households.import_price_eur_per_mwh(fleet.household[rows], hours)
+
+    def plan_kw(self, fleet: ElectricVehicles, rows: Ints, surcharge: float = 0.0) -> Floats:
+        """Rows by hours. `surcharge` is the share of each owner's shift limit added to the first price."""
+        plan_kw = np.zeros((len(rows), HORIZON_H))
+        charging = fleet.need_kwh[rows] > 0
+        rows = rows[charging]
+        if len(rows):
+            left_h = fleet.hours_to_departure[rows]
+            hours = int(np.clip(left_h.max(), HORIZON_H, 2 * HORIZON_H))
+            price = self.seen_price(fleet, rows, hours)
+            price[:, 0] += surcharge * fleet.shift_limit_eur_per_mwh(rows)
+            price[np.arange(hours) >= left_h[:, None]] = np.inf
+            plan_kw[charging] = fill_cheapest_kw(fleet.need_kwh[rows], fleet.charger_kw[rows], price, STEP_H)[
+                :, :HORIZON_H
+            ]
+        return plan_kw
+
+    def decide(self, fleet: ElectricVehicles, rows: Ints) -> Floats:
+        return self.plan_kw(fleet, rows)[:, 0]
+
+    def flexibility(self, fleet: ElectricVehicles, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        plans_kw = np.array([self.plan_kw(fleet, rows, surcharge) for surcharge in (0.0, 1.0, -1.0)])
+        return between_priced_plans(plans_kw, fleet.import_price(rows))

@@ -1,0 +1,1 @@
+"""Heated houses: their physics, their plans, and the room that they lend."""

@@ -1,0 +1,156 @@
+"""A building's heat balance: air and mass, or one capacity for both."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from agents.planning.compiled import also_compiled, compiled
+from environment.schema.distributions import Varying, VaryingSettings, varying
+from environment.schema.settings import key
+from environment.units import HORIZON_H, Bools, Floats
+
+
+class BuildingSettings(VaryingSettings):
+    """The house of a household with a heating system."""
+
+    model: Literal["one_capacity", "two_capacity"] = key("two_capacity", "One heat capacity, or air and mass apart.")
+    loss_w_per_k: Varying = varying({"uniform": [90.0, 170.0]}, "Steady heat loss.", "W/K", 1, 1e6)
+    time_constant_h: Varying = varying({"uniform": [60.0, 140.0]}, "All heat capacity over the loss.", "h", 1, 2000)
+    air_capacity_share: Varying = varying(0.1, "Two capacities: the share in air and furniture.", "share", 0.005, 0.95)
+    mass_coupling: Varying = varying(8.0, "Two capacities: conductance from air to mass, over the loss.", "", 1.05, 100)
+    mass_loss_share: Varying = varying(0.3, "Two capacities: the loss that goes through the mass.", "share", 0, 1)
+    setpoint_c: Varying = varying(21.0, "The wanted indoor temperature.", "degC", 0, 35)
+    comfort_band_k: Varying = varying(2.0, "How far from the set-point is still comfortable.", "K", 0, 15)
+    gains: bool = key(True, "Whether the sun, people and appliances warm the house.")
+    internal_gain_w: Varying = varying(400.0, "Heat from people and appliances.", "W", 0, 1e6)
+    solar_aperture_m2: Varying = varying(2.5, "Solar gain over the radiation on level ground.", "m2", 0, 1e4)
+    airing: bool = key(True, "Whether windows are opened above the comfort band.")
+    mean_blocks: Literal["fixed", "rolling"] = key(
+        "fixed", "The 12-hour blocks whose means a plan holds at the set-point. Rolling ones let the house stay cold."
+    )
+
+
+def step_coefficients(
+    loss_kw_per_k: Floats,
+    time_constant_h: Floats,
+    two_capacities: Bools,
+    air_capacity_share: Floats,
+    mass_coupling: Floats,
+    mass_loss_share: Floats,
+    step_h: float,
+) -> Floats:
+    """The exact step of constant heat and weather, as the six rows that `next_temperatures_c` takes.
+
+    The air loses heat to the outside and to the mass, and the mass to the outside. The conductances are
+    chosen so that the steady loss is `loss_kw_per_k` in both models. The matrix exponential is by
+    Sylvester's formula, since the two rates of decay always differ.
+    """
+    mass_to_out = mass_loss_share * mass_coupling / (mass_coupling - mass_loss_share)
+    air_h, mass_h = air_capacity_share * time_constant_h, (1 - air_capacity_share) * time_constant_h
+    a, b = -(1 - mass_loss_share + mass_coupling) / air_h, mass_coupling / air_h
+    c, d = mass_coupling / mass_h, -(mass_coupling + mass_to_out) / mass_h
+    gap = np.sqrt((a - d) ** 2 + 4 * b * c)
+    slow, fast = (a + d + gap) / 2, (a + d - gap) / 2
+    along = (np.exp(slow * step_h) - np.exp(fast * step_h)) / gap
+    same = np.exp(slow * step_h) - along * slow
+    kept = np.exp(-step_h / time_constant_h)
+    air_air, air_mass = np.where(two_capacities, same + along * a, kept), np.where(two_capacities, along * b, 0.0)
+    mass_air, mass_mass = np.where(two_capacities, along * c, kept), np.where(two_capacities, same + along * d, 0.0)
+    # One kW for ever would hold the air and the mass this far above the outside.
+    air_k, mass_k = (
+        1 / loss_kw_per_k,
+        np.where(two_capacities, 1 - mass_loss_share / mass_coupling, 1.0) / loss_kw_per_k,
+    )
+    air_heat = air_k - air_air * air_k - air_mass * mass_k
+    mass_heat = mass_k - mass_air * air_k - mass_mass * mass_k
+    return np.array([air_air, air_mass, air_heat, mass_air, mass_mass, mass_heat])
+
+
+@also_compiled
+def next_temperatures_c(step: Any, air_c: Any, mass_c: Any, outdoor_c: Any, heat_kw: Any) -> tuple[Any, Any]:
+    """Air and mass temperature after one step, in which `heat_kw` goes into the air."""
+    air_k, mass_k = air_c - outdoor_c, mass_c - outdoor_c
+    return (
+        outdoor_c + step[0] * air_k + step[1] * mass_k + step[2] * heat_kw,
+        outdoor_c + step[3] * air_k + step[4] * mass_k + step[5] * heat_kw,
+    )
+
+
+@also_compiled
+def aired_kw(step: Any, air_c: Any, outdoor_c: Any, opens_at_c: Any) -> Any:
+    """The heat that open windows let out of air that would otherwise end the step at `air_c`."""
+    return np.maximum(air_c - np.maximum(opens_at_c, outdoor_c), 0.0) / step[2]
+
+
+def heated_temperatures_c(
+    step: Floats, drift_c: tuple[Floats, Floats], heat_kw: Floats, outdoor_c: float, opens_at_c: Floats
+) -> tuple[Floats, Floats]:
+    """Air and mass after a step of heating and airing, from where they would have drifted without either."""
+    air_c, mass_c = drift_c
+    net_kw = heat_kw - aired_kw(step, air_c + step[2] * heat_kw, outdoor_c, opens_at_c)
+    return air_c + step[2] * net_kw, mass_c + step[5] * net_kw
+
+
+def heat_response_k_per_kw(step: Floats) -> Floats:
+    """Houses by hours: the air's rise 0, 1, 2... hours after one hour of heating."""
+    response = np.empty((step.shape[1], HORIZON_H))
+    air, mass = step[2], step[5]
+    for lag in range(HORIZON_H):
+        response[:, lag] = air
+        air, mass = next_temperatures_c(step, air, mass, 0.0, 0.0)
+    return response
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Houses by hours, at the end of each."""
+
+    free_c: Floats
+    """The air without heating."""
+    thermostat_c: Floats
+    """The air under a thermostat with power to spare. Above the comfort band, that is the weather's doing."""
+
+
+def look_ahead(
+    step: Floats,
+    air_c: Floats,
+    mass_c: Floats,
+    setpoint_c: Floats,
+    opens_at_c: Floats,
+    outdoor_c: Floats,
+    gain_kw: Floats,
+) -> Outlook:
+    """Windows are taken to open when they would under the thermostat, which keeps the plan linear."""
+    outlook = Outlook(np.empty(gain_kw.shape), np.empty(gain_kw.shape))
+    by_house = np.ascontiguousarray(step.T)
+    _look_ahead(
+        by_house, air_c, mass_c, setpoint_c, opens_at_c, outdoor_c, gain_kw, outlook.free_c, outlook.thermostat_c
+    )
+    return outlook
+
+
+@compiled
+def _look_ahead(
+    steps: Floats,
+    air_c: Floats,
+    mass_c: Floats,
+    setpoint_c: Floats,
+    opens_at_c: Floats,
+    outdoor_c: Floats,
+    gain_kw: Floats,
+    free_c: Floats,
+    thermostat_c: Floats,
+) -> None:
+    for house in range(len(air_c)):
+        step = steps[house]
+        air = free_air = air_c[house]
+        mass = free_mass = mass_c[house]
+        for hour in range(len(outdoor_c)):
+            outdoor, gain = outdoor_c[hour], gain_kw[house, hour]
+            drift = next_temperatures_c(step, air, mass, outdoor, gain)[0]
+            gain -= aired_kw(step, drift, outdoor, opens_at_c[house])
+            heat = max(setpoint_c[house] - drift, 0.0) / step[2]
+            air, mass = next_temperatures_c(step, air, mass, outdoor, gain + heat)
+            free_air, free_mass = next_temperatures_c(step, free_air, free_mass, outdoor, gain)
+            free_c[house, hour], thermostat_c[house, hour] = free_air, air

@@ -1,0 +1,67 @@
+"""An air-source heat pump with resistive backup."""
+
+import numpy as np
+
+from agents.devices.device import DeviceFleet, DeviceSettings
+from agents.devices.heating.heater import Heater, HeatingFleet
+from agents.devices.heating.lent_band import LentBand
+from agents.fleet import Cohort, Column
+from agents.households.household import Households
+from environment.schema.distributions import Varying, varying
+from environment.units import Floats, Ints
+
+RATING_POINT_C = 7.0
+"""The outdoor temperature at which data sheets state COP and capacity (EN 14511)."""
+
+
+def coefficient_of_performance(rated: Floats, fall_per_k: Floats, outdoor_c: Floats) -> Floats:
+    """Falls in a straight line with the outdoor temperature, but never below a resistor's."""
+    return np.maximum(rated - fall_per_k * (RATING_POINT_C - outdoor_c), 1.0)
+
+
+def heat_capacity_kw(rated_kw: Floats, fall_per_k: Floats, outdoor_c: Floats) -> Floats:
+    """Falls in a straight line below the rating point."""
+    return rated_kw * np.clip(1 - fall_per_k * (RATING_POINT_C - outdoor_c), 0.0, 1.0)
+
+
+class HeatPump(Heater):
+    rated_cop = Column[float]()
+    capacity_kw = Column[float]()
+    backup_kw = Column[float]()
+
+
+class HeatPumpSettings(DeviceSettings):
+    """An air-source heat pump. A household has this or direct heating, never both."""
+
+    table = "heat_pump"
+    agent_class = HeatPump
+    slot = "heating"
+
+    capacity_kw: Varying = varying(6.0, "Most heat from the compressor at 7 degC outdoors.", "kW", 0, 1e5)
+    capacity_fall_per_k: Varying = varying(0.02, "Share of that lost for each degree colder.", "1/K", 0, 0.2)
+    cop: Varying = varying(3.5, "Heat over electricity at 7 degC outdoors.", "", 1, 10)
+    cop_fall_per_k: Varying = varying(0.07, "Fall of the COP for each degree colder.", "1/K", 0, 0.5)
+    backup_kw: Varying = varying(6.0, "Resistive heater, used once the compressor is at its most.", "kW", 0, 1e5)
+
+    @classmethod
+    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
+        return [HeatPumps(households, cls.table, cohorts)]
+
+
+class HeatPumps(HeatingFleet):
+    agent_class = HeatPump
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        super().__init__(households, name, cohorts)
+        self.capacity_kw = self.draw("capacity_kw")
+        self.capacity_fall_per_k = self.draw("capacity_fall_per_k")
+        self.rated_cop = self.draw("cop")
+        self.cop_fall_per_k = self.draw("cop_fall_per_k")
+        self.backup_kw = self.draw("backup_kw")
+        self.band = LentBand(self)
+
+    def performance(self, rows: Ints, outdoor_c: Floats) -> tuple[Floats, Floats]:
+        return (
+            coefficient_of_performance(self.rated_cop[rows, None], self.cop_fall_per_k[rows, None], outdoor_c),
+            heat_capacity_kw(self.capacity_kw[rows, None], self.capacity_fall_per_k[rows, None], outdoor_c),
+        )

@@ -1,0 +1,84 @@
+"""What heated houses would do if left alone: their own hourly decisions, played forward."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agents.devices.heating import building
+from agents.devices.heating.heater import HeatingFleet, electricity_kw
+from agents.devices.heating.planner import LeastCostHeating, Situation, heating_problem
+from environment.units import HORIZON_H, STEP_H, Bools, Floats, Ints
+
+MOST_HOUSES_PLAYED = 1000
+
+
+def behaving_as(fleet: HeatingFleet, rows: Ints, *kinds: type) -> Bools:
+    """Which of the rows have a behaviour of exactly one of these classes."""
+    return np.array([type(behaviour) in kinds for behaviour in fleet.behaviours])[fleet.behaviour[rows]]
+
+
+def play_hour(fleet: HeatingFleet, rows: Ints, seen: Situation) -> tuple[Floats, Situation]:
+    """The power that the rows would take in this situation, and the situation an hour later.
+
+    Those that do not plan at least cost are played as thermostats.
+    """
+    step, setpoint_c, outdoor_c = fleet.step[:, rows], fleet.setpoint_c[rows], float(seen.outdoor_c[0])
+    cop, compressor_kw = (values[:, 0] for values in fleet.performance(rows, seen.outdoor_c[:1]))
+    drift_c = building.next_temperatures_c(step, seen.indoor_c, seen.mass_c, outdoor_c, seen.gain_kw[:, 0])
+    heat_kw = np.clip((setpoint_c - drift_c[0]) / step[2], 0.0, compressor_kw + fleet.backup_kw[rows])
+    planning = behaving_as(fleet, rows, LeastCostHeating)
+    for rolling in (False, True):
+        if (these := planning & (fleet.rolling_blocks[rows] == rolling)).any():
+            problem = heating_problem(fleet, rows[these], rolling, seen.of(these))
+            heat_kw[these] = problem.solve(fleet.model.threads)[0, :, 0]
+
+    indoor_c, mass_c = building.heated_temperatures_c(step, drift_c, heat_kw, outdoor_c, fleet.opens_at_c[rows])
+    same_block = fleet.block[seen.hour + 1] == fleet.block[seen.hour]
+    surplus_kh = (seen.block_surplus_kh + (indoor_c - setpoint_c) * STEP_H) * same_block
+    ahead = seen.outdoor_c[1:], seen.gain_kw[:, 1:], seen.price_eur_per_mwh[:, 1:]
+    return electricity_kw(heat_kw, cop, compressor_kw), Situation(seen.hour + 1, indoor_c, mass_c, surplus_kh, *ahead)
+
+
+def expected_totals_kw(fleet: HeatingFleet, rows: Ints, start: int, spot_errors_eur_per_mwh: Floats) -> Floats:
+    """The rows' summed power from hour `start` on, once for each row of errors in the forecast of spot prices.
+
+    The errors cover the hours that are wanted. Of many houses, an even sample is played and scaled up by heat loss.
+    """
+    (paths, hours), wait_h, homes = spot_errors_eur_per_mwh.shape, start - fleet.model.hour, fleet.households
+    count = min(len(rows), max(MOST_HOUSES_PLAYED // paths, 1))
+    sample = rows[np.linspace(0, len(rows) - 1, count).round().astype(np.int64)]
+    played = np.tile(sample, paths)
+    seen = Situation.now(fleet, played, wait_h + hours + HORIZON_H)
+    # The last plans look past the hours that are wanted, and meet the last day's errors again.
+    errors = np.hstack([spot_errors_eur_per_mwh, spot_errors_eur_per_mwh[:, -HORIZON_H:]])
+    passed_on = (1 + homes.vat) * ~homes.contracts.fixed[fleet.household[played], None]
+    seen.price_eur_per_mwh[:, wait_h:] += passed_on * np.repeat(errors, count, axis=0)
+    totals_kw = np.empty((paths, wait_h + hours))
+    for lead in range(wait_h + hours):
+        power_kw, seen = play_hour(fleet, played, seen)
+        totals_kw[:, lead] = power_kw.reshape(paths, count).sum(axis=1)
+    return totals_kw[:, wait_h:] * float(fleet.loss_w_per_k[rows].sum() / fleet.loss_w_per_k[sample].sum())
+
+
+class Twins:
+    """For each steered house, a copy that never gets a signal.
+
+    A house plans anew from wherever steering has left it, so its own plan already holds the rebound of
+    earlier signals, and cannot tell what steering has changed.
+    """
+
+    def __init__(self, fleet: HeatingFleet) -> None:
+        self.fleet = fleet
+        self._state = np.zeros((3, fleet.size))
+        self._entering_hour: Ints = np.full(fleet.size, -1)
+
+    def live(self, rows: Ints) -> Floats:
+        """The twins' power in the coming hour. One that missed the last hour starts from its house's state."""
+        seen = Situation.now(self.fleet, rows)
+        real = np.array([seen.indoor_c, seen.mass_c, seen.block_surplus_kh])
+        indoor_c, mass_c, surplus_kh = np.where(self._entering_hour[rows] == seen.hour, self._state[:, rows], real)
+        seen = replace(seen, indoor_c=indoor_c, mass_c=mass_c, block_surplus_kh=surplus_kh)
+        power_kw, after = play_hour(self.fleet, rows, seen)
+        self._state[:, rows] = after.indoor_c, after.mass_c, after.block_surplus_kh
+        self._entering_hour[rows] = after.hour
+        return power_kw

@@ -1,0 +1,1 @@
+"""Forecasts that more than one kind of agent makes."""

@@ -1,0 +1,1 @@
+"""Households: their base load, their bills, and whom they enrol with."""

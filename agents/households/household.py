@@ -1,0 +1,313 @@
+"""Households: their base load, their meter, their prices and their bills."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import ClassVar, Literal, Protocol
+
+import numpy as np
+
+from agents.fleet import Cohort, Column, Fleet, Member
+from agents.households.base_load import PROFILE_NAMES, BaseLoad, ProfileName
+from agents.households.metered_load import MeteredLoad
+from agents.protocols.addresses import DSO, HOUSEHOLDS, RETAILER
+from agents.protocols.contracts import Contracts
+from agents.protocols.membership import CustomerChange, Roster
+from environment.accounts.ledger import STATE
+from environment.data.readers.meters import MeterSource
+from environment.data.tables.table import blaming
+from environment.messaging.messages import Bill, Declaration, MeterReading
+from environment.model import World
+from environment.rules.tariffs import TariffSettings
+from environment.rules.taxes import TaxSettings
+from environment.schema.distributions import Varying, VaryingSettings, varying
+from environment.schema.errors import InputError
+from environment.schema.settings import key
+from environment.time.calendar import MarketDay
+from environment.time.clock import Phase
+from environment.units import HORIZON_H, KWH_PER_MWH, STEP_H, Bools, Floats, Ints
+
+NOT_ENROLLED = -1
+LOAD_COLUMNS = ("base_load_kwh", "heating_kwh", "appliance_kwh", "ev_kwh", "battery_kwh", "pv_kwh")
+_BASE_PEAK_OVER_MEAN = 10.0
+
+
+class HouseholdSettings(VaryingSettings):
+    count: int = key(100, "Number of households.", ge=0, le=10_000_000)
+    behaviour: Literal["passive", "price_responsive"] = key(
+        "passive", "The behaviour of each device that names none of its own."
+    )
+    enrolled: float = key(0.0, "Share that is enrolled with the aggregator.", "share", ge=0, le=1)
+    override_probability: Varying = varying(0.02, "Chance of ignoring an hour's control signals.", "share", 0, 1)
+    base_load_kwh_per_year: Varying = varying(
+        {"normal": [3200.0, 800.0]}, "Use apart from the devices named in the group.", "kWh", 0, 1e8
+    )
+    base_load_noise: Varying = varying(0.5, "Standard deviation of the logarithm of hourly base load.", "", 0, 1.5)
+    base_load_profile: ProfileName = key("home", "The shape of base load over the day, the week and the year.")
+    meters: MeterSource | None = key(
+        None, "Meter data to replay as base load, in place of the three keys above.", "kWh"
+    )
+    contract: Literal["spot", "fixed"] = key("spot", "The retail contract: spot plus a margin, or a fixed price.")
+    margin_eur_per_mwh: Varying = varying(5.0, "The supplier's margin on a spot contract.", "EUR/MWh", -100, 1000)
+    fixed_price_eur_per_mwh: Varying = varying(80.0, "The energy price of a fixed contract.", "EUR/MWh", 0, 4000)
+    export_fee_eur_per_mwh: Varying = varying(2.0, "Exports earn spot less this fee.", "EUR/MWh", -500, 1000)
+
+
+class Household(Member):
+    fleet: "Households"
+    base_load_kwh_per_year = Column[float]()
+    base_load_noise = Column[float]()
+    override_probability = Column[float]()
+    margin_eur_per_mwh = Column[float]()
+    fixed_price_eur_per_mwh = Column[float]()
+    export_fee_eur_per_mwh = Column[float]()
+    base_load_kw = Column[float]()
+    load_kwh = Column[float]()
+    """What the meter showed in the last hour; negative for export."""
+    bill_eur = Column[float]()
+    """All that it has paid so far, less all that it was paid."""
+
+    @property
+    def enrolled(self) -> bool:
+        return bool(self.fleet.aggregator[self.row] != NOT_ENROLLED)
+
+    @property
+    def devices(self) -> dict[str, Member]:
+        """Its devices by kind, such as `ev`."""
+        found = ((fleet, np.flatnonzero(fleet.household == self.row)) for fleet in self.fleet.devices.values())
+        return {fleet.name: fleet.agents[rows[0]] for fleet, rows in found if len(rows)}
+
+
+class Connected(Protocol):
+    """What a household knows of a fleet of devices behind its meters."""
+
+    is_noticed: ClassVar[bool]
+    name: str
+    size: int
+    household: Ints
+    agents: list[Member]
+    planned_kw: Floats
+    power_kw: Floats
+
+    def outcomes(self) -> dict[str, Floats]: ...
+
+    def rating_kw(self) -> tuple[Floats, Floats]: ...
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats: ...
+
+
+class Households(Fleet):
+    agent_class = Household
+
+    def __init__(self, model: World, cohorts: list[Cohort], tariff: TariffSettings, taxes: TaxSettings) -> None:
+        super().__init__(model, HOUSEHOLDS, cohorts)
+        self.accounts = [f"{HOUSEHOLDS}.{cohort.group}" for cohort in cohorts]
+        self.base_load_kwh_per_year = self.draw("base_load_kwh_per_year")
+        self.base_load_noise = self.draw("base_load_noise")
+        self.override_probability = self.draw("override_probability")
+        self.margin_eur_per_mwh = self.draw("margin_eur_per_mwh")
+        self.fixed_price_eur_per_mwh = self.draw("fixed_price_eur_per_mwh")
+        self.export_fee_eur_per_mwh = self.draw("export_fee_eur_per_mwh")
+        fixed = self.by_cohort([cohort.settings.contract == "fixed" for cohort in cohorts]).astype(bool)
+        self.contracts = Contracts(
+            fixed, self.fixed_price_eur_per_mwh, self.margin_eur_per_mwh, self.export_fee_eur_per_mwh
+        )
+        self.tariff = tariff
+        self.tax_eur_per_mwh, self.vat = taxes.rates(model.calendar.area.country)
+        self._network_fee = tariff.energy_fee_eur_per_mwh(model.calendar)
+        profile = self.by_cohort([PROFILE_NAMES.index(cohort.settings.base_load_profile) for cohort in cohorts])
+        self.base_load = BaseLoad(model.calendar, self.draws, profile.astype(np.int64))
+        for cohort in cohorts:
+            if cohort.settings.meters and len(cohort.households):
+                self._replay_meters(cohort)
+        self.devices: dict[str, Connected] = {}
+        self.can_export: Bools = np.zeros(self.size, bool)
+        self.has_sun: Bools = np.zeros(self.size, bool)
+        self.solar_forecast: Callable[[Ints], Floats] | None = None
+        """Set by the solar panels: for rows that have them, the output over the planning horizon."""
+
+        self.aggregators: list[str] = []
+        self.aggregator: Ints = np.full(self.size, NOT_ENROLLED)
+        """Each household's place in `aggregators`."""
+        self.next_aggregator: Ints = self.aggregator.copy()
+        """The same on the market day that was last bid for, which from noon on is tomorrow."""
+        self.moves: Counter[str] = Counter()
+        """How often a household has `joined`, `left` and `switched` so far."""
+        self._terms: dict[str, tuple[str, float | None]] = {}
+        self._notice: Ints | None = None
+        self._moving_hour: int | None = None
+        self.customers: dict[str, Ints] = {RETAILER: self.rows}
+        """The rows that each supplier serves."""
+        self.offering: Bools = np.zeros(self.size, bool)
+        """Whose devices make offers each hour."""
+        self.max_shift_cost_eur_per_mwh = np.zeros(self.size)
+
+        self.base_load_kw = np.zeros(self.size)
+        self.planned_kw = np.zeros(self.size)
+        """The net load of the coming hour, by the plans made so far."""
+        self.load_kwh = np.zeros(self.size)
+        self.import_kwh, self.export_kwh, self.peak_kw, self.bill_eur = (np.zeros(self.size) for _ in range(4))
+        self.paid_eur: dict[str, Floats] = {}
+        """What each has paid so far, by item; negative where it was paid."""
+        self.month_peak_kw = np.zeros(self.size)
+        """Each one's highest import in this month so far, which a peak tariff charges for."""
+        self._taxable_eur = np.zeros(self.size)
+
+        for account in (*self.accounts, STATE):
+            model.ledger.open(account)
+        model.hourly.declare("load_kwh", *LOAD_COLUMNS)
+        model.post.listen(HOUSEHOLDS, Bill, self._pay)
+        model.clock.every_hour(Phase.HABITS, "", self._live)
+        model.clock.every_hour(Phase.METERING, HOUSEHOLDS, self._read_meters)
+        model.clock.every_hour(Phase.TAXES, HOUSEHOLDS, self._pay_taxes)
+        model.clock.every_day(Phase.DECLARATIONS, HOUSEHOLDS, self._declare)
+
+    def enrol(self, rows: Ints, aggregator: str, supplier: str, max_shift_cost_eur_per_mwh: float | None) -> None:
+        """Sign households up. Their devices will offer shifts up to the given cost; with None, make no offers."""
+        if aggregator not in self.aggregators:
+            self.aggregators.append(aggregator)
+        self._terms[aggregator] = supplier, max_shift_cost_eur_per_mwh
+        self.aggregator[rows] = self.next_aggregator[rows] = self.aggregators.index(aggregator)
+        self._apply_terms()
+
+    def give_notice(self, aggregator: Ints) -> None:
+        """Move each to this place in `aggregators`, from the first market day that no supplier has bid for yet."""
+        places = range(NOT_ENROLLED, len(self.aggregators))
+        if np.shape(aggregator) != (self.size,) or not np.isin(aggregator, places).all():
+            raise InputError(f"give_notice needs {self.size} whole numbers, each from {places[0]} to {places[-1]}.")
+        self._notice = np.array(aggregator, np.int64)
+
+    def import_price_eur_per_mwh(self, rows: Ints, hours: int = HORIZON_H) -> Floats:
+        """Rows by hours from the coming one: the expected price with the network tariff and all taxes."""
+        now = self.model.hour
+        price = self.contracts.energy_eur_per_mwh(rows, self.model.prices.spot(now, hours))
+        price += self._network_fee[now : now + hours] + self.tax_eur_per_mwh
+        price *= 1 + self.vat
+        return price
+
+    def export_price_eur_per_mwh(self, rows: Ints, hours: int = HORIZON_H) -> Floats:
+        return self.contracts.export_eur_per_mwh(rows, self.model.prices.spot(self.model.hour, hours))
+
+    def expected_sun_kw(self, rows: Ints) -> Floats:
+        """Rows by the hours of the planning horizon: solar output by the weather forecast."""
+        sun_kw, own = np.zeros((len(rows), HORIZON_H)), self.has_sun[rows]
+        if self.solar_forecast:
+            sun_kw[own] = self.solar_forecast(rows[own])
+        return sun_kw
+
+    def expected_surplus_kw(self, rows: Ints) -> Floats:
+        """As `expected_sun_kw`, but only what the usual base load leaves."""
+        hours = slice(self.model.hour, self.model.hour + HORIZON_H)
+        usual_kw = self.base_load.usual_kw(self.base_load_kwh_per_year, rows, hours)
+        return np.maximum(self.expected_sun_kw(rows) - usual_kw, 0.0)
+
+    def overrides(self, rows: Ints) -> Bools:
+        """Who ignores the signals of this hour."""
+        return self.draws[rows].uniform("override", self.model.hour) < self.override_probability[rows]
+
+    def meter(self, column: str, rows: Ints, energy_kwh: Floats) -> None:
+        """Count a fleet's energy of this hour on its households' meters. No row may stand twice."""
+        self.load_kwh[rows] += energy_kwh
+        self.model.hourly.add(column, energy_kwh.sum() * (-1 if column == "pv_kwh" else 1))
+
+    def _replay_meters(self, cohort: Cohort) -> None:
+        place, rows = (
+            f"{HOUSEHOLDS}.{cohort.group}.meters",
+            slice(int(cohort.households[0]), int(cohort.households[-1]) + 1),
+        )
+        drawn_kwh, luck = self.base_load_kwh_per_year[rows], self.model.streams.generator(place)
+        with blaming(place):
+            metered = MeteredLoad(cohort.settings.meters, self.model.calendar, rows, drawn_kwh, luck)
+        self.base_load.metered.append(metered)
+        self.base_load_kwh_per_year[rows] = metered.yearly_kwh
+        self.base_load_noise[rows] = 0.0
+        self.parameters.setdefault("meter", np.full(self.size, np.nan))[rows] = metered.meter
+        self.model.notices += [f"{place}: {notice}" for notice in metered.notices]
+
+    def _apply_terms(self) -> None:
+        # The last place serves NOT_ENROLLED, which is -1.
+        costs = [*(cost for _, cost in self._terms.values()), None]
+        self.offering[:] = np.array([cost is not None for cost in costs])[self.aggregator]
+        self.max_shift_cost_eur_per_mwh[:] = np.array([cost or 0.0 for cost in costs])[self.aggregator]
+        self.customers = self._customers_under(self.aggregator)
+
+    def _customers_under(self, aggregator: Ints) -> dict[str, Ints]:
+        suppliers = [*(supplier for supplier, _ in self._terms.values()), RETAILER]
+        names = dict.fromkeys([RETAILER, *suppliers])
+        return {name: np.flatnonzero((np.array(suppliers) == name)[aggregator]) for name in names}
+
+    def _announce_moves(self, notice: Ints, day: MarketDay) -> dict[str, Ints]:
+        """Tell the suppliers, and return whom each will serve."""
+        self.next_aggregator, self._moving_hour = notice, day.start
+        customers = self._customers_under(notice)
+        for supplier, rows in customers.items():
+            if not np.array_equal(rows, before := self.customers[supplier]):
+                self.model.post.send(CustomerChange(HOUSEHOLDS, supplier, day.start, len(before), len(rows)))
+        return customers
+
+    def _move(self) -> None:
+        moving = self.aggregator != self.next_aggregator
+        joined, left = (int((side[moving] == NOT_ENROLLED).sum()) for side in (self.aggregator, self.next_aggregator))
+        self.moves.update(joined=joined, left=left, switched=int(moving.sum()) - joined - left)
+        self.aggregator[:] = self.next_aggregator
+        self._apply_terms()
+        for index, name in enumerate(self.aggregators):
+            self.model.post.send(Roster(HOUSEHOLDS, name, np.flatnonzero(self.aggregator == index)))
+
+    def _live(self, hour: int) -> None:
+        if hour == self._moving_hour:
+            self._move()
+        self.base_load_kw = self.base_load.next_kw(self.base_load_kwh_per_year, self.base_load_noise, hour)
+        self.planned_kw = self.base_load_kw.copy()
+        self.load_kwh = self.base_load_kw * STEP_H
+        self.model.hourly.add("base_load_kwh", self.load_kwh.sum())
+
+    def _read_meters(self, hour: int) -> None:
+        self.import_kwh += np.maximum(self.load_kwh, 0.0)
+        self.export_kwh -= np.minimum(self.load_kwh, 0.0)
+        np.maximum(self.peak_kw, self.load_kwh / STEP_H, out=self.peak_kw)
+        np.maximum(self.month_peak_kw, self.load_kwh / STEP_H, out=self.month_peak_kw)
+        if self.model.calendar.closes_month(hour):
+            self.month_peak_kw[:] = 0.0
+        self.model.hourly.add("load_kwh", self.load_kwh.sum())
+        self.model.post.send(MeterReading(HOUSEHOLDS, DSO, self.rows, self.load_kwh))
+        for supplier, rows in self.customers.items():
+            self.model.post.send(MeterReading(HOUSEHOLDS, supplier, rows, self.load_kwh[rows]))
+
+    def _declare(self, day: MarketDay) -> None:
+        customers, notice, self._notice = self.customers, self._notice, None
+        if notice is not None and (notice != self.aggregator).any():
+            customers = self._announce_moves(notice, day)
+        for supplier, rows in customers.items():
+            load_kw = self.base_load.usual_total_kw(self.base_load_kwh_per_year, rows, day.hours)
+            max_import_kw, max_export_kw = _BASE_PEAK_OVER_MEAN * float(load_kw.mean()), 0.0
+            served = np.zeros(self.size, bool)
+            served[rows] = True
+            for fleet in self.devices.values():
+                own = np.flatnonzero(served[fleet.household])
+                load_kw = load_kw + fleet.typical_kw(own, day)
+                takes_kw, gives_kw = fleet.rating_kw()
+                max_import_kw += float(takes_kw[own].sum())
+                max_export_kw += float(gives_kw[own].sum())
+            self.model.post.send(Declaration(HOUSEHOLDS, supplier, load_kw * STEP_H, max_import_kw, max_export_kw))
+
+    def _pay(self, bill: Bill) -> None:
+        everyone = len(bill.rows) == self.size and np.shares_memory(bill.rows, self.rows)
+        rows = slice(None) if everyone else bill.rows
+        paid_eur = -bill.amount_eur if bill.credit else bill.amount_eur
+        if bill.item not in self.paid_eur:
+            self.paid_eur[bill.item] = np.zeros(self.size)
+        self.paid_eur[bill.item][rows] += paid_eur
+        self.bill_eur[rows] += paid_eur
+        if not bill.credit and bill.item != "vat":
+            self._taxable_eur[rows] += paid_eur
+        cohort, groups = self.cohort[rows], len(self.accounts)
+        energies, amounts = np.bincount(cohort, bill.energy_kwh, groups), np.bincount(cohort, bill.amount_eur, groups)
+        for account, energy_kwh, amount_eur in zip(self.accounts, energies.tolist(), amounts.tolist(), strict=True):
+            payer, payee = (bill.sender, account) if bill.credit else (account, bill.sender)
+            self.model.ledger.pay(payer, payee, bill.item, energy_kwh, amount_eur)
+
+    def _pay_taxes(self, hour: int) -> None:
+        imported = np.maximum(self.load_kwh, 0.0)
+        tax_eur = imported * (self.tax_eur_per_mwh / KWH_PER_MWH)
+        self._pay(Bill(STATE, HOUSEHOLDS, "electricity_tax", self.rows, imported, tax_eur))
+        self._pay(Bill(STATE, HOUSEHOLDS, "vat", self.rows, np.zeros(self.size), self._taxable_eur * self.vat))
+        self._taxable_eur[:] = 0.0

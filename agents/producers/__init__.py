@@ -1,0 +1,1 @@
+"""Power plants, and the reserve that they sell."""

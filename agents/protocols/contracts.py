@@ -1,0 +1,28 @@
+"""What a household pays for a kWh, and gets for one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from environment.units import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """The retail terms of all households, known to them and to their suppliers. Prices are rows by hours."""
+
+    fixed: Bools
+    fixed_price_eur_per_mwh: Floats
+    margin_eur_per_mwh: Floats
+    export_fee_eur_per_mwh: Floats
+
+    def energy_eur_per_mwh(self, rows: Ints, spot: Floats) -> Floats:
+        """The supplier's price, before the network tariff and taxes."""
+        fixed = self.fixed[rows]
+        price = spot + self.margin_eur_per_mwh[rows, None]
+        if fixed.any():
+            price[fixed] = self.fixed_price_eur_per_mwh[rows[fixed], None]
+        return price
+
+    def export_eur_per_mwh(self, rows: Ints, spot: Floats) -> Floats:
+        return np.asarray(spot - self.export_fee_eur_per_mwh[rows, None])

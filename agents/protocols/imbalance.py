@@ -1,0 +1,14 @@
+"""What the TSO tells a party about its imbalance."""
+
+from dataclasses import dataclass
+
+from environment.messaging.messages import Message
+from environment.rules.regulation import ImbalancePrices
+
+
+@dataclass(frozen=True, eq=False)
+class ImbalanceStatement(Message):
+    """Tells a party after the hour how far it was short (positive) or long, and the prices that applied."""
+
+    short_mwh: float
+    prices: ImbalancePrices

@@ -1,0 +1,81 @@
+"""Energy that devices must take within a window. Tables are devices by hours from the one under way."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from environment.messaging.messages import Frozen
+from environment.units import STEP_H, Bools, Floats, Ints
+
+
+def fill_cheapest_kw(need_kwh: Floats, max_kw: Floats, price: Floats, step_h: float) -> Floats:
+    """Cars by hours: full power in the cheapest hours until the need is met. An hour away is priced infinite."""
+    rank = np.empty(price.shape)
+    np.put_along_axis(rank, np.argsort(price, axis=1, kind="stable"), np.arange(price.shape[1]), axis=1)
+    power_kw = np.clip(need_kwh[:, None] / step_h - rank * max_kw[:, None], 0.0, max_kw[:, None])
+    return np.where(np.isfinite(price), power_kw, 0.0)
+
+
+_PRICE_DECIMALS = 6
+"""Rounding errors must not break a tie between hours, which goes to the earlier one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Jobs(Frozen):
+    """Energy that some devices must take, each within its window."""
+
+    window_h: Ints
+
+    def cheapest_kw(self, price_eur_per_mwh: Floats) -> Floats:
+        """The schedules that cost least at these prices."""
+        raise NotImplementedError
+
+    def done_by(self, schedule_kw: Floats) -> Bools:
+        """Whose job these schedules would do, within its window."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Runs(Jobs):
+    """Jobs that cannot be interrupted."""
+
+    profile_kw: Floats
+    """Devices by the hours of a run, ending with at least one zero."""
+
+    def cheapest_kw(self, price_eur_per_mwh: Floats) -> Floats:
+        hours = price_eur_per_mwh.shape[1]
+        cost = np.zeros(price_eur_per_mwh.shape)
+        for hour in range(min(self.profile_kw.shape[1] - 1, hours)):
+            cost[:, : hours - hour] += price_eur_per_mwh[:, hour:] * self.profile_kw[:, hour, None]
+        cost[np.arange(hours) > self._last_start_h()[:, None]] = np.inf
+        return self._started_kw(cost.round(_PRICE_DECIMALS).argmin(axis=1), hours)
+
+    def done_by(self, schedule_kw: Floats) -> Bools:
+        start_h = (schedule_kw > 0).argmax(axis=1)
+        whole = (schedule_kw == self._started_kw(start_h, schedule_kw.shape[1])).all(axis=1)
+        return np.asarray(whole & (start_h <= self._last_start_h()))
+
+    def _last_start_h(self) -> Ints:
+        return np.asarray(self.window_h - (self.profile_kw > 0).sum(axis=1))
+
+    def _started_kw(self, start_h: Ints, hours: int) -> Floats:
+        into_run_h = np.minimum(np.maximum(np.arange(hours) - start_h[:, None], -1), self.profile_kw.shape[1] - 1)
+        return np.asarray(self.profile_kw[np.arange(len(start_h))[:, None], into_run_h])
+
+
+@dataclass(frozen=True, eq=False)
+class Charges(Jobs):
+    """Jobs that can be spread over any hours of the window."""
+
+    energy_kwh: Floats
+    max_kw: Floats
+
+    def cheapest_kw(self, price_eur_per_mwh: Floats) -> Floats:
+        inside = np.arange(price_eur_per_mwh.shape[1]) < self.window_h[:, None]
+        price = np.where(inside, price_eur_per_mwh.round(_PRICE_DECIMALS), np.inf)
+        return fill_cheapest_kw(self.energy_kwh, self.max_kw, price, STEP_H).round(12)
+
+    def done_by(self, schedule_kw: Floats) -> Bools:
+        most_kw = self.max_kw[:, None] * (np.arange(schedule_kw.shape[1]) < self.window_h[:, None])
+        possible = ((schedule_kw >= 0) & (schedule_kw <= most_kw + 1e-9)).all(axis=1)
+        return np.asarray(possible & (np.abs(schedule_kw.sum(axis=1) * STEP_H - self.energy_kwh) < 1e-6))

@@ -1,0 +1,50 @@
+"""What households, aggregators and suppliers tell each other when contracts can change."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from environment.messaging.messages import Message
+from environment.time.calendar import Calendar
+from environment.units import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class BonusTerms(Message):
+    """The share of its gain that an aggregator pays out from now on, or that it is closing."""
+
+    bonus_share: float
+    closing: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Poll(Message):
+    """How many households say that they would choose an aggregator at each bonus share, as its rivals stand."""
+
+    bonus_shares: Floats
+    members: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Roster(Message):
+    """An aggregator's members from this hour on."""
+
+    rows: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class CustomerChange(Message):
+    """Notice to a supplier, before the day-ahead gate, of how many it will serve from the next market day."""
+
+    from_hour: int
+    before: int
+    after: int
+
+
+def closing_hours(calendar: Calendar, period_days: int | None) -> Bools:
+    """The hours after which accounts are closed: each period's last, or each local month's, and the run's."""
+    if period_days is None:
+        return np.array([calendar.closes_month(hour) for hour in range(calendar.hours)])
+    closes = np.zeros(calendar.hours, bool)
+    closes[[day.stop - 1 for day in (*calendar.days[period_days - 1 :: period_days], calendar.days[-1])]] = True
+    return closes

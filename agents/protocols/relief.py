@@ -1,0 +1,59 @@
+"""What the DSO and an aggregator tell each other about relief. Arrays have one number a feeder."""
+
+from dataclasses import dataclass
+
+from environment.messaging.messages import Message
+from environment.time.calendar import MarketDay
+from environment.units import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefApplication(Message):
+    """An aggregator asks to sell relief."""
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefTerms(Message):
+    contract: str
+    price_eur_per_mwh: float
+    penalty_eur_per_mwh: float
+    feeders: int
+    feeder_of_household: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefOrder(Message):
+    """From the DSO, the relief that it wants on a day. In answer, what the aggregator commits to."""
+
+    day: MarketDay
+    power_kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefBaseline(Message):
+    """Before the hour: what the aggregator's devices would take had they never given relief."""
+
+    power_kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefCall(Message):
+    """How far under the baseline the devices must stay in this hour, and the most that the feeder has room for."""
+
+    relief_kw: Floats
+    room_kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefReading(Message):
+    """What the devices took, and the cut that was sold to others and so is no relief."""
+
+    power_kw: Floats
+    sold_elsewhere_kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ReliefStatement(Message):
+    """The hour's payments less its penalty."""
+
+    amount_eur: float

@@ -1,0 +1,1 @@
+"""The supplier of energy, and its forecast."""

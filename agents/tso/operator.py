@@ -1,0 +1,66 @@
+"""The transmission system operator: buys reserve, activates balancing bids and settles imbalances."""
+
+from collections import defaultdict
+
+from agents.protocols.addresses import TSO
+from agents.protocols.imbalance import ImbalanceStatement
+from agents.tso.reserve_accounts import ReserveAccounts
+from environment.accounts.ledger import REST_OF_SYSTEM
+from environment.markets.balancing import BALANCING, Activation, BalancingMarket
+from environment.markets.reserve import ReserveMarket, ReserveSettings
+from environment.messaging.messages import BalanceReport
+from environment.model import Actor, World
+from environment.rules.regulation import ImbalancePrices
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH
+
+
+class Tso(Actor):
+    """Passes regulation and the net imbalance on to the rest of the system, so it earns only under two prices."""
+
+    def __init__(self, model: World, market: BalancingMarket, reserve: ReserveSettings) -> None:
+        super().__init__(model, TSO)
+        self.market = market
+        self.reserve = ReserveAccounts(ReserveMarket(model, reserve), TSO)
+        self.activation = Activation(0.0, {})
+        self.statements_to: set[str] = set()
+        """The parties that asked for an `ImbalanceStatement` each hour."""
+        self._metered_mwh: dict[str, float] = defaultdict(float)
+        prices = (f"{name}_price_eur_per_mwh" for name in ("up", "down", "imbalance"))
+        model.hourly.declare(*prices, "up_regulation_kwh", "down_regulation_kwh", "imbalance_kwh")
+        model.post.listen(TSO, BalanceReport, self._take_report)
+        model.clock.every_hour(Phase.ACTIVATION, TSO, self._activate)
+        model.clock.every_hour(Phase.SETTLEMENT, TSO, self._settle)
+
+    def _take_report(self, report: BalanceReport) -> None:
+        self._metered_mwh[report.party] += report.energy_mwh
+
+    def _activate(self, hour: int) -> None:
+        self.activation = self.market.activate(hour)
+
+    def _settle(self, hour: int) -> None:
+        ledger, hourly = self.model.ledger, self.model.hourly
+        spot, premium = self.model.prices.spot_at(hour), self.activation.premium_eur_per_mwh
+        for party, volume_mwh in self.activation.purchases_mwh.items():
+            ledger.trade(party, TSO, BALANCING, volume_mwh, spot + premium)
+            ledger.trade(TSO, REST_OF_SYSTEM, BALANCING, volume_mwh, spot + premium)
+            hourly.add("down_regulation_kwh" if volume_mwh > 0 else "up_regulation_kwh", abs(volume_mwh) * KWH_PER_MWH)
+        up_price, down_price = spot + max(premium, 0.0), spot + min(premium, 0.0)
+        self.reserve.settle(hour, up_price, down_price)
+
+        imbalance_price = spot + self.market.imbalance_premium(hour, premium)
+        prices = ImbalancePrices.under(self.market.settings.settlement, spot, imbalance_price)
+        net_short_mwh = 0.0
+        for party in self.model.positions.parties:
+            short_mwh = self._metered_mwh.pop(party, 0.0) - self.model.positions.net_mwh(party, hour)
+            ledger.trade(party, TSO, "imbalance", short_mwh, prices.price(short_mwh))
+            net_short_mwh += short_mwh
+            if party in self.statements_to:
+                self.model.post.send(ImbalanceStatement(TSO, party, short_mwh, prices))
+        ledger.trade(TSO, REST_OF_SYSTEM, "imbalance", net_short_mwh, imbalance_price)
+
+        hourly.add("imbalance_kwh", net_short_mwh * KWH_PER_MWH)
+        hourly.add("up_price_eur_per_mwh", up_price)
+        hourly.add("down_price_eur_per_mwh", down_price)
+        hourly.add("imbalance_price_eur_per_mwh", imbalance_price)
+        self.model.prices.publish_premium(hour, premium)

@@ -1,0 +1,1 @@
+"""Who paid whom, and each party's position on the markets."""

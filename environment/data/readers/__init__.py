@@ -1,0 +1,1 @@
+"""Reading series, meters and charging sessions from files as publishers give them."""

@@ -1,0 +1,118 @@
+"""What every reader does with a source: open its tables, check their values, and remember the result."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from environment.data.readers.hourly import Samples, first_conflict, in_order
+from environment.data.sources import Source, paths_of
+from environment.data.tables.cells import distinct, matches, says
+from environment.data.tables.numbers import holds_numbers
+from environment.data.tables.table import Table, blaming, frame_table, read_table, version_of
+from environment.data.tables.times import Times
+from environment.data.tables.zones import NO_TIME, time_text
+from environment.schema.errors import InputError
+from environment.units import Floats
+
+T = TypeVar("T")
+_MOST_REMEMBERED = 32
+_remembered: OrderedDict[tuple[Any, ...], Any] = OrderedDict()
+
+
+def tables_of(source: Source) -> Iterator[tuple[str, Table]]:
+    """Each file's path and table, with only the rows that `where` asks for."""
+    if held := source.held:
+        with blaming(held):
+            table = frame_table(held.frame).where(source.where)
+        yield str(held), table
+    for path in paths_of(source):
+        with blaming(path):
+            table = read_table(path, source.sheet)
+            _check_row_widths(table)
+            table = table.where(source.where)
+        yield str(path), table
+
+
+def _check_row_widths(table: Table) -> None:
+    """An unquoted decimal comma in a comma-separated file splits a number in two, and the first half looks right."""
+    headed = [n for n, heading in enumerate(table.headings) if heading]
+    if table.delimiter != "," or not headed or headed[-1] + 1 == len(table.columns):
+        return
+    if (extra := matches(table.columns[headed[-1] + 1], r"^\d+(\.\d+)?$")).any():
+        raise InputError(
+            f"{table.place(int(extra.argmax()))} has more cells than the header. If commas also mark decimals or "
+            "thousands, save the file with semicolons, or with the numbers in quotes."
+        )
+
+
+def remembered(source: Source, purpose: tuple[Any, ...], read: Callable[[], T]) -> T:
+    """The result of `read`, kept until a file's size or time changes. A run and its baseline read the same files."""
+    key = (purpose, repr(source), *map(version_of, paths_of(source)))
+    if key not in _remembered:
+        _remembered[key] = read()
+        if len(_remembered) > _MOST_REMEMBERED:
+            _remembered.popitem(last=False)
+    _remembered.move_to_end(key)
+    result: T = _remembered[key]
+    return result
+
+
+def unit_texts(table: Table, column: int, given: str | None) -> list[str]:
+    """Where a column's unit may be stated, the most trusted first."""
+    in_rows: list[str] = []
+    for other, heading in enumerate(table.headings[:40]):
+        if says(heading, r"^(currency|valuta|valuutta|units?|enhe[td]|yksikko|measure unit)$"):
+            stated = {text.upper(): text for text in distinct(table.columns[other])[0][:20].to_pylist() if text}
+            stated.pop(heading.upper(), None)
+            if len(stated) > 1:
+                raise InputError(
+                    f"'{heading}' has both {' and '.join(list(stated)[:2])}. Keep one of them with `where`."
+                )
+            in_rows += stated.values()
+    titles = [text for text in table.preamble if len(text) < 300]
+    return [given or "", table.headings[column], *in_rows, *titles]
+
+
+def check_possible(table: Table, column: int, values: Floats, limits: tuple[float, float], unit: str) -> None:
+    low, high = limits
+    if (wrong := (values < low - 1e-9) | (values > high + 1e-9)).any():
+        row = int(np.argmax(wrong))
+        raise InputError(
+            f"{table.place(row)}: {table.cell(column, row)} under '{table.heading(column)}' is impossible: it gives "
+            f"{values[row]:,.6g} {unit}, outside {low:,g} to {high:,g}. Mend the cell, or set `unit` or `column`."
+        )
+
+
+def held_notices(source: Source) -> list[str]:
+    return ["it was given from Python, so scenario.toml alone does not repeat this run."] if source.held else []
+
+
+def without_duplicates(samples: Samples, times: Times, column: int) -> Samples:
+    """The rows in order of time. A time may stand twice only with the same value."""
+    table, rows = times.table, np.flatnonzero(samples.utc != NO_TIME)
+    if conflict := first_conflict(samples[rows]):
+        one, other = rows[list(conflict)]
+        mend = "Remove one of them, or set `timezone` if the clock was set back then."
+        for n in range(min(len(table.columns), 40)):
+            is_label = not holds_numbers(table, n) or says(table.headings[n], r"type|code|\bid\b|number")
+            if n not in (column, *times.column.columns) and is_label and table.cell(n, one) != table.cell(n, other):
+                mend = f'Choose one kind of row with `where` = {{ "{table.heading(n)}" = "{table.cell(n, one)}" }}.'
+                break
+        raise InputError(
+            f"{table.place(one)} and {table.place(other)} conflict: they give {times.column.cells[one].as_py()} "
+            f"both {table.cell(column, one)} and {table.cell(column, other)}. {mend}"
+        )
+    return in_order(samples[rows])
+
+
+def merged(files: list[str], hours: list[Samples]) -> Samples:
+    """The hours of several files. Where they overlap they must agree."""
+    whole = Samples(*(np.concatenate([getattr(h, field) for h in hours]) for field in ("utc", "values", "lines")))
+    if conflict := first_conflict(whole):
+        origin = np.repeat(np.arange(len(files)), [len(each.utc) for each in hours])
+        one, other = (f"{files[origin[n]]}: line {whole.lines[n]} gives {whole.values[n]:g}" for n in conflict)
+        when = time_text(whole.utc[conflict[0]])
+        raise InputError(f"two files conflict at {when} UTC. {one}, and {other}. Leave one of them out.")
+    return in_order(whole)

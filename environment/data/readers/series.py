@@ -1,0 +1,242 @@
+"""Reads an hourly series from any table that holds it."""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from environment.areas import AREAS, MARKET_TIMEZONE
+from environment.data.frequency import ACTIVATIONS, NOMINAL_HZ, activation, is_biased
+from environment.data.kinds import KINDS, WITH_VAT
+from environment.data.readers.columns import Choice, NoSuchColumnError, area_in, choose, rows_of_area
+from environment.data.readers.hourly import Samples, to_hours
+from environment.data.readers.opening import (
+    check_possible,
+    held_notices,
+    merged,
+    remembered,
+    tables_of,
+    unit_texts,
+    without_duplicates,
+)
+from environment.data.readers.units import Unit, currency_in, is_unit_of, unit_of
+from environment.data.sources import SeriesSource, Source
+from environment.data.tables.cells import says
+from environment.data.tables.numbers import read_numbers
+from environment.data.tables.table import Table, blaming
+from environment.data.tables.times import (
+    best_time_column,
+    columns_of_time,
+    read_times,
+    time_columns,
+    utc_of,
+    zone_of,
+)
+from environment.data.tables.zones import HOUR_S
+from environment.schema.errors import InputError, suggest
+
+_HOURS_A_YEAR = 8760
+_UNITS_BY_HEADING = {
+    r"^total con$": "kWh",
+    r"balancing energy market|hourly market prices": "EUR",
+    r"in finland|real time data": "MW",
+}
+"""Energinet's and Fingrid's headings that state no unit."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A series, and what was understood of its files."""
+
+    values: "pd.Series[float]"
+    """The hours that have a value, in UTC and in order, in the series' own unit."""
+    files: tuple[str, ...]
+    columns: tuple[str, ...]
+    time_columns: tuple[str, ...]
+    units: tuple[str, ...]
+    zones: tuple[str, ...]
+    notices: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One column of one file, at the file's own resolution."""
+
+    file: str
+    holds: str
+    samples: Samples
+    heading: str
+    time_heading: str
+    unit: Unit
+    zone: str
+    notices: tuple[str, ...]
+
+
+def read_series(name: str, source: Source, area: str | None) -> "pd.Series[float]":
+    """The hours that have a value, in UTC and in order."""
+    return read(name, source, area).values
+
+
+def read(name: str, source: Source, area: str | None) -> Reading:
+    """With no area, a file may hold only one."""
+    if name not in KINDS:
+        raise InputError(f"there is no series '{name}'. {suggest(name, KINDS)}")
+    settings = SeriesSource.model_validate(source)
+    _check_keys(name, settings)
+    reading = remembered(settings, (name, area), lambda: _read(name, settings, area))
+    return replace(reading, values=reading.values.copy())
+
+
+def _check_keys(name: str, source: SeriesSource) -> None:
+    quantity = KINDS[name].quantity
+    applies = {
+        "exchange_rate": quantity.endswith("price"),
+        "remove_bias": quantity in ("frequency", "share"),
+        "peak_mw": quantity == "power",
+        "yearly_mwh": quantity == "power",
+    }
+    for key, does in applies.items():
+        if getattr(source, key) and not does:
+            raise InputError(f"`{key}` does not apply to {name}. Remove it.")
+    if source.unit and not is_unit_of(source.unit, KINDS[name]):
+        raise InputError(f"'{source.unit}' is no known unit of {name}. Set `unit` to one such as {KINDS[name].unit}.")
+
+
+def _read(name: str, source: SeriesSource, area: str | None) -> Reading:
+    wanted = area_in(source.area) or source.area.upper() if source.area else area
+    files = []
+    for label, table in tables_of(source):
+        with blaming(label):
+            files.append(_read_file(label, table, name, source, wanted))
+    parts = [part for file in files for part in file]
+    notices = [*held_notices(source), *(notice for part in parts for notice in part.notices)]
+    bias_hz = _bias_hz([part.samples for part in parts if part.holds == "frequency"], source, notices)
+    hours = [_hours_of(file, name, bias_hz, notices) for file in files]
+    whole = merged([file[0].file for file in files], hours)
+    if not len(whole.utc):
+        raise InputError(f"{source.label}: '{parts[0].heading}' has no values. Check the download, or set `column`.")
+    values = _scaled(whole.series().rename(name), source, notices)
+    facts = [[p.file for p in parts], [p.heading for p in parts], [p.time_heading for p in parts]]
+    facts += [[p.unit.label for p in parts], [p.zone for p in parts], notices]
+    return Reading(values, *(tuple(dict.fromkeys(filter(None, fact))) for fact in facts))
+
+
+def _read_file(label: str, table: Table, name: str, source: SeriesSource, area: str | None) -> list[_Part]:
+    table = rows_of_area(table, KINDS[name], area)
+    found = time_columns(table)
+    best_time_column(found)  # a table with no times is refused for that, not for its columns
+    heading = source.column or (table.headings[1] if source.held and len(table.headings) == 2 else None)
+    when = columns_of_time(table, found)
+    holds, choices = _choices(table, name, area, heading, when)
+    parts = [_read_part(label, choice, holds, source, area) for choice in choices]
+    return [part for part in parts if not np.isnan(part.samples.values).all()] or parts[:1]
+
+
+def _choices(
+    table: Table, name: str, area: str | None, heading: str | None, when: set[int]
+) -> tuple[str, list[Choice]]:
+    """The series that is read, with its columns: an activation may come from a file of frequencies."""
+    if name not in ACTIVATIONS:
+        return name, choose(table, name, area, heading, when)
+    try:
+        choices = choose(table, name, area, heading, when)
+    except NoSuchColumnError as error:
+        try:
+            return "frequency", choose(table, "frequency", area, heading, when)
+        except NoSuchColumnError:
+            raise error from None
+    in_hz = all(text[:2] in ("49", "50") for text in choices[0].table.sample(choices[0].column)[:50].to_pylist())
+    return "frequency" if in_hz else name, choices
+
+
+def _read_part(label: str, choice: Choice, holds: str, source: SeriesSource, area: str | None) -> _Part:
+    kind, column = KINDS[holds], choice.column
+    times = read_times(choice.table, best_time_column(time_columns(choice.table)), source.date_order, [column])
+    table = times.table
+    texts = unit_texts(table, column, source.unit)
+    texts += [unit for pattern, unit in _UNITS_BY_HEADING.items() if says(choice.heading, pattern)]
+    texts += [table.name] * (currency_in(table.name) is not None)
+    unit = unit_of(kind, texts, source.exchange_rate, (area or "")[:2])
+    values = read_numbers(table, column, source.decimal, (kind.possible[1] - unit.offset) / unit.factor)
+    values = values * unit.factor + unit.offset
+    check_possible(table, column, values, kind.possible, kind.unit)
+    if kind.quantity in ("radiation", "share"):
+        values = np.maximum(values, 0.0)  # pyranometers read a little below zero at night
+    zone, zone_notices = zone_of(times, source.timezone, AREAS[area].timezone if area in AREAS else MARKET_TIMEZONE)
+    if zone is None:
+        raise InputError(
+            'the times state no zone. Set `timezone`: a name such as "Europe/Stockholm" if they follow summer time, '
+            'else "UTC" or an offset such as "+01:00".'
+        )
+    marks_end = source.time_marks == "end" if source.time_marks else times.marks_end
+    samples = Samples(utc_of(times, zone, ~np.isnan(values), marks_end), values, table.lines)
+    samples = without_duplicates(samples, times, column)
+    notices = [*table.notices, *times.notices, *zone_notices, unit.notice]
+    if choice.guessed:
+        notices.append(
+            f"nothing says that '{choice.heading}' is {holds}. If it is, set `column`; if not, change the file."
+        )
+    if says(choice.heading, WITH_VAT):
+        notices.append(f"'{choice.heading}' includes VAT, which the bills add again. Give prices without it.")
+    if marks_end and not source.time_marks:
+        notices.append("each time was taken as the end of its interval. `time_marks` sets that.")
+    elif not source.time_marks and says(choice.heading, r"^shortwave radiation(?! instant)"):
+        notices.append('Open-Meteo gives the mean of the hour before each time. `time_marks` = "end" moves it there.')
+    return _Part(label, holds, samples, choice.heading, times.column.heading, unit, zone, tuple(notices))
+
+
+def _bias_hz(frequencies: list[Samples], source: SeriesSource, notices: list[str]) -> float:
+    """What to take off each frequency."""
+    if not any(np.isfinite(samples.values).any() for samples in frequencies):
+        return 0.0
+    mean_hz = float(np.nanmean(np.concatenate([samples.values for samples in frequencies])))
+    if source.remove_bias:
+        notices.append(f"the frequency's mean of {mean_hz:.3f} Hz was shifted to 50 Hz.")
+        return mean_hz - NOMINAL_HZ
+    if is_biased(mean_hz, sum(len(np.unique(samples.utc // HOUR_S)) for samples in frequencies) * HOUR_S):
+        notices.append(
+            f"the frequency's mean is {mean_hz:.3f} Hz, so the meter is biased and activation leans one way. "
+            "Set `remove_bias` = true to shift it to 50 Hz."
+        )
+    return 0.0
+
+
+def _hours_of(parts: list[_Part], name: str, bias_hz: float, notices: list[str]) -> Samples:
+    """One file's hours."""
+    hours = []
+    for part in parts:
+        samples = part.samples
+        if not len(samples.utc):
+            return samples
+        if part.holds == "frequency":
+            values = samples.values - bias_hz
+            samples = replace(samples, values=values if name == "frequency" else activation(name, values))
+        with blaming(part.file):
+            hourly, remarks = to_hours(samples, part.unit.is_energy, regular=part.holds != "frequency")
+        if part.holds != name:
+            coarse = len(hourly.utc) * 2 > len(samples.utc)
+            remarks.insert(0, "it was derived from the frequency" + ", whose hourly means understate it" * coarse + ".")
+        notices += remarks
+        hours.append(hourly)
+    if len(parts) > 1:
+        notices.append(f"it is the sum of {' and '.join(repr(part.heading) for part in parts)}.")
+    return reduce(_added, hours)
+
+
+def _added(one: Samples, other: Samples) -> Samples:
+    utc, mine, theirs = np.intersect1d(one.utc, other.utc, return_indices=True)
+    return Samples(utc, one.values[mine] + other.values[theirs], one.lines[mine])
+
+
+def _scaled(values: "pd.Series[float]", source: SeriesSource, notices: list[str]) -> "pd.Series[float]":
+    if not source.peak_mw and not source.yearly_mwh:
+        return values
+    has = values.max() if source.peak_mw else values.mean() * _HOURS_A_YEAR
+    if has <= 0:
+        raise InputError(f"{source.label}: it has nothing above zero, so it cannot be scaled. Check the column.")
+    factor = (source.peak_mw or source.yearly_mwh or 0.0) / has
+    notices.append(f"it was scaled by {factor:.6g}.")
+    if source.yearly_mwh and len(values) < 0.95 * _HOURS_A_YEAR:
+        notices.append(f"the file has only {len(values)} hours, whose mean was taken for the whole year's.")
+    return values * factor

@@ -1,0 +1,1 @@
+"""Seeded stand-ins for the series that a scenario leaves out."""

@@ -1,0 +1,176 @@
+"""Seeded stand-ins for the series that a scenario leaves out.
+
+Each hour depends only on the same and earlier hours of other series, so a longer run begins as a shorter one does.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, ndtr
+
+from environment.data.dataset import SYNTHETIC, Series
+from environment.data.frequency import NOMINAL_HZ
+from environment.data.synthetic.noise import persistent_noise
+from environment.data.synthetic.sun import clear_sky_w_per_m2, sine_of_elevation
+from environment.data.synthetic.typical import TYPICAL
+from environment.streams import Streams
+from environment.time.calendar import Calendar
+from environment.units import Floats
+
+HISTORY_H = 24 * 56
+_HEATING_BELOW_C = 15.0
+_TYPICAL_WIND_SHARE = 0.33
+_FREQUENCY_SD_HZ = 0.027
+_WITHIN_HOUR_SD_HZ = 0.031
+# fmt: off
+_LOAD_WORKDAY = np.array([
+    0.87, 0.85, 0.84, 0.84, 0.86, 0.91, 1.02, 1.10, 1.12, 1.12, 1.12, 1.12,
+    1.11, 1.10, 1.09, 1.09, 1.10, 1.12, 1.12, 1.10, 1.06, 1.03, 0.98, 0.92,
+])
+_LOAD_DAY_OFF = np.array([
+    0.87, 0.84, 0.83, 0.82, 0.82, 0.83, 0.85, 0.88, 0.92, 0.96, 0.99, 1.00,
+    0.99, 0.99, 0.98, 0.99, 1.01, 1.04, 1.05, 1.03, 1.00, 0.97, 0.94, 0.89,
+])
+# fmt: on
+
+
+class Synthesiser:
+    """Makes each series from those it depends on, real ones where they are given."""
+
+    def __init__(self, calendar: Calendar, streams: Streams, given: dict[str, Series]) -> None:
+        timeline, self._hours = calendar.with_history(HISTORY_H), HISTORY_H + calendar.hours
+        self._area, self._typical = calendar.area, TYPICAL[calendar.area.code]
+        self._times = timeline.times[: self._hours]
+        self._hour, self._day_off = timeline.local_hour[: self._hours], timeline.day_off[: self._hours]
+        self._day_of_year = timeline.day_of_year[: self._hours]
+        self._streams = streams
+        self._given = given
+        self._made: dict[str, Floats] = {}
+
+    def __call__(self, name: str) -> Series:
+        values = self._series(name).copy()
+        peak = self._typical.wind_mw if name == "wind" else float(values.max())
+        return Series(values[HISTORY_H:], values[:HISTORY_H], SYNTHETIC, peak)
+
+    def _series(self, name: str) -> Floats:
+        if name not in self._made:
+            values: Floats = getattr(self, f"_{name}")()
+            if given := self._given.get(name):
+                real = np.concatenate([given.history[-HISTORY_H:], given.values])
+                if name == "wind":
+                    real = real / max(given.peak, 1e-9) * self._typical.wind_mw
+                values[-len(real) :] = real
+            self._made[name] = values
+        return self._made[name]
+
+    def _noise(self, name: str, memory_h: float) -> Floats:
+        return persistent_noise(self._streams.generator(f"synthetic/{name}"), self._hours, memory_h)
+
+    def _smooth_noise(self, name: str, memory_h: float, smoothing_h: float) -> Floats:
+        """As `_noise`, without its jumps from hour to hour."""
+        slow, quick = np.exp(-1 / memory_h), np.exp(-1 / smoothing_h)
+        variance = (1 - quick) / (1 + quick) * (1 + slow * quick) / (1 - slow * quick)
+        return _trailing_mean(self._noise(name, memory_h), smoothing_h) / float(np.sqrt(variance))
+
+    def _season(self, peak_day: int) -> Floats:
+        return np.asarray(np.cos(2 * np.pi * (self._day_of_year - peak_day) / 365.25))
+
+    def _near(self, hour: float, width_h: float) -> Floats:
+        return np.asarray(np.exp(-((((self._hour - hour + 12) % 24 - 12) / width_h) ** 2)))
+
+    def _normal_c(self) -> Floats:
+        return self._typical.mean_c - self._typical.swing_k * self._season(24)
+
+    def _temperature(self) -> Floats:
+        day = np.cos(2 * np.pi * (self._hour - 14.5) / 24) * (2.1 + 1.4 * self._season(172))
+        spread_k = 0.36 * self._typical.swing_k * (1 + 0.25 * self._season(24))
+        weather = 0.95 * self._smooth_noise("temperature", 80, 4) + 0.3 * self._smooth_noise("fronts", 5, 2)
+        return np.asarray(self._normal_c() + day + spread_k * weather)
+
+    def _radiation(self) -> Floats:
+        sine = sine_of_elevation(self._times, self._area.latitude, self._area.longitude)
+        clear = self._typical.clearness + 0.5 * self._season(160) + 1.6 * self._noise("clouds", 20)
+        return np.asarray(clear_sky_w_per_m2(sine) * (0.15 + 0.85 * expit(clear)))
+
+    def _wind(self) -> Floats:
+        strength = -0.85 + 0.4 * self._season(0) + 1.3 * self._smooth_noise("wind", 26, 3)
+        return np.asarray(0.95 * self._typical.wind_mw * expit(strength))
+
+    def _cold_k(self) -> Floats:
+        """Degrees of heating, as buildings feel them after some hours."""
+        return _trailing_mean(np.maximum(_HEATING_BELOW_C - self._series("temperature"), 0.0), 12)
+
+    def _load(self) -> Floats:
+        typical = self._typical
+        habit = np.where(self._day_off, _LOAD_DAY_OFF[self._hour], _LOAD_WORKDAY[self._hour])
+        heating = typical.load_per_k * (self._cold_k() - (_HEATING_BELOW_C + 0.7 - typical.mean_c))
+        level = 1 + heating + 0.02 * self._noise("load level", 100) + 0.01 * self._noise("load", 4)
+        return np.asarray(typical.load_mw * np.maximum(level, 0.2) * (1 + typical.load_shape * (habit - 1)))
+
+    def _spot_price(self) -> Floats:
+        typical = self._typical
+        peaks = self._near(8.5, 2.5) + 1.1 * self._near(18.3, 2.6) + 0.35 * self._near(13, 3) * (1 + self._season(0))
+        shape = np.where(self._day_off, 0.25 * peaks - 0.25, 0.5 * peaks - 0.1) - 0.2 * self._near(3, 3)
+        wind = self._series("wind") / typical.wind_mw - _TYPICAL_WIND_SHARE
+        cold = 0.012 * (self._cold_k() - 8) + 0.02 * (
+            self._normal_c() - _trailing_mean(self._series("temperature"), 12)
+        )
+        tightness = typical.price_swing * (0.9 * shape - 0.95 * wind + 0.2 * self._noise("price", 6)) + cold
+        # The supply curve steepens when the system is tight, and runs through zero when it is flooded.
+        relative = (
+            1 + tightness + 0.7 * np.maximum(tightness - 0.3, 0) ** 2 - 0.25 * np.minimum(tightness + 0.5, 0) ** 2
+        )
+        level = typical.price_eur_per_mwh * np.exp(0.32 * self._noise("price level", 300) - 0.04)
+        return np.asarray(np.clip(level * relative, -500.0, 4000.0))
+
+    def _premium(self) -> Floats:
+        need = self._noise("regulation", 8)
+        spot = np.abs(self._series("spot_price"))
+        size = (0.3 * self._typical.price_eur_per_mwh + 0.7 * spot) * self._typical.premium
+        luck = self._noise("premium", 2)
+        up = 0.31 * (0.5 + np.maximum(need - 0.77, 0)) * np.exp(0.9 * luck)
+        down = 0.29 * (0.6 + 0.8 * np.maximum(-need - 0.44, 0)) * np.exp(0.55 * luck)
+        return np.where(need > 0.77, 1 + size * up, np.where(need < -0.44, -1 - size * down, 0.0))
+
+    def _up_price(self) -> Floats:
+        return self._series("spot_price") + np.maximum(self._premium(), 0)
+
+    def _down_price(self) -> Floats:
+        return self._series("spot_price") + np.minimum(self._premium(), 0)
+
+    def _imbalance_price(self) -> Floats:
+        spot, up, down = (self._series(name) for name in ("spot_price", "up_price", "down_price"))
+        return np.where(up - spot >= spot - down, up, down)
+
+    def _reserve_price(self, name: str, mean_eur_per_mw: float) -> Floats:
+        """Dearest in the spring flood and at night, when hydro plants would rather not hold back."""
+        level = 0.47 * self._smooth_noise("reserve level", 400, 24) + 0.2 * self._noise(name, 30)
+        shape = 0.2 * self._season(160) + 0.2 * (self._near(3, 3.5) - 0.25)
+        return np.asarray(mean_eur_per_mw * np.exp(level + shape - 0.14))
+
+    def _fcr_n_price(self) -> Floats:
+        return self._reserve_price("fcr-n", 37.0)
+
+    def _fcr_d_price(self) -> Floats:
+        return self._reserve_price("fcr-d", 39.0)
+
+    def _frequency(self) -> Floats:
+        return NOMINAL_HZ + _FREQUENCY_SD_HZ * self._noise("frequency", 0.9)
+
+    def _mean_beyond_hz(self, deviation_hz: float) -> Floats:
+        """The hour's mean of how far the frequency is below 50 Hz less the deviation, or above for a negative one."""
+        side = np.copysign(1.0, deviation_hz)
+        z = (side * (NOMINAL_HZ - self._series("frequency")) - abs(deviation_hz)) / _WITHIN_HOUR_SD_HZ
+        return np.asarray(_WITHIN_HOUR_SD_HZ * np.maximum(z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi), 0))
+
+    def _fcr_n_up_activation(self) -> Floats:
+        return (self._mean_beyond_hz(0.0) - self._mean_beyond_hz(0.1)) / 0.1
+
+    def _fcr_n_down_activation(self) -> Floats:
+        return (self._mean_beyond_hz(-0.0) - self._mean_beyond_hz(-0.1)) / 0.1
+
+    def _fcr_d_activation(self) -> Floats:
+        return (self._mean_beyond_hz(0.1) - self._mean_beyond_hz(0.5)) / 0.4
+
+
+def _trailing_mean(values: Floats, memory_h: float) -> Floats:
+    return pd.Series(values).ewm(alpha=1 - np.exp(-1 / memory_h), adjust=False).mean().to_numpy()

@@ -1,0 +1,1 @@
+"""What agents can know: published prices, weather forecasts, and what recent days were like."""

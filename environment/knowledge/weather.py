@@ -1,0 +1,62 @@
+"""What agents know of the weather: the hour under way, and forecasts whose error grows with the lead time."""
+
+import numpy as np
+
+from environment.data.dataset import Dataset
+from environment.data.synthetic.noise import persistent_noise
+from environment.schema.settings import Settings, key
+from environment.streams import Streams
+from environment.time.clock import Clock
+from environment.units import Floats
+
+FORECAST_REACH_H = 60
+_ERROR_MEMORY_H = 12.0
+
+
+class WeatherForecastSettings(Settings):
+    temperature_error_k: float = key(1.2, "Standard error of temperature 24 hours ahead.", "K", ge=0, le=10)
+    radiation_error: float = key(0.25, "Relative standard error of sunshine 24 hours ahead.", "share", ge=0, le=1)
+    wind_error: float = key(0.1, "Standard error of wind 24 hours ahead, over capacity.", "share", ge=0, le=1)
+
+
+class Weather:
+    """Each method takes the first hour of the run that is wanted, and the number of hours.
+
+    The hour under way is exact. Past the forecasts' reach, or the run's end, the last day repeats.
+    """
+
+    def __init__(self, clock: Clock, data: Dataset, streams: Streams, settings: WeatherForecastSettings) -> None:
+        self._clock = clock
+        self._data = data
+        self._settings = settings
+        self._errors = {
+            name: persistent_noise(streams.generator(f"forecast/{name}"), clock.calendar.hours, _ERROR_MEMORY_H)
+            for name in ("temperature", "radiation", "wind")
+        }
+
+    def temperature_c(self, start: int, hours: int) -> Floats:
+        truth, error = self._look("temperature", start, hours)
+        return truth + self._settings.temperature_error_k * error
+
+    def radiation_w_per_m2(self, start: int, hours: int) -> Floats:
+        truth, error = self._look("radiation", start, hours)
+        return np.maximum(truth * (1 + self._settings.radiation_error * error), 0.0)
+
+    def wind_share(self, start: int, hours: int) -> Floats:
+        """Wind power as a share of capacity."""
+        truth, error = self._look("wind", start, hours)
+        return np.clip(truth / self._data["wind"].peak + self._settings.wind_error * error, 0.0, 1.0)
+
+    def temperature_history_c(self) -> Floats:
+        """The temperatures of all hours that have ended, oldest first, from before the run too."""
+        series = self._data["temperature"]
+        return np.concatenate([series.history, series.values[: self._clock.hour]])
+
+    def _look(self, name: str, start: int, hours: int) -> tuple[Floats, Floats]:
+        values = self._data[name].values
+        now = self._clock.hour
+        wanted = np.arange(start, start + hours)
+        last = min(now + FORECAST_REACH_H, len(values) - 1)
+        if start + hours - 1 > last:
+            wanted = np.maximum(np.where(wanted > last, last - (last - wanted) % 24, wanted), 0)
+        return values[wanted], self._errors[name][wanted] * np.sqrt(np.maximum(wanted - now, 0) / 24)

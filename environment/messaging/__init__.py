@@ -1,0 +1,1 @@
+"""Typed messages, and the post that delivers them."""

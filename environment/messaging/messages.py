@@ -1,0 +1,125 @@
+"""What agents tell each other. Power and energy are positive when taken from the grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from environment.units import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Frozen:
+    """Holds its arrays as read-only views, so that no reader can change the writer's numbers."""
+
+    def __post_init__(self) -> None:
+        fields = vars(self)
+        for name, value in fields.items():
+            if isinstance(value, np.ndarray):
+                fields[name] = value.view()
+                fields[name].flags.writeable = False
+
+
+@dataclass(frozen=True, eq=False)
+class Message(Frozen):
+    sender: str
+    recipient: str
+
+
+@dataclass(frozen=True, eq=False)
+class Bid(Message):
+    """Orders to a market, one for each element: buy (positive) at most at the price, or sell at least at it."""
+
+    hours: Ints
+    volume_mwh: Floats
+    price_eur_per_mwh: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Award(Message):
+    """A market's answer to a `Bid`: what it took of each order, and at which price."""
+
+    hours: Ints
+    volume_mwh: Floats
+    price_eur_per_mwh: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Flexibility(Frozen):
+    """How far some devices can move from their plans in one direction, in the coming hour."""
+
+    power_kw: Floats
+    cost_eur_per_mwh: Floats
+    """What the move costs the owner: the dearer energy later, losses and wear."""
+    rebound: Floats
+    """Devices by hours ahead: the energy that moves the other way in that hour, for each kWh moved now."""
+
+    def among(self, devices: int, places: Ints) -> "Flexibility":
+        """These devices at the given places among others that cannot move."""
+        arrays = [np.zeros((devices, *own.shape[1:])) for own in vars(self).values()]
+        for array, own in zip(arrays, vars(self).values(), strict=True):
+            array[places] = own
+        return Flexibility(*arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class Offer(Message):
+    """A fleet's plans for the coming hour, and its room to take less (`up`) or more (`down`)."""
+
+    rows: Ints
+    households: Ints
+    planned_kw: Floats
+    up: Flexibility
+    down: Flexibility
+
+
+@dataclass(frozen=True, eq=False)
+class ControlSignal(Message):
+    """The power that an aggregator asks of some rows of a fleet in this hour. They may clip or refuse it."""
+
+    rows: Ints
+    power_kw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class MeterReading(Message):
+    """The net energy that some rows of a fleet took in the hour."""
+
+    rows: Ints
+    energy_kwh: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration(Message):
+    """What a supplier's customers would take on the next market day by their standard profiles."""
+
+    energy_kwh: Floats
+    max_import_kw: float
+    max_export_kw: float
+
+
+@dataclass(frozen=True, eq=False)
+class BalanceReport(Message):
+    """Energy taken in the hour that counts in the balance of `party`."""
+
+    party: str
+    energy_mwh: float
+
+
+@dataclass(frozen=True, eq=False)
+class Bill(Message):
+    """What some households owe the sender, or with `credit` what the sender owes them."""
+
+    item: str
+    rows: Ints
+    energy_kwh: Floats
+    amount_eur: Floats
+    credit: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Settlement(Message):
+    """A payment from the sender to the recipient. A negative price makes the amount negative."""
+
+    item: str
+    energy_kwh: float
+    amount_eur: float

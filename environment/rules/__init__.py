@@ -1,0 +1,1 @@
+"""Tariffs, taxes and the pricing of imbalance."""

@@ -1,0 +1,42 @@
+"""The direction of regulation, and what an imbalance costs."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from environment.units import Floats, Ints
+
+SettlementRule = Literal["one_price", "two_price"]
+
+
+def premium_eur_per_mwh(spot: Floats, up: Floats, down: Floats, tolerance: float) -> Floats:
+    """Regulating price less spot: positive in an up hour, negative in a down hour, else zero.
+
+    Published prices differ from spot through currency rounding, so up to `tolerance` counts as none. If
+    both directions were used, the one further from spot stands for the hour.
+    """
+    rise, fall = up - spot, spot - down
+    premium = np.where(rise >= fall, rise, -fall)
+    return np.where(np.maximum(rise, fall) > tolerance, premium, 0.0)
+
+
+@dataclass(frozen=True)
+class ImbalancePrices:
+    """One hour's prices in EUR/MWh for a party that took more than it bought (short), or less (long)."""
+
+    short: float
+    long: float
+
+    @classmethod
+    def under(cls, rule: SettlementRule, spot: float, imbalance_price: float) -> "ImbalancePrices":
+        if rule == "one_price":
+            return cls(imbalance_price, imbalance_price)
+        return cls(max(imbalance_price, spot), min(imbalance_price, spot))
+
+    def price(self, short_mwh: float) -> float:
+        return self.short if short_mwh > 0 else self.long
+
+
+def direction_of(premium: Floats, tolerance: float) -> Ints:
+    return np.asarray(np.sign(premium) * (np.abs(premium) > tolerance)).astype(np.int64)

@@ -1,0 +1,1 @@
+"""The calendar of a run, and the clock that steps through it."""

@@ -1,0 +1,21 @@
+"""The units of time and energy that every package shares, and the arrays that hold them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+STEP_H = 1.0
+HORIZON_H = 24
+"""How far ahead a device plans."""
+KWH_PER_MWH = 1000.0
+HOURS_A_YEAR = 8760
+
+
+def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
+    """The quotient where the denominator is above zero, and `otherwise` elsewhere."""
+    result = np.full(np.broadcast_shapes(numerator.shape, denominator.shape), otherwise)
+    np.divide(numerator, denominator, out=result, where=denominator > 0)
+    return result

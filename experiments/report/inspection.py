@@ -1,0 +1,113 @@
+"""What is understood of a data file, for `flexflock data show`."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from environment.areas import AREAS, MARKET_TIMEZONE
+from environment.data.kinds import KINDS
+from environment.data.readers.meters import MeterSource, read_meters
+from environment.data.readers.series import read
+from environment.data.readers.sessions import SessionSource, read_sessions
+from environment.data.sources import SeriesSource
+from environment.data.tables.cells import quoted
+from environment.data.tables.zones import HOUR_S, as_index
+from environment.schema.errors import InputError, suggest
+from environment.time.calendar import HOUR
+from experiments.scenario.overrides import checked
+
+_OPTIONS = ("area", "column", "timezone", "exchange_rate")
+_MOST_GAPS_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Inspection:
+    name: str
+    unit: str
+    values: "pd.Series[float]"
+    facts: dict[str, str]
+    notices: tuple[str, ...]
+
+    def csv(self) -> str:
+        times = pd.DatetimeIndex(self.values.index)
+        stamps = times.strftime("%Y-%m-%dT%H:%M:%S" + "Z" * bool(times.tz))
+        return "time,value\n" + "".join(f"{t},{value:.10g}\n" for t, value in zip(stamps, self.values, strict=True))
+
+
+def with_options(message: str) -> str:
+    """A message about a scenario's keys, with the options that set them in a terminal."""
+    keys = {*SeriesSource.model_fields, *MeterSource.model_fields, *SessionSource.model_fields}
+
+    def with_option(found: re.Match[str]) -> str:
+        option = f"--{found[1].replace('_', '-')}" if found[1] in _OPTIONS else f"--set {found[1]}=..."
+        return f"{found[0]} ({option})" if found[1] in keys else found[0]
+
+    return re.sub(r"`(\w+)`", with_option, message)
+
+
+def inspect(name: str, keys: Mapping[str, Any], area: str | None) -> Inspection:
+    area = area.strip().upper() if area else None
+    if area not in (None, "SYS", *AREAS):
+        raise InputError(f"there is no area '{area}'. {suggest(str(area), AREAS)}")
+    zone = AREAS[area].timezone if area in AREAS else MARKET_TIMEZONE
+    if name == "meters":
+        return _meters(checked(MeterSource, keys, ""), zone)
+    if name == "sessions":
+        return _sessions(checked(SessionSource, keys, ""), zone)
+    if name not in KINDS:
+        raise InputError(f"there is no series '{name}'. {suggest(name, [*KINDS, 'meters', 'sessions'])}")
+    reading, unit = read(name, checked(SeriesSource, keys, ""), area), KINDS[name].unit
+    stated = ", ".join(reading.units)
+    facts = {
+        "Series": name + f" in {area}" * bool(area),
+        "File": reading.files[0] + f" and {len(reading.files) - 1} more" * (len(reading.files) > 1),
+        "Column": quoted(reading.columns),
+        "Unit": stated if stated == unit else f"{stated}, read as {unit}",
+        "Zone": ", ".join(reading.zones) + f", for {quoted(reading.time_columns)}" * bool(reading.time_columns),
+    }
+    return Inspection(name, unit, reading.values, facts | _hourly_facts(reading.values, unit), reading.notices)
+
+
+def _hourly_facts(values: "pd.Series[float]", unit: str) -> dict[str, str]:
+    times = pd.DatetimeIndex(values.index)
+    lengths = np.asarray((times[1:] - times[:-1]) // HOUR) - 1
+    longest = [n for n in np.argsort(-lengths, kind="stable")[:_MOST_GAPS_SHOWN] if lengths[n]]
+    gaps = "; ".join(f"{lengths[n]} h from {times[n] + HOUR:%Y-%m-%d %H:%M}" for n in longest)
+    count = int((lengths > 0).sum())
+    return {
+        "Period": f"{times[0]:%Y-%m-%d %H:%M} to {times[-1]:%Y-%m-%d %H:%M} UTC",
+        "Hours": f"{len(values)} with a value",
+        "Gaps": f"{count}, of {lengths.sum()} h in all{'. The longest' * (count > len(longest))}: {gaps}"
+        if count
+        else "none",
+        "Mean": f"{values.mean():.3f} {unit}, from {values.min():.6g} to {values.max():.6g}",
+    }
+
+
+def _meters(source: MeterSource, zone: str) -> Inspection:
+    meters = read_meters(source, zone)
+    kwh = pd.DataFrame(meters.kwh, as_index(meters.utc).tz_localize("UTC"), dtype=np.float64)
+    yearly_kwh, mean_kw = kwh.mean() * 8760, kwh.mean(axis=1).dropna()
+    facts = {
+        "Homes": f"{len(meters.homes)}: {quoted(meters.homes, 4)}",
+        "Use": f"{yearly_kwh.mean():.0f} kWh a year; median {yearly_kwh.median():.0f}, highest {yearly_kwh.max():.0f}",
+        "Missing": f"{int(kwh.isna().sum().sum())} of {kwh.size} home-hours",
+    }
+    return Inspection("the mean home's load", "kW", mean_kw, facts | _hourly_facts(mean_kw, "kW"), meters.notices)
+
+
+def _sessions(source: SessionSource, zone: str) -> Inspection:
+    sessions = read_sessions(source, zone)
+    starts = as_index(np.round(sessions.start_h * HOUR_S).astype(np.int64))
+    energy_kwh = pd.Series(sessions.energy_kwh, starts).sort_index()
+    facts = {
+        "Count": f"{len(energy_kwh)} sessions of {len(sessions.users)} user(s)",
+        "Period": f"{starts.min():%Y-%m-%d %H:%M} to {starts.max():%Y-%m-%d %H:%M}, local time",
+        "Stay": f"{np.mean(sessions.end_h - sessions.start_h):.3f} h on average",
+        "Mean": f"{energy_kwh.mean():.3f} kWh, from {energy_kwh.min():.6g} to {energy_kwh.max():.6g}",
+    }
+    return Inspection("energy of each session", "kWh", energy_kwh, facts, sessions.notices)

@@ -1,0 +1,133 @@
+"""What one finished simulation leaves behind, as plain tables that do not keep the model alive."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agents.devices.heating.heater import HeatingFleet
+from agents.households.household import NOT_ENROLLED
+from agents.producers.producer import HydroPlant
+from environment.data.dataset import SYNTHETIC
+from environment.units import KWH_PER_MWH, STEP_H, Floats
+from experiments.simulation import Simulation
+
+_MEANS = ("mean_indoor_c", "cold_degree_hours", "hot_degree_hours", "mean_shortfall_degree_hours")
+_SUMS = ("ev_missing_kwh", "battery_wear_eur")
+_STORES = ("heat_left_kwh", "battery_left_kwh", "ev_pending_kwh", "appliance_pending_kwh", "left_value_eur")
+
+
+@dataclass(frozen=True)
+class Digest:
+    """All that a summary needs of one simulation, in JSON's types."""
+
+    hours: int
+    households: int
+    enrolled: int
+    cash_eur: dict[str, float]
+    figures: dict[str, dict[str, float | None]]
+    """The summary's numbers, by section."""
+    series: dict[str, dict[str, Any]]
+    notices: list[str]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    hourly: pd.DataFrame
+    ledger: pd.DataFrame
+    parameters: pd.DataFrame
+    """A row a household: who it is."""
+    households: pd.DataFrame
+    """A row a household: how it fared."""
+    digest: Digest
+    trace: pd.DataFrame | None
+
+    @classmethod
+    def of(cls, model: Simulation) -> "Outcome":
+        hourly, (parameters, households) = model.hourly.table(), _household_tables(model)
+        if households["mean_indoor_c"].isna().all():
+            hourly["indoor_temperature_c"] = np.nan
+        series = {
+            name: {"source": used.source, "synthetic": used.source == SYNTHETIC, "filled_hours": used.filled_hours}
+            for name, used in sorted(model.data.used.items())
+        }
+        figures = _figures(model, hourly, households)
+        notices = list(dict.fromkeys([*model.data.notices, *model.notices]))
+        sizes = len(hourly), len(households), int(parameters["enrolled"].sum())
+        digest = Digest(*sizes, dict(model.ledger.cash_eur), figures, series, notices)
+        return cls(hourly, model.ledger.table(), parameters, households, digest, model.post.trace())
+
+
+def _household_tables(model: Simulation) -> tuple[pd.DataFrame, pd.DataFrame]:
+    homes = model.households
+    behaviour = homes.by_cohort([cohort.settings.behaviour for cohort in homes.cohorts]).astype(str)
+    who: dict[str, Any] = {
+        "group": homes.by_cohort([cohort.group for cohort in homes.cohorts]).astype(str),
+        "number": homes.rows - np.searchsorted(homes.cohort, homes.cohort),
+        "behaviour": np.where(homes.parameters.get("responsive", 1), behaviour, "passive"),
+        "contract": np.where(homes.contracts.fixed, "fixed", "spot"),
+        "enrolled": homes.aggregator != NOT_ENROLLED,
+        "aggregator": np.array([*homes.aggregators, ""])[homes.aggregator],
+        "feeder": model.dso.feeders.of_household,
+    } | homes.parameters
+    fared = {
+        "bill_eur": homes.bill_eur,
+        "import_kwh": homes.import_kwh,
+        "export_kwh": homes.export_kwh,
+        "peak_kw": homes.peak_kw,
+    }
+    fared |= {f"{item}_eur": 0.0 - homes.paid_eur.get(item, np.zeros(homes.size)) for item in ("compensation", "bonus")}
+    if model.reviews:
+        fared["discomfort_eur"] = model.reviews.discomfort.total_eur
+    fared |= {name: np.full(homes.size, np.nan) for name in _MEANS} | {
+        name: np.zeros(homes.size) for name in _SUMS + _STORES
+    }
+    for name, fleet in model.fleets.items():
+        who[f"has_{name}"] = np.isin(homes.rows, fleet.household)
+        for label, values in fleet.parameters.items():
+            who.setdefault(label, np.full(homes.size, np.nan))[fleet.household] = values
+        for label, values in ({f"{name}_kwh": fleet.energy_kwh} | fleet.outcomes()).items():
+            column = fared.setdefault(label, np.zeros(homes.size))
+            column[fleet.household] = np.nan_to_num(column[fleet.household]) + values
+    fared["left_value_eur"] = _left_value_eur(model, fared)
+    if "pv_kwh" in fared:
+        fared["pv_kwh"] = 0.0 - fared["pv_kwh"]
+    return pd.DataFrame(who, copy=False), pd.DataFrame(
+        fared
+    )  # the parameters are the larger half, and stay as they are
+
+
+def _left_value_eur(model: Simulation, fared: dict[str, Floats]) -> Floats:
+    """What is in store less what is still to be taken, as electricity at the next day's expected import price."""
+    homes = model.households
+    left_kwh = fared["battery_left_kwh"] - fared["ev_pending_kwh"] - fared["appliance_pending_kwh"]
+    for fleet in model.fleets.values():
+        if isinstance(fleet, HeatingFleet) and model.hour:
+            left_kwh[fleet.household] += fared["heat_left_kwh"][fleet.household] / fleet.cop
+    return np.asarray(left_kwh * homes.import_price_eur_per_mwh(homes.rows).mean(axis=1) / KWH_PER_MWH)
+
+
+def _figures(model: Simulation, hourly: pd.DataFrame, households: pd.DataFrame) -> dict[str, dict[str, float | None]]:
+    hydro = [plant for plant in model.producers.values() if isinstance(plant, HydroPlant)]
+    water_mwh = sum(plant.stored_mwh - plant.settings.initial_fill * plant.reservoir_mwh for plant in hydro)
+    sections: dict[str, dict[str, Any]] = {
+        "comfort": {name: households[name].mean() for name in _MEANS}
+        | {name: households[name].sum() for name in _SUMS},
+        "stores": {name: households[name].sum() for name in _STORES} | {"water_left_kwh": water_mwh * KWH_PER_MWH},
+        "peaks": {
+            "load_kw": hourly["load_kwh"].max() / STEP_H,
+            "feeder_loading": hourly["feeder_loading"].max(),
+            "overloaded_feeder_hours": hourly["overloaded_feeders"].sum(),
+        },
+        "energy": {
+            name: hourly[name].sum()
+            for name in ("load_kwh", "production_kwh", "grid_loss_kwh", "up_regulation_kwh", "down_regulation_kwh")
+        }
+        | {f"absolute_{name}": hourly[name].abs().sum() for name in ("imbalance_kwh", "steered_kwh")},
+    }
+    sections |= {name: report() for name, report in sorted(model.reporters.items())}
+    return {
+        section: {name: None if pd.isna(value) else float(value) for name, value in figures.items()}
+        for section, figures in sections.items()
+    }

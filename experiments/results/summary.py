@@ -1,0 +1,108 @@
+"""The summary of a run beside its baseline."""
+
+import json
+from importlib.metadata import version
+from typing import Any
+
+from agents.protocols.addresses import AGGREGATOR
+from experiments.results.outcome import Digest
+from experiments.scenario.schema import Scenario
+
+FORMAT = 1
+_ACTOR_ORDER = (
+    "households.",
+    "aggregator",
+    "competitors.",
+    "retailer",
+    "dso",
+    "tso",
+    "producers.",
+    "",
+    "state",
+    "rest_of_system",
+)
+_NOT_FIGURES = ("format", "seed", "series", "baseline")
+
+
+def actor_rank(actor: str) -> int:
+    """Where an actor stands in a table: households first, the world outside last."""
+    return max((len(start), rank) for rank, start in enumerate(_ACTOR_ORDER) if actor.startswith(start))[1]
+
+
+def summarise(scenario: Scenario, run: Digest, baseline: Digest | None) -> dict[str, Any]:
+    actors = {}
+    for name in sorted(run.cash_eur | (baseline.cash_eur if baseline else {}), key=actor_rank):
+        cash, before = run.cash_eur.get(name, 0.0), baseline.cash_eur.get(name, 0.0) if baseline else None
+        actors[name] = {
+            "cash_eur": cash,
+            "baseline_cash_eur": before,
+            "gain_eur": None if before is None else cash - before,
+        }
+    summary = {
+        "format": FORMAT,
+        "flexflock": version("flexflock"),
+        "area": scenario.area,
+        "start": str(scenario.start),
+        "days": scenario.days,
+        "hours": run.hours,
+        "seed": scenario.seed,
+        "households": run.households,
+        "enrolled": run.enrolled,
+        "strategy": scenario.aggregator.strategy,
+        "foresight": scenario.forecasts.foresight,
+        "baseline": json.loads(json.dumps(scenario.baseline_values(), default=str)) if baseline else None,
+        "series": run.series,
+        "notices": _notices(scenario, run, baseline),
+        "actors": actors,
+    }
+    for section, figures in run.figures.items():
+        before_figures = baseline.figures.get(section, {}) if baseline else {}
+        summary[section] = figures | {f"baseline_{name}": before_figures.get(name) for name in figures}
+    return summary
+
+
+def _notices(scenario: Scenario, run: Digest, baseline: Digest | None) -> list[str]:
+    notices = []
+    if synthetic := [name for name, origin in run.series.items() if origin["synthetic"]]:
+        notices.append(f"Synthetic data, not measured: {', '.join(synthetic)}.")
+    if scenario.forecasts.foresight != "none":
+        notices.append(f"Agents had {scenario.forecasts.foresight} foresight of prices, which real ones lack.")
+    if baseline is run:
+        notices.append("The run is its own baseline, so every gain is zero. Choose a strategy, or fill in [baseline].")
+    notices += _enrolment_notices(scenario)
+    comfort = run.figures["comfort"]
+    if (cold := comfort["cold_degree_hours"] or 0.0) > 0.5:
+        notices.append(f"Heated homes were below their comfort band for {cold:,.1f} degree-hours on average.")
+    if (missing := comfort["ev_missing_kwh"] or 0.0) > 0.5:
+        notices.append(f"Cars left with {missing:,.0f} kWh missing in all.")
+    return notices + run.notices
+
+
+def _enrolment_notices(scenario: Scenario) -> list[str]:
+    notices = []
+    for name, settings in scenario.aggregators.items():
+        rival, groups = name.partition(".")[2], scenario.households.values()
+        if settings.strategy == "none":
+            continue
+        if name == AGGREGATOR and not any(int(group.count * group.enrolled + 0.5) for group in groups):
+            notices.append("Nobody is enrolled with the aggregator. Set `enrolled` in a group of households.")
+        if name != AGGREGATOR and not any(int(g.count * g.enrolled_with.get(rival, 0) + 0.5) for g in groups):
+            notices.append(f"Nobody is enrolled with {name}. Set `enrolled_with` in a group of households.")
+        if not scenario.enrolment and (settings.bonus_step or settings.max_loss_eur is not None):
+            notices.append(f"{name}: `bonus_step` and `max_loss_eur` do nothing without the table [enrolment].")
+    return notices
+
+
+def flat_figures(summary: dict[str, Any]) -> dict[str, float]:
+    """Such as `actors.aggregator.gain_eur` and `peaks.load_kw`. A null becomes NaN."""
+
+    def flatten(table: dict[str, Any], prefix: str) -> dict[str, float]:
+        figures: dict[str, float] = {}
+        for name, value in table.items():
+            if isinstance(value, dict):
+                figures |= flatten(value, f"{prefix}{name}.")
+            elif value is None or isinstance(value, int | float):
+                figures[prefix + name] = float("nan") if value is None else value
+        return figures
+
+    return flatten({name: value for name, value in summary.items() if name not in _NOT_FIGURES}, "")

@@ -1,0 +1,53 @@
+"""The files that a scenario reads, and writing a file whole."""
+
+import hashlib
+import os
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from environment.data.sources import Source, paths_of
+from environment.schema.settings import Settings
+
+DRAFT_SUFFIX = ".partial"
+
+
+def with_sources(table: Any, change: Callable[[Source], Source]) -> Any:
+    """A copy of a scenario, or of a part of one, with every source of data changed."""
+    if isinstance(table, Source):
+        return change(table)
+    if isinstance(table, Settings):
+        changed = {name: with_sources(value, change) for name, value in table if name in table.model_fields_set}
+        return table.model_copy(update=changed)
+    if isinstance(table, dict):
+        return {name: with_sources(value, change) for name, value in table.items()}
+    return table
+
+
+def source_files(scenario: Settings) -> list[Path]:
+    found: list[Path] = []
+
+    def note(source: Source) -> Source:
+        found.extend(paths_of(source))
+        return source
+
+    with_sources(scenario, note)
+    return found
+
+
+def digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def replace_whole(path: Path, write: Callable[[Path], object]) -> None:
+    """Have `write` fill a draft beside the file, and then put that in its place."""
+    draft = path.with_name(f".{uuid.uuid4().hex}{DRAFT_SUFFIX}")
+    try:
+        write(draft)
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,65 @@
+"""Refusing, before anything is built, a scenario that is too large."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from environment.schema.errors import InputError
+from experiments.scenario.schema import Scenario
+
+MOST_HOUSEHOLDS = 10_000_000
+MOST_ACCOUNTS = 10_000
+
+# Fitted to the peak memory of runs of 100,000 and 1,000,000 households, and rounded up. Neighbours and accounts are
+# reckoned from the sizes of their objects.
+_BYTES_TO_START = 450e6
+_BYTES_A_HOUSEHOLD = 1_300
+_BYTES_A_NEIGHBOUR = 300
+_BYTES_A_DEVICE = 1_150
+_BYTES_AN_OFFERING_DEVICE = 500
+_BYTES_AN_ACCOUNT_HOUR = 1_200
+_BYTES_A_TRACED_ACCOUNT_HOUR = 12_000
+_FIXED_ACCOUNTS = 4
+
+
+def _accounts(scenario: Scenario) -> int:
+    consumers = sum(group.count for group in scenario.large_consumers.values())
+    sellers = sum(group.count for group in scenario.strategic.producers.values())
+    return len(scenario.households) + len(scenario.producers) + len(scenario.competitors) + consumers + sellers
+
+
+def estimated_bytes(scenario: Scenario) -> float:
+    total = _BYTES_TO_START
+    active = any(aggregator.strategy != "none" for aggregator in scenario.aggregators.values())
+    own = _BYTES_A_HOUSEHOLD + (_BYTES_A_NEIGHBOUR * scenario.enrolment.neighbours if scenario.enrolment else 0)
+    for group in scenario.households.values():
+        devices = sum(device.share * device.agents_a_household for device, _ in group.devices())
+        offering = active * (1.0 if scenario.enrolment else group.enrolled + sum(group.enrolled_with.values()))
+        total += group.count * (own + devices * (_BYTES_A_DEVICE + offering * _BYTES_AN_OFFERING_DEVICE))
+    account_hours = (_FIXED_ACCOUNTS + _accounts(scenario)) * scenario.days * 24
+    return total + account_hours * (_BYTES_AN_ACCOUNT_HOUR + scenario.trace * _BYTES_A_TRACED_ACCOUNT_HOUR)
+
+
+def memory_bytes() -> float:
+    """The machine's memory, or its container's limit."""
+    limits = [float(psutil.virtual_memory().total)]
+    for file in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(float((Path("/sys/fs/cgroup") / file).read_text()))
+    return min(limits)
+
+
+def check_size(scenario: Scenario) -> None:
+    households = sum(group.count for group in scenario.households.values())
+    needs = f"The run would need about {estimated_bytes(scenario) / 1e9:,.1f} GB"
+    if households > MOST_HOUSEHOLDS:
+        raise InputError(f"households: {households:,} in all, and the limit is {MOST_HOUSEHOLDS:,}. {needs}.")
+    if (accounts := _accounts(scenario)) > MOST_ACCOUNTS:
+        raise InputError(
+            f"{accounts:,} groups, producers and large consumers, and the limit is {MOST_ACCOUNTS:,}. {needs}. "
+            "Join groups, and let distributions tell their households apart."
+        )
+    if estimated_bytes(scenario) > memory_bytes():
+        mend = "Turn `trace` off, or lower" if scenario.trace else "Lower"
+        raise InputError(f"{needs}, and this machine has {memory_bytes() / 1e9:,.1f} GB. {mend} `count` or `days`.")

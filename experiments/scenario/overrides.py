@@ -1,0 +1,120 @@
+"""Dotted keys such as `households.villas.ev.share`, and checking tables against the schema."""
+
+import codecs
+import json
+import re
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from environment.schema.errors import InputError
+from environment.schema.settings import Settings, problems
+
+S = TypeVar("S", bound=Settings)
+_DISTRIBUTIONS = {"uniform", "normal", "choice"}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a TOML file, also as Windows editors save it."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    try:
+        text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    # Old Mac editors end lines with CR alone, and text copied from a page has no-break spaces around its signs.
+    text = re.sub(r"\r(?!\n)", "\n", text)
+    text = re.sub(r"(?m)(^|(?<=[=,{\[]))\xa0+|\xa0+(?=[=}\]#]|\r?$)", " ", text)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        mend = " Write paths with / or in 'single quotes'." if "\\" in text else " Mend the TOML there."
+        raise InputError(f"{path}: {error}.{mend}") from None
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value; anything else is taken as text, so that words and paths need no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """The keys and values of `--set KEY=VALUE`."""
+    values = {}
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        if not equals or not name.strip():
+            raise InputError(f"--set {assignment}: write it as KEY=VALUE, such as days=30.")
+        values[name.strip()] = parse_value(text)
+    return values
+
+
+def split_key(dotted: str) -> list[str]:
+    """The parts of a dotted key. A name with a dot in it is quoted, as in TOML."""
+    if '"' not in dotted:
+        return dotted.split(".")
+    try:
+        table: Any = tomllib.loads(f"{dotted} = 0")
+    except tomllib.TOMLDecodeError:
+        raise InputError(f'{dotted}: not a key. Write it as in TOML, such as households."a.b".count.') from None
+    parts = []
+    while isinstance(table, dict):
+        ((name, table),) = table.items()
+        parts.append(name)
+    return parts
+
+
+def join_key(parts: Sequence[str]) -> str:
+    """The inverse of `split_key`."""
+    plain = not any("." in part or '"' in part for part in parts)
+    return ".".join(part if plain else json.dumps(part, ensure_ascii=False) for part in parts)
+
+
+def overridden(table: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of nested tables with dotted keys set. A value of None removes the key."""
+    result = deepcopy(dict(table))
+    for dotted, value in values.items():
+        *path, last = split_key(dotted)
+        inner = result
+        for name in path:
+            if isinstance(inner.get(name), str | list):  # a bare path, whose other keys are now being set
+                inner[name] = {"file": inner[name]}
+            elif not isinstance(inner.get(name), dict):
+                inner[name] = {}
+            inner = inner[name]
+        if last in _DISTRIBUTIONS and last not in inner:
+            inner.clear()
+        if value is None:
+            inner.pop(last, None)
+        else:
+            inner[last] = deepcopy(value)
+    return result
+
+
+def checked(schema: type[S], table: Mapping[str, Any], origin: str, folder: Path = Path()) -> S:
+    """Validate a table. `origin` names it in errors, and its paths are relative to `folder`."""
+    try:
+        return schema.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        lines = [": ".join(part for part in (origin, path, problem) if part) for path, problem in problems(error)]
+        raise InputError("\n".join(lines)) from None
+
+
+def flattened(table: Mapping[str, Any], path: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Nested tables as dotted keys. Keys at the top may already be dotted."""
+    values: dict[str, Any] = {}
+    for name, value in table.items():
+        parts = (*path, name) if path else tuple(split_key(name))
+        if isinstance(value, dict) and value:
+            values |= flattened(value, parts)
+        else:
+            values[join_key(parts)] = value
+    return values

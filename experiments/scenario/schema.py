@@ -1,0 +1,164 @@
+"""The scenario: every setting of one run."""
+
+import os
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+from pydantic import field_validator, model_validator
+
+from agents.aggregator.settings import AggregatorSettings
+from agents.aggregator.strategy import STRATEGIES
+from agents.dso.operator import DsoSettings
+from agents.households.enrolment.settings import EnrolmentSettings
+from agents.large_consumer import LargeConsumerSettings
+from agents.population import GroupSettings
+from agents.producers.producer import ProducerSettings
+from agents.protocols.addresses import AGGREGATOR, COMPETITORS
+from agents.retailer.retailer import RetailerSettings
+from agents.strategic.settings import StrategicSettings
+from environment.areas import AreaCode
+from environment.data.sources import DataSettings
+from environment.markets.balancing import BalancingSettings
+from environment.markets.day_ahead import DayAheadSettings
+from environment.markets.intraday import IntradaySettings
+from environment.markets.reserve import ReserveSettings
+from environment.model import ForecastSettings
+from environment.rules.taxes import TaxSettings
+from environment.schema.errors import InputError, suggest
+from environment.schema.settings import KeyedError, Settings, key
+from experiments.scenario.bundled import bundled_scenarios
+from experiments.scenario.overrides import checked, flattened, join_key, overridden, read_toml, split_key
+
+FORMAT = 1
+_NAMED_TABLES = ("households", "producers", "large_consumers", COMPETITORS)
+
+
+class MarketSettings(Settings):
+    day_ahead: DayAheadSettings = key(DayAheadSettings(), "")
+    intraday: IntradaySettings | None = key(None, "The intraday market. It is off unless this table is given.")
+    balancing: BalancingSettings = key(BalancingSettings(), "")
+    reserve: ReserveSettings = key(ReserveSettings(), "")
+
+
+class Scenario(Settings):
+    """Load one with `Scenario.load`, and vary it with `with_values`."""
+
+    format: int = key(FORMAT, "The version of this file format.")
+    area: AreaCode = key("DK2", "The bidding area.")
+    start: date = key(date(2021, 1, 1), "The first market day.", ge=date(1980, 1, 1), le=date(2100, 1, 1))
+    days: int = key(365, "Number of market days.", ge=1, le=7320)
+    seed: int = key(1, "Every random draw follows from it.", ge=0, lt=2**63)
+    trace: bool = key(False, "Whether to record every message in trace.parquet.")
+    data: DataSettings = key(DataSettings(), "")
+    households: dict[str, GroupSettings] = key({}, "A group of households, under a name of your choice.")
+    producers: dict[str, ProducerSettings] = key({}, "A power plant, under a name of your choice.")
+    large_consumers: dict[str, LargeConsumerSettings] = key({}, "A group of factories, under a name of your choice.")
+    aggregator: AggregatorSettings = key(AggregatorSettings(), "")
+    competitors: dict[str, AggregatorSettings] = key({}, "A further aggregator, with the keys of [aggregator].")
+    enrolment: EnrolmentSettings | None = key(
+        None, "Households join, leave and change aggregator. They do not unless this table is given."
+    )
+    strategic: StrategicSettings = key(StrategicSettings(), "Agents who set quantities on the intraday market.")
+    retailer: RetailerSettings = key(RetailerSettings(), "")
+    dso: DsoSettings = key(DsoSettings(), "")
+    taxes: TaxSettings = key(TaxSettings(), "")
+    markets: MarketSettings = key(MarketSettings(), "")
+    forecasts: ForecastSettings = key(ForecastSettings(), "")
+    baseline: dict[str, Any] = key({}, "Keys that differ in the baseline, besides the aggregators being idle.")
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, version: int) -> int:
+        if version != FORMAT:
+            raise ValueError(f"this Flexflock reads format {FORMAT}, not {version}. Upgrade it, or correct the number.")
+        return version
+
+    @property
+    def aggregators(self) -> dict[str, AggregatorSettings]:
+        """The aggregator and its competitors, by their names in the ledger."""
+        rivals = {f"{COMPETITORS}.{name}": rival for name, rival in sorted(self.competitors.items())}
+        return {AGGREGATOR: self.aggregator} | rivals
+
+    @model_validator(mode="after")
+    def _check_enrolment(self) -> Self:
+        for name, group in self.households.items():
+            for rival in sorted(group.enrolled_with.keys() - self.competitors.keys()):
+                mend = suggest(rival, self.competitors) if self.competitors else f"Add [{COMPETITORS}.{rival}]."
+                raise KeyedError(f"households.{name}.enrolled_with", f"no competitor is named '{rival}'. {mend}")
+        for name, settings in self.aggregators.items():
+            if self.enrolment and not STRATEGIES[settings.strategy].follows_members:
+                able = ", ".join(sorted(each for each, kind in STRATEGIES.items() if kind.follows_members))
+                problem = f"{settings.strategy} cannot follow members who come and go. Remove [enrolment], or choose"
+                raise KeyedError(f"{name}.strategy", f"{problem} one of {able}.")
+        return self
+
+    @property
+    def has_strategic_agents(self) -> bool:
+        routed = any(group.route for group in self.large_consumers.values())
+        return routed or bool(self.strategic.aggregator or self.strategic.producers)
+
+    @model_validator(mode="after")
+    def _check_strategic_agents(self) -> Self:
+        intraday, aggregator = self.markets.intraday, self.strategic.aggregator
+        if self.has_strategic_agents and not (intraday and intraday.demand_slope_eur_per_mwh2):
+            problem = "strategic agents need a demand curve. Give demand_intercept_eur_per_mwh and its slope here."
+            raise KeyedError("markets.intraday", problem)
+        for name, group in self.large_consumers.items():
+            if group.route == "cooperative" and not self.strategic.cooperative:
+                raise KeyedError(
+                    f"large_consumers.{name}.route", "there is no cooperative. Add [strategic.cooperative]."
+                )
+            if group.route == "aggregator" and (not aggregator or aggregator.shifts):
+                problem = "no aggregator takes clients. Add [strategic.aggregator], without `shifts`."
+                raise KeyedError(f"large_consumers.{name}.route", problem)
+        return self
+
+    @classmethod
+    def load(cls, source: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Self:
+        """Read a TOML file, or the bundled scenario of that name, and set the dotted keys in `values`."""
+        path, bundled = Path(source), bundled_scenarios()
+        if not path.is_file():
+            if str(source) not in bundled:
+                raise InputError(
+                    f"{source}: no such scenario file, and no bundled one. {suggest(str(source), bundled)}"
+                )
+            path = bundled[str(source)]
+        scenario = checked(cls, read_toml(path), str(source), path.parent)
+        if values:
+            scenario = scenario.with_values(values, origin=f"{source} with --set")
+        scenario.baseline_scenario(f"{source}: baseline")
+        return scenario
+
+    def with_values(self, values: Mapping[str, Any], *, origin: str = "") -> Self:
+        """A copy with dotted keys set, or with None removed. Paths are relative to the working directory."""
+        table = self.model_dump(exclude_unset=True)
+        for dotted, value in values.items():
+            section, *rest = split_key(dotted)
+            # A misspelt name would otherwise quietly add a group.
+            if section in _NAMED_TABLES and len(rest) > 1 and rest[0] not in table.get(section, {}):
+                hint = suggest(rest[0], table.get(section, {})) if table.get(section) else ""
+                problem = f"{dotted}: there is no '{rest[0]}'. {hint} To add it, set {section}.{rest[0]} to a table."
+                raise InputError(f"{origin}: {problem}" if origin else problem)
+            table = overridden(table, {dotted: value})
+        return checked(type(self), table, origin)
+
+    def baseline_values(self) -> dict[str, Any]:
+        """The dotted keys that the baseline sets."""
+        rivals = {join_key([COMPETITORS, name, "strategy"]): "none" for name in self.competitors}
+        return {"aggregator.strategy": "none"} | rivals | flattened(self.baseline)
+
+    def baseline_scenario(self, origin: str = "baseline") -> Self:
+        """The same agents, weather and luck, with all aggregators idle and the keys of `[baseline]` set."""
+        values = self.baseline_values()
+        if fixed := {"area", "start", "days", "seed", "data"} & {split_key(dotted)[0] for dotted in values}:
+            raise InputError(f"{origin}: {min(fixed)} must be the same as in the run. Remove it.")
+        return self.with_values(values | {"baseline": None}, origin=origin)
+
+    def to_toml(self) -> str:
+        """Every key resolved, with absolute paths."""
+        table = self.model_dump(exclude_none=True)
+        tax, vat = self.taxes.rates(self.area[:2])
+        return tomli_w.dumps(table | {"taxes": {"electricity_eur_per_mwh": tax, "vat": vat}})

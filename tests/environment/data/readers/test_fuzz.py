@@ -1,0 +1,124 @@
+"""However a table is damaged, only the product's own error may come out. FLEXFLOCK_FUZZ_ROUNDS lengthens the search."""
+
+import io
+import os
+import random
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from environment import InputError
+from environment.data.readers.meters import MeterSource, read_meters
+from environment.data.readers.series import read_series
+from environment.data.readers.sessions import SessionSource, read_sessions
+from environment.data.sources import SeriesSource
+
+ROUNDS = int(os.environ.get("FLEXFLOCK_FUZZ_ROUNDS", "25"))
+SPLINTERS = [
+    *(
+        b"",
+        b'"',
+        b";",
+        b",",
+        b"\t",
+        b"\n",
+        b"\r",
+        b"\0",
+        b"\xff",
+        b"\xff\xfe",
+        b"-",
+        b":",
+        b".",
+        b" ",
+        b"T",
+        b"Z",
+        b"<",
+        b"{",
+        b"[",
+    ),
+    *(
+        b"9999",
+        b"0000",
+        b"1e999",
+        b"9" * 400,
+        b"nan",
+        b"inf",
+        b"null",
+        b"+25:00",
+        b"24:00",
+        b"UTC",
+        b"CET",
+        b"[" * 3000,
+    ),
+    *(b'<td colspan="999999999">', b'<td rowspan="x">', b"\xc2\xb2", b"\xd9\xa3", b"31.02.2021", b"(EUR/MWh)"),
+]
+TIMES = pd.date_range("2021-10-30", periods=60, freq="h", tz="UTC")
+LOCAL = TIMES.tz_convert("Europe/Oslo")
+VALUES = np.arange(60) * 1.25
+PLAIN = pd.DataFrame({"HourUTC": TIMES.tz_localize(None), "PriceArea": "DK2", "SpotPriceEUR": VALUES})
+
+
+def written(method, **options):
+    buffer = io.BytesIO()
+    method(buffer, index=False, **options)
+    return buffer.getvalue()
+
+
+def prices(file):
+    assert np.isfinite(read_series("spot_price", SeriesSource(file=file), "DK2")).all()
+
+
+def samples():
+    spans = [f"{time:%d.%m.%Y %H:%M} - {time + pd.Timedelta(hours=1):%d.%m.%Y %H:%M}" for time in LOCAL]
+    yearly = pd.DataFrame(
+        {"": LOCAL.strftime("%d-%m-%Y"), "Hours": [f"{h:02} - {(h + 1) % 24:02}" for h in LOCAL.hour], "DK2": VALUES}
+    )
+    homes = pd.DataFrame({"id": np.tile(["a", "b"], 60), "time UTC": TIMES.repeat(2), "energy (kWh)": 0.5})
+    trips = pd.DataFrame(
+        {"User_ID": "a", "Start_plugin": TIMES[::6].tz_localize(None), "Duration_hours": 3, "El_kWh": 7}
+    )
+    return {
+        "energinet.csv": (written(PLAIN.to_csv, sep=";", decimal=","), prices),
+        "entsoe.csv": (written(pd.DataFrame({"MTU (CET/CEST)": spans, "Price [EUR/MWh]": VALUES}).to_csv), prices),
+        "yearly.csv": (b"Elspot Prices in EUR/MWh\n" + written(yearly.to_csv), prices),
+        "page.xls": (PLAIN.to_html(index=False).encode(), prices),
+        "records.json": (b'{"records":%s}' % PLAIN.to_json(orient="records", date_format="iso").encode(), prices),
+        "book.xlsx": (written(PLAIN.to_excel), prices),
+        "table.parquet": (written(PLAIN.to_parquet), prices),
+        "meters.csv": (written(homes.to_csv), lambda file: read_meters(MeterSource(file=file), "Europe/Oslo")),
+        "sessions.csv": (written(trips.to_csv), lambda file: read_sessions(SessionSource(file=file), "Europe/Oslo")),
+    }
+
+
+def damaged(content, luck):
+    if content.startswith(b"PK") and luck.random() < 0.7:
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(io.BytesIO(content)) as whole, zipfile.ZipFile(buffer, "w") as copy:
+            for name in whole.namelist():
+                copy.writestr(name, damaged(whole.read(name), luck) if "sheet1" in name else whole.read(name))
+        return buffer.getvalue()
+    content = bytearray(content)
+    for _ in range(luck.randint(1, 4)):
+        place = luck.randrange(min(len(content), luck.choice([120, 10**9])) + 1)
+        content[place : place + luck.choice([0, 1, 1, 4, 40, 10**6])] = luck.choice(SPLINTERS)
+    return bytes(content)
+
+
+@pytest.mark.parametrize("name", list(samples()))
+def test_damaged_tables(tmp_path, name):
+    content, read = samples()[name]
+    (tmp_path / name).write_bytes(content)
+    read(tmp_path / name)
+    luck, escaped = random.Random(name), {}
+    for number in range(ROUNDS):
+        file = tmp_path / f"{number}-{name}"
+        file.write_bytes(damaged(content, luck))
+        try:
+            read(file)
+        except InputError:
+            pass
+        except Exception as error:
+            escaped[repr(error)[:100]] = file
+    assert escaped == {}

@@ -1,0 +1,155 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from environment import InputError
+from experiments import Results, run
+from experiments.results.folder import writing
+from tests.cli import flexflock
+from tests.helpers import busy_scenario, scenario
+
+SMALL = ("--set", "days=2", "--set", "households.houses.count=20", "--set", "households.flats.count=5")
+
+
+def test_run_writes_the_folder_and_prints_who_gains(tmp_path):
+    status, printed, _ = flexflock("run", *SMALL, "--out", tmp_path / "out", "--csv")
+    assert status == 0
+    assert all(text in printed for text in ("Gain, EUR", "households.houses", "Synthetic", "report.html"))
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert (summary["format"], summary["hours"], summary["households"]) == (1, 48, 25)
+    assert set(summary["actors"]["aggregator"]) == {"cash_eur", "baseline_cash_eur", "gain_eur"}
+    ledger = pd.read_parquet(tmp_path / "out/ledger.parquet")
+    assert list(ledger) == ["time", "payer", "payee", "item", "energy_kwh", "amount_eur"]
+    assert len(pd.read_csv(tmp_path / "out/ledger.csv")) == len(ledger)
+    html = (tmp_path / "out/report.html").read_text()
+    headings = ["Who gains", "Load and price", "The average day", "Comfort", "Market activity"]
+    assert sorted(headings, key=lambda heading: html.index(f"<h2>{heading}")) == headings
+    assert html.count("data:image/png") == 5
+
+
+def test_the_resolved_scenario_gives_the_same_result(tmp_path):
+    first = run(busy_scenario(days=1, baseline={"households": {"homes": {"behaviour": "passive"}}}))
+    first.save(tmp_path / "first", report=False)
+    assert "loss_at_capacity" in first.scenario_toml
+    again, loaded = run(tmp_path / "first/scenario.toml"), Results.load(tmp_path / "first")
+    assert again.summary == loaded.summary == first.summary
+    pd.testing.assert_frame_equal(again.households, loaded.households, check_exact=True)
+
+
+def test_without_a_baseline_there_are_no_gains(tmp_path):
+    assert flexflock("run", *SMALL, "--no-baseline", "--out", tmp_path / "out")[0] == 0
+    results = Results.load(tmp_path / "out")
+    assert results.summary["actors"]["aggregator"]["gain_eur"] is None
+    assert results.baseline_hourly is None
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("dayz = 3", "dayz: unknown key. Did you mean 'days'?"), ("days = 3\narea = DK2", "line 2"), (None, "no such")],
+)
+def test_bad_input_ends_with_status_2_and_no_folder(tmp_path, text, message):
+    if text:
+        (tmp_path / "bad.toml").write_text(text)
+    status, _, error = flexflock("run", tmp_path / "bad.toml", "--out", tmp_path / "out")
+    assert status == 2
+    assert "bad.toml" in error
+    assert message in error
+    assert not (tmp_path / "out").exists()
+
+
+def test_init_writes_a_scenario_that_runs_and_never_overwrites(tmp_path):
+    file = tmp_path / "mine.toml"
+    assert flexflock("init", file)[0] == 0
+    assert flexflock("run", file, "--set", "days=1", "--no-report", "--out", tmp_path / "out")[0] == 0
+    file.write_text("mine")
+    assert flexflock("init", file)[0] == 2
+    assert file.read_text() == "mine"
+
+
+def test_list_names_scenarios_and_strategies():
+    printed = flexflock("list")[1]
+    assert "winter-month" in printed
+    assert "balancing" in printed
+
+
+def test_the_benchmark_prints_a_ratio_and_a_rate():
+    printed = flexflock("benchmark", "--quick")[1]
+    assert "warm-started highspy" in printed
+    assert "household-hours/s" in printed
+
+
+def test_users_names_stay_text(tmp_path):
+    name = '=1+1<script>$x^$"'
+    run(scenario(days=1).with_values({"households": {name: {"count": 2}}})).save(tmp_path / "out", csv=True)
+    assert "<script>" not in (tmp_path / "out/report.html").read_text()
+    assert pd.read_csv(tmp_path / "out/households.csv")["group"][0] == f"'{name}"
+    assert Results.load(tmp_path / "out").households["group"][0] == name
+
+
+def write(folder, **files):
+    with writing(folder) as draft:
+        for name, text in files.items():
+            (draft / name).write_text(text)
+
+
+def contents(folder):
+    return {path.name: path.read_text() for path in folder.rglob("[!.]*") if path.is_file()}
+
+
+def test_a_new_result_replaces_the_old_and_keeps_the_users_files(tmp_path):
+    write(tmp_path / "out", a="old", b="old")
+    (tmp_path / "out/notes").mkdir()
+    (tmp_path / "out/notes/mine").write_text("mine")
+    write(tmp_path / "out", a="new")
+    assert contents(tmp_path) == {"a": "new", "mine": "mine"}
+
+
+def test_other_peoples_files_are_never_overwritten(tmp_path):
+    write(tmp_path / "out", a="old")
+    (tmp_path / "out/b").write_text("mine")
+    with pytest.raises(InputError, match="would be overwritten"):
+        write(tmp_path / "out", b="new")
+    (tmp_path / "out/a").write_text("edited")
+    with pytest.raises(InputError, match="was changed"):
+        write(tmp_path / "out", a="new")
+    with pytest.raises(InputError, match="other files than the results"):
+        write(tmp_path, a="new")
+    assert contents(tmp_path) == {"a": "edited", "b": "mine"}
+
+
+def test_a_failure_while_writing_leaves_the_earlier_result_whole(tmp_path):
+    write(tmp_path / "out", a="old")
+    with pytest.raises(InputError, match="untouched"):
+        write(tmp_path / "out", a="new", **{"no/folder": "x"})
+    assert contents(tmp_path) == {"a": "old"}
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+def test_compare_names_the_keys_and_figures_that_differ(tmp_path):
+    for count in (2, 3):
+        run(scenario({"count": count}, days=1)).save(tmp_path / str(count), report=False)
+    printed = flexflock("compare", tmp_path / "2", tmp_path / "3")[1]
+    assert all(text in printed for text in ("households.homes.count", "peaks.load_kw"))
+    assert "hours " not in printed
+    assert flexflock("compare", tmp_path / "2", tmp_path)[0] == 2
+
+
+def test_a_kill_while_writing_leaves_the_earlier_result_whole(tmp_path):
+    write(tmp_path / "out", a="old")
+    script = (
+        "import os, pathlib, signal, sys; from experiments.folder import writing\n"
+        "with writing(pathlib.Path(sys.argv[1])) as draft:\n"
+        "    (draft / 'a').write_text('new'); os.kill(os.getpid(), signal.SIGKILL)"
+    )
+    assert subprocess.run([sys.executable, "-c", script, tmp_path / "out"], check=False).returncode == -9
+    assert contents(tmp_path / "out") == {"a": "old"}
+    write(tmp_path / "out", a="newer")
+    assert contents(tmp_path / "out") == {"a": "newer"}
+
+
+def test_help_loads_none_of_the_heavy_libraries():
+    script = "import sys, experiments.cli; print({'numpy', 'pandas', 'mesa', 'numba', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
