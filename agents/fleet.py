@@ -45,6 +45,15 @@ class Member(Agent):
         """The name of its group of households in the scenario."""
         return str(self.fleet.cohorts[self.fleet.cohort[self.row]].group)
 
+    def fixed_names(self) -> set[str]:
+        cohort = self.fleet.cohorts[self.fleet.cohort[self.row]]
+        return {*type(self.fleet.table_of(cohort)).model_fields, *vars(self.fleet)}
+
+    def remove(self) -> None:
+        """Take it out of the model. Its row stays, and takes no more power."""
+        self.fleet.disconnect(self.row)
+        super().remove()
+
 
 @dataclass(frozen=True)
 class Cohort:
@@ -62,6 +71,8 @@ class Fleet:
     """The columns of all agents of one kind, group after group."""
 
     agent_class: ClassVar[type[Member]]
+    rating_columns: ClassVar[tuple[str, ...]] = ()
+    """The columns that say how much power a row can take. They become zero when its agent is removed."""
 
     def __init__(self, model: World, name: str, cohorts: list[Cohort]) -> None:
         self.model = model
@@ -70,6 +81,8 @@ class Fleet:
         self.cohort: Ints = np.repeat(np.arange(len(cohorts)), [len(c.households) for c in cohorts])
         self.size = len(self.cohort)
         self.rows: Ints = np.arange(self.size)
+        self.connected: Bools = np.ones(self.size, bool)
+        """Whose agent has not been removed."""
         self.draws = Draws(np.concatenate([np.zeros(0, np.uint64), *(cohort.draws.keys for cohort in cohorts)]))
         self.parameters: dict[str, Floats] = {}
         """The columns that were drawn, by their names in the table of households."""
@@ -77,6 +90,12 @@ class Fleet:
 
     def changed(self) -> None:
         """Called when a column was written through an agent: drop whatever is derived from columns."""
+
+    def disconnect(self, row: int) -> None:
+        """Make a row take and give nothing from the coming hour on."""
+        self.connected[row] = False
+        for name in self.rating_columns:
+            getattr(self, name)[row] = 0
 
     def table_of(self, cohort: Cohort) -> VaryingSettings:
         """The table that holds this fleet's keys."""

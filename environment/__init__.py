@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING
 from environment.moved import on_first_use
 
 __all__ = ["Award", "Bid", "ControlSignal", "InputError", "MeterReading", "Offer", "Phase", "Settings", "Settlement"]
-__all__ += ["key"]
+__all__ += ["Order", "key"]
 
 if TYPE_CHECKING:
     from environment.messaging.messages import Award, Bid, ControlSignal, MeterReading, Offer, Settlement
     from environment.schema.errors import InputError
     from environment.schema.settings import Settings, key
-    from environment.time.clock import Phase
+    from environment.time.clock import Order, Phase
 else:
     _HOMES = dict.fromkeys(__all__, "messaging.messages") | {
         "InputError": "schema.errors",
+        "Order": "time.clock",
         "Phase": "time.clock",
         "Settings": "schema.settings",
         "key": "schema.settings",

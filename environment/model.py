@@ -1,6 +1,9 @@
 """The Mesa model that holds the clock, the post, the ledger and the data."""
 
+import sys
+import warnings
 from collections.abc import Callable
+from difflib import get_close_matches
 
 import mesa
 import simpy
@@ -15,6 +18,9 @@ from environment.recorder import Recorder
 from environment.streams import Streams
 from environment.time.calendar import Calendar
 from environment.time.clock import Clock, Phase
+
+_SET_ON_ALL = frozenset({"model", "unique_id", "pos", "fleet", "row"})
+"""Passed unchecked, since a city has millions of agents to make."""
 
 
 class ForecastSettings(WeatherForecastSettings, PriceForecastSettings):
@@ -65,12 +71,31 @@ class World(mesa.Model):  # type: ignore[misc]
         """The hour under way, counted from 0; between steps, the next to run."""
         return self.clock.hour
 
+    @property
+    def running(self) -> bool:
+        """Whether hours are left, and nobody has set this to False."""
+        return self._running and self.hour < self.calendar.hours
+
+    @running.setter
+    def running(self, value: bool) -> None:
+        self._running = value
+
     def step(self) -> None:
-        """Advance the SimPy environment by one hour."""
+        """Advance the SimPy environment to the end of the hour."""
         if self.hour >= self.calendar.hours:
             raise RuntimeError(f"The run has ended: it has {self.calendar.hours} hours. Step while `running`.")
         self.clock.advance()
-        self.running = self.hour < self.calendar.hours
+
+    def advance_to(self, phase: Phase) -> None:
+        """Run until this phase is the next to come, in this hour or a later one. `step` finishes the hour."""
+        while not self.clock.is_to_come(phase):
+            self.step()
+        self.clock.advance(until=phase)
+
+    def notify(self, notice: str) -> None:
+        """Add to `notices`, unless it is there."""
+        if notice not in self.notices:
+            self.notices.append(notice)
 
     def register_agent(self, agent: mesa.Agent) -> None:
         # Mesa 3.3 numbers agents in a class-level dict keyed by model, which would keep every model alive.
@@ -84,7 +109,29 @@ class World(mesa.Model):  # type: ignore[misc]
 
 
 class Agent(mesa.Agent):  # type: ignore[misc]
+    """A Mesa agent that does not take a misspelt attribute for a new one."""
+
     model: World
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name not in _SET_ON_ALL and not name.startswith("_") and not hasattr(self, name):
+            set_by_itself = sys._getframe(1).f_locals.get("self") is self
+            if not set_by_itself:
+                self._check_new(name)
+        super().__setattr__(name, value)
+
+    def fixed_names(self) -> set[str]:
+        """The keys that describe it in a scenario. Those that are no attributes cannot be set on the agent."""
+        return set(getattr(type(getattr(self, "settings", None)), "model_fields", ()))
+
+    def _check_new(self, name: str) -> None:
+        kind, known = type(self).__name__, [each for each in dir(self) if not each.startswith("_")]
+        if name in self.fixed_names():
+            raise AttributeError(f"'{name}' cannot be set on one {kind}. Set it in the scenario.")
+        advice = f"To keep a value of your own on it, name it '_{name}'."
+        if near := get_close_matches(name, known, n=1, cutoff=0.75):
+            raise AttributeError(f"{kind} has no attribute '{name}'. Did you mean '{near[0]}'? {advice}")
+        warnings.warn(f"{kind} has no attribute '{name}', so the model will not read it. {advice}", stacklevel=3)
 
 
 class Actor(Agent):
@@ -98,3 +145,9 @@ class Actor(Agent):
     @property
     def cash_eur(self) -> float:
         return self.model.ledger.cash_eur[self.name]
+
+    def remove(self) -> None:
+        """Refused until the run has ended, because its positions and contracts would go on without it."""
+        if self.model.running:
+            raise RuntimeError(f"{self.name} is a party to the markets, and cannot leave a run. Change the scenario.")
+        super().remove()

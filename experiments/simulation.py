@@ -1,9 +1,12 @@
 """A scenario built into a Mesa model."""
 
 import os
+import sys
+import traceback
 from typing import Any
 
 import mesa
+import numpy as np
 
 from agents.aggregator.aggregator import Aggregator
 from agents.dso.operator import Dso
@@ -23,17 +26,37 @@ from environment.markets.balancing import BalancingMarket
 from environment.markets.day_ahead import DayAheadMarket
 from environment.markets.intraday import IntradayMarket
 from environment.model import World
+from environment.schema.errors import InputError
 from environment.time.calendar import Calendar
 from experiments.scenario.bundled import DEFAULT_SCENARIO
 from experiments.scenario.limits import check_size
 from experiments.scenario.schema import Scenario
+
+_SEEDS_BETWEEN_ITERATIONS = 1_000_000
+
+
+def _batch_iteration() -> int:
+    """Which of its `iterations` Mesa's `batch_run` is building a model for, or 0. It does not tell the model."""
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        if frame.f_globals.get("__name__") == "mesa.batchrunner":
+            return int(frame.f_locals.get("iteration", 0))
+    return 0
+
+
+def _chosen_seed(seed: int | None, rng: int | np.random.Generator | np.random.SeedSequence | None, usual: int) -> int:
+    if rng is None:
+        return (usual if seed is None else int(seed)) + _SEEDS_BETWEEN_ITERATIONS * _batch_iteration()
+    if seed is not None:
+        raise InputError("`seed` and `rng` are two names for one thing. Give one of them.")
+    return int(rng if isinstance(rng, int | np.integer) else np.random.default_rng(rng).integers(2**63))
 
 
 class Simulation(World):
     """One run, without a baseline. `step()` advances an hour, and `run_model()` goes to the end.
 
     `dataset` stands in for the scenario's `[data]`: series that are already loaded, or drawn.
-    Other keyword arguments set dotted keys of the scenario, which lets `mesa.batch_run` vary any of them.
+    `rng` is Mesa's name for `seed`. Other keyword arguments set dotted keys of the scenario, which lets
+    `mesa.batch_run` vary any of them.
     """
 
     scenario = None  # hides Mesa 3.5's property of the same name
@@ -42,14 +65,16 @@ class Simulation(World):
         self,
         scenario: Scenario | str | os.PathLike[str] = DEFAULT_SCENARIO,
         *,
-        seed: int | None = None,
+        rng: int | np.random.Generator | np.random.SeedSequence | None = None,
         threads: int | None = None,
         dataset: Dataset | None = None,
         **values: Any,
     ) -> None:
         scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
-        if values := values | ({} if seed is None else {"seed": int(seed)}):
-            scenario = scenario.with_values(values)
+        # `seed` is not named above, or Mesa 3.5's batch_run would overwrite it with None.
+        seed = _chosen_seed(values.pop("seed", None), rng, scenario.seed)
+        if values or seed != scenario.seed:
+            scenario = scenario.with_values(values | {"seed": seed})
         check_size(scenario)
         calendar = Calendar(AREAS[scenario.area], scenario.start, scenario.days)
         data = dataset or load_dataset(scenario.data, calendar, scenario.seed)

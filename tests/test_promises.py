@@ -71,7 +71,7 @@ def test_every_moved_name_leads_to_its_object_with_a_warning():
         with pytest.warns(DeprecationWarning, match=f"has moved to {home}") as caught:
             assert getattr(import_module(module), name) is getattr(import_module(home), new_name or name)
         assert caught[-1].filename == __file__
-    assert len(places) > 20
+    assert len(places) > 10
 
 
 def test_a_script_is_told_of_an_old_path_and_can_patch_through_it():

@@ -21,7 +21,7 @@ from environment.messaging.messages import Award, BalanceReport, Bid, Bill, Cont
 from environment.model import Actor
 from environment.schema.errors import InputError
 from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
+from environment.time.clock import Order, Phase
 from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints
 
 
@@ -76,6 +76,7 @@ class Aggregator(Actor):
         model.post.listen(name, Award, self._take_award)
         model.post.listen(name, MeterReading, self._take_reading)
         model.post.listen(name, ImbalanceStatement, self._take_statement)
+        model.clock.every_hour(Phase.OFFERS, name, self._pool_offers, Order.LATE)
         model.clock.every_hour(Phase.BALANCING_BIDS, name, self._bid)
         model.clock.every_hour(Phase.CONTROL, name, self._control)
         model.clock.every_hour(Phase.METERING, name, self._report_delivery)
@@ -156,9 +157,11 @@ class Aggregator(Actor):
         self.model.hourly.add("offered_down_kwh", offer.down.power_kw.sum() * STEP_H)
 
     def _bid(self, hour: int) -> None:
-        self.pool, self._offers = Pool(self._offers), []
-        self.awarded_kw = self._award_premium_eur = self._traded_mwh = 0.0
         self.strategy.bid(hour)
+
+    def _pool_offers(self, hour: int) -> None:
+        self.pool, self._offers = Pool(sorted(self._offers, key=lambda offer: offer.sender)), []
+        self.awarded_kw = self._award_premium_eur = self._traded_mwh = 0.0
 
     def _take_award(self, award: Award) -> None:
         if award.sender == BALANCING:

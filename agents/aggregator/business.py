@@ -8,7 +8,7 @@ from agents.protocols.addresses import HOUSEHOLDS
 from agents.protocols.membership import BonusTerms, Poll
 from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.model import World
-from environment.time.clock import Phase
+from environment.time.clock import Order, Phase
 from environment.units import HOURS_A_YEAR, Floats
 
 _MEMORY = 0.7
@@ -58,7 +58,7 @@ class Business:
 
     def publish(self) -> None:
         """Add its own columns to the hourly table, and its own section to the summary."""
-        self._model.clock.every_hour(Phase.TAXES, "", self._record)
+        self._model.clock.every_hour(Phase.TAXES, self._name, self._record, Order.EARLY)
         self._model.reporters[self._name] = self._report
 
     def close_accounts(self) -> Floats:

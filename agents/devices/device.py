@@ -175,7 +175,7 @@ class DeviceFleet(Fleet, ABC):
         if np.isnan(wanted_kw).any():
             culprit = self.behaviours[self.behaviour[np.argmax(np.isnan(wanted_kw))]]
             raise ValueError(f"{type(culprit).__name__} gave no number for {self.name} in hour {hour}.")
-        self.planned_kw = self.feasible_kw(wanted_kw)
+        self.planned_kw = self.feasible_kw(wanted_kw) * self.connected
         self.power_kw = self.planned_kw.copy()
         self.households.planned_kw[self.household] += self.planned_kw
 
@@ -186,7 +186,7 @@ class DeviceFleet(Fleet, ABC):
 
     def _offer(self, hour: int) -> None:
         self._offered = {}
-        offering = self.households.offering[self.household]
+        offering = self.households.offering[self.household] & self.connected
         if not offering.any():
             return
         for index, aggregator in enumerate(self.households.aggregators):
@@ -222,7 +222,7 @@ class DeviceFleet(Fleet, ABC):
     def _obey(self, signal: ControlSignal) -> None:
         homes = self.household[signal.rows]
         enrolled = self.households.aggregator[homes] == self.households.aggregators.index(signal.sender)
-        willing = enrolled & ~self.households.overrides(homes)
+        willing = enrolled & self.connected[signal.rows] & ~self.households.overrides(homes)
         rows = signal.rows[willing]
         self.power_kw[rows] = self.follow(rows, signal.power_kw[willing])
 

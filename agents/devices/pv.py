@@ -39,6 +39,7 @@ class PvSettings(DeviceSettings):
 
 class SolarPanels(DeviceFleet):
     agent_class = SolarPanel
+    rating_columns = ("peak_kw",)
     load_column = "pv_kwh"
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:

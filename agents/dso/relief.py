@@ -16,7 +16,7 @@ from environment.messaging.messages import MeterReading
 from environment.model import World
 from environment.schema.settings import Settings, key
 from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
+from environment.time.clock import Order, Phase
 from environment.units import KWH_PER_MWH, STEP_H, Floats
 
 _COLUMNS = ("relief_committed_kwh", "relief_called_kwh", "relief_delivered_kwh")
@@ -56,7 +56,7 @@ class ReliefContract:
         model.post.listen(DSO, ReliefBaseline, self._take_baseline)
         model.post.listen(DSO, ReliefReading, self._take_reading)
         model.post.listen(DSO, MeterReading, self._take_meters)
-        model.clock.every_day(Phase.SCHEDULES, DSO, self._order)
+        model.clock.every_day(Phase.SCHEDULES, DSO, self._order, Order.LAST)  # once the batteries have scheduled
         model.clock.every_hour(Phase.ACTIVATION, DSO, self._call)
         model.clock.every_hour(Phase.SETTLEMENT, DSO, self._settle)
         prices = settings.price_eur_per_mwh, settings.penalty_eur_per_mwh

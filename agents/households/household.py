@@ -23,7 +23,7 @@ from environment.schema.distributions import Varying, VaryingSettings, varying
 from environment.schema.errors import InputError
 from environment.schema.settings import key
 from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
+from environment.time.clock import Order, Phase
 from environment.units import HORIZON_H, KWH_PER_MWH, STEP_H, Bools, Floats, Ints
 
 NOT_ENROLLED = -1
@@ -74,7 +74,13 @@ class Household(Member):
     def devices(self) -> dict[str, Member]:
         """Its devices by kind, such as `ev`."""
         found = ((fleet, np.flatnonzero(fleet.household == self.row)) for fleet in self.fleet.devices.values())
-        return {fleet.name: fleet.agents[rows[0]] for fleet, rows in found if len(rows)}
+        return {fleet.name: fleet.agents[rows[0]] for fleet, rows in found if fleet.connected[rows].any()}
+
+    def remove(self) -> None:
+        """Take it out of the model, with its devices."""
+        for device in self.devices.values():
+            device.remove()
+        super().remove()
 
 
 class Connected(Protocol):
@@ -85,6 +91,7 @@ class Connected(Protocol):
     size: int
     household: Ints
     agents: list[Member]
+    connected: Bools
     planned_kw: Floats
     power_kw: Floats
 
@@ -96,6 +103,7 @@ class Connected(Protocol):
 
 class Households(Fleet):
     agent_class = Household
+    rating_columns = ("base_load_kwh_per_year",)
 
     def __init__(self, model: World, cohorts: list[Cohort], tariff: TariffSettings, taxes: TaxSettings) -> None:
         super().__init__(model, HOUSEHOLDS, cohorts)
@@ -155,7 +163,7 @@ class Households(Fleet):
             model.ledger.open(account)
         model.hourly.declare("load_kwh", *LOAD_COLUMNS)
         model.post.listen(HOUSEHOLDS, Bill, self._pay)
-        model.clock.every_hour(Phase.HABITS, "", self._live)
+        model.clock.every_hour(Phase.HABITS, HOUSEHOLDS, self._live, Order.EARLY)
         model.clock.every_hour(Phase.METERING, HOUSEHOLDS, self._read_meters)
         model.clock.every_hour(Phase.TAXES, HOUSEHOLDS, self._pay_taxes)
         model.clock.every_day(Phase.DECLARATIONS, HOUSEHOLDS, self._declare)

@@ -17,7 +17,7 @@ from agents.strategic.producer import StrategicProducer
 from agents.strategic.settings import StrategicSettings
 from environment.markets.auction import Outside
 from environment.markets.intraday import INTRADAY, IntradayMarket
-from environment.time.clock import Phase
+from environment.time.clock import Order, Phase
 from environment.units import Floats
 
 _TOLERANCE = 1e-10
@@ -26,8 +26,6 @@ _IMPACT_TOLERANCE = 1e-6
 _PROBE = 1e-3
 """The share of all sales by which the leaders' are varied to measure their impact."""
 _PATIENCE = 30
-_LAST = "~"
-"""As the owner of an action, it comes after every name: the other traders' bids are in the book."""
 
 
 class UnsettledError(Exception):
@@ -90,8 +88,8 @@ class QuantityGame:
         self._luck = {player.name: model.streams.draws(f"review/{player.name}", 1) for player in self.players}
         self._prices: Floats | None = None
         model.reporters["strategic"] = self._report
-        model.clock.every_hour(Phase.INTRADAY_BIDS, _LAST, self._play)
-        model.clock.every_hour(Phase.METERING, _LAST, self._review)
+        model.clock.every_hour(Phase.INTRADAY_BIDS, INTRADAY, self._play, Order.LATE)  # once the others have bid
+        model.clock.every_hour(Phase.METERING, INTRADAY, self._review, Order.LATE)
 
     def _play(self, now: int) -> None:
         hours = np.arange(now + 1, now + 1 + self.settings.period_h)

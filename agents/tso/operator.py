@@ -11,7 +11,7 @@ from environment.markets.reserve import ReserveMarket, ReserveSettings
 from environment.messaging.messages import BalanceReport
 from environment.model import Actor, World
 from environment.rules.regulation import ImbalancePrices
-from environment.time.clock import Phase
+from environment.time.clock import Order, Phase
 from environment.units import KWH_PER_MWH
 
 
@@ -30,7 +30,7 @@ class Tso(Actor):
         model.hourly.declare(*prices, "up_regulation_kwh", "down_regulation_kwh", "imbalance_kwh")
         model.post.listen(TSO, BalanceReport, self._take_report)
         model.clock.every_hour(Phase.ACTIVATION, TSO, self._activate)
-        model.clock.every_hour(Phase.SETTLEMENT, TSO, self._settle)
+        model.clock.every_hour(Phase.SETTLEMENT, TSO, self._settle, Order.LATE)  # once every party has reported
 
     def _take_report(self, report: BalanceReport) -> None:
         self._metered_mwh[report.party] += report.energy_mwh

@@ -17,7 +17,7 @@ from agents.protocols.relief import (
 )
 from environment.schema.settings import Settings, key
 from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
+from environment.time.clock import Order, Phase
 from environment.units import HORIZON_H, Floats, Ints
 
 
@@ -44,9 +44,8 @@ class ReliefSeller:
         model.post.listen(aggregator.name, ReliefOrder, self._commit)
         model.post.listen(aggregator.name, ReliefCall, self._take_call)
         model.post.listen(aggregator.name, ReliefStatement, self._take_statement)
-        # The longer name comes after the aggregator's own, which pools the offers.
-        model.clock.every_hour(Phase.BALANCING_BIDS, f"{aggregator.name}.relief", self._declare)
-        model.clock.every_hour(Phase.METERING, f"{aggregator.name}.relief", self._report)
+        model.clock.every_hour(Phase.BALANCING_BIDS, aggregator.name, self._declare, Order.LATE)
+        model.clock.every_hour(Phase.METERING, aggregator.name, self._report)
         model.post.send(ReliefApplication(aggregator.name, DSO))
 
     def reserved_kw(self) -> Floats:

@@ -28,7 +28,7 @@ from environment.markets.reserve import (
 from environment.messaging.messages import BalanceReport
 from environment.schema.settings import Settings, key
 from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
+from environment.time.clock import Order, Phase
 from environment.units import KWH_PER_MWH, STEP_H, Floats, ratio
 
 _FIRST_GUESS_EUR_PER_MW = 20.0
@@ -79,7 +79,7 @@ class ReserveService:
         self.min_price_eur_per_mw: float | Floats = settings.min_price_eur_per_mw
         """A strategy may raise it to what a MW would earn elsewhere: one number, or products by tomorrow's hours.
 
-        It is read first in the phase `SCHEDULES`: set it there under the owner "", or earlier.
+        It is read first in the phase `SCHEDULES`: set it there with `Order.EARLY`, or before.
         """
         self.gain_eur = 0.0
         """All that reserve has earned so far, before the bonus."""
@@ -93,10 +93,9 @@ class ReserveService:
         model.post.listen(name, ReserveNeeds, self._cover)
         model.post.listen(name, ReserveReading, self._report_delivery)
         model.post.listen(name, ReserveStatement, self._reckon)
-        # The owners' names put the call before the batteries' schedules, and the duties after the auction.
-        model.clock.every_day(Phase.SCHEDULES, f"/{name}", self._call)
+        model.clock.every_day(Phase.SCHEDULES, name, self._call)
         model.clock.every_day(Phase.RESERVE_BIDS, name, self._bid)
-        model.clock.every_day(Phase.RESERVE_RESULTS, f"{RESERVE}/{name}", self._hand_out)
+        model.clock.every_day(Phase.RESERVE_RESULTS, name, self._hand_out, Order.LATE)
 
     def proposed_kw(self, day: MarketDay) -> Floats:
         """Between the batteries' schedules and the auction: what they propose for each hour, over both products."""

@@ -20,7 +20,7 @@ from environment.markets.reserve import FCR_N, PRODUCTS
 from environment.messaging.messages import Flexibility
 from environment.schema.settings import Settings, key
 from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
+from environment.time.clock import Order, Phase
 from environment.units import KWH_PER_MWH, STEP_H, Floats
 
 Service = Literal["reserve", "relief", "day_ahead", "intraday", "balancing"]
@@ -67,11 +67,10 @@ class Stacked(Strategy, name="stacked"):
         self._battery_offers = {sign: UsualOffer(guess) for sign in _SIGNS}
         self._pool_offer = UsualOffer(guess)
         model.hourly.declare(*(f"signalled_{use}_kwh" for use in (*SERVICES[1:], "imbalance")))
-        # An empty name comes first in its phase, before the services act.
-        model.clock.every_hour(Phase.INTRADAY_BIDS, "", self._tell_trader)
+        model.clock.every_hour(Phase.INTRADAY_BIDS, name, self._tell_trader, Order.EARLY)
         if settings.opportunity_costs:
-            model.clock.every_day(Phase.SCHEDULES, "", self._price_reserve)
-            model.clock.every_day(Phase.SCHEDULES, "", self._price_relief)
+            model.clock.every_day(Phase.SCHEDULES, name, self._price_reserve, Order.EARLY)
+            model.clock.every_day(Phase.SCHEDULES, name, self._price_relief, Order.EARLY)
             if self.trader:
                 self.trader.worth_elsewhere = self._balancing_worth
 

@@ -29,7 +29,7 @@ class StorageBidding(Strategy, name="storage_bidding"):
         self.model.hourly.declare("storage_schedule_kwh")
         self.model.post.listen(aggregator.name, StorageReport, self._take_report)
         self.model.post.listen(aggregator.name, StorageAward, self._take_award)
-        self.model.clock.every_day(Phase.DAY_AHEAD_BIDS, f"{aggregator.name}.storage", self._bid_store)
+        self.model.clock.every_day(Phase.DAY_AHEAD_BIDS, aggregator.name, self._bid_store)
 
     def _take_report(self, report: StorageReport) -> None:
         self._report, self._rows = report, report.rows

@@ -66,6 +66,7 @@ class ApplianceSettings(DeviceSettings):
 
 class Appliances(DeviceFleet):
     load_column = "appliance_kwh"
+    rating_columns = ("profile_kw", "runs_per_week")
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households, name, cohorts)

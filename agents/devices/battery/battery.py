@@ -90,6 +90,7 @@ class BatterySettings(DeviceSettings):
 
 class Batteries(DeviceFleet):
     agent_class = Battery
+    rating_columns = ("max_power_kw",)
     load_column = "battery_kwh"
     plan_phase = Phase.STORAGE_PLANS
     is_noticed = False

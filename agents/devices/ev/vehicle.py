@@ -58,6 +58,7 @@ class EvSettings(DeviceSettings):
 
 class ElectricVehicles(DeviceFleet):
     agent_class = ElectricVehicle
+    rating_columns = ("charger_kw", "need_kwh")
     load_column = "ev_kwh"
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
@@ -113,7 +114,7 @@ class ElectricVehicles(DeviceFleet):
         if (day := int(self.model.calendar.local_day[hour])) != self._day:
             self._day = day
             self._stays = self._stays_on(day)
-        now = np.flatnonzero(self._stays.arrival == hour)
+        now = np.flatnonzero((self._stays.arrival == hour) & self.connected[self._stays.rows])
         rows = self._stays.rows[now]
         np.add.at(self.need_kwh, rows, self._stays.need_kwh[now])
         np.maximum.at(self.hours_to_departure, rows, np.maximum(self._stays.departure[now] - hour, 1))

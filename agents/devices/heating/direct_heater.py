@@ -31,6 +31,7 @@ class DirectHeaterSettings(DeviceSettings):
 
 class DirectHeaters(HeatingFleet):
     agent_class = DirectHeater
+    rating_columns = ("max_power_kw",)
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households, name, cohorts)

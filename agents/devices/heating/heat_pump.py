@@ -50,6 +50,7 @@ class HeatPumpSettings(DeviceSettings):
 
 class HeatPumps(HeatingFleet):
     agent_class = HeatPump
+    rating_columns = ("capacity_kw", "backup_kw")
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households, name, cohorts)

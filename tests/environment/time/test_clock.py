@@ -6,7 +6,7 @@ import pytest
 from environment.areas import AREAS
 from environment.rules.tariffs import TariffSettings
 from environment.time.calendar import Calendar
-from environment.time.clock import Clock, Phase
+from environment.time.clock import Clock, Order, Phase
 
 
 @pytest.mark.parametrize(("start", "lengths"), [(date(2021, 3, 27), [24, 23, 24]), (date(2021, 10, 30), [24, 25, 24])])
@@ -43,3 +43,11 @@ def test_time_of_use_hours_are_local_and_may_span_midnight():
     calendar = Calendar(AREAS["FI"], date(2021, 6, 1), 1)
     fee = TariffSettings(kind="time_of_use", high_from_hour=22, high_until_hour=2).energy_fee_eur_per_mwh(calendar)
     assert calendar.local_hour[np.flatnonzero(fee[:24] == 90)].tolist() == [1, 22, 23, 0]
+
+
+def test_order_goes_before_names():
+    clock, seen = Clock(Calendar(AREAS["SE3"], date(2021, 1, 1), 1)), []
+    for name, order in [("a", Order.LAST), ("b", Order.LATE), ("c", Order.NORMAL), ("d", Order.EARLY)]:
+        clock.every_hour(Phase.PLANS, name, lambda hour, name=name: seen.append(name), order)
+    clock.advance()
+    assert seen == ["d", "c", "b", "a"]

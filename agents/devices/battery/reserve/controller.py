@@ -19,7 +19,7 @@ from agents.protocols.reserve import (
 from environment.markets.activation import ActivationShares
 from environment.markets.reserve import FCR_D, FCR_N, PRODUCTS, ReserveSettings
 from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
+from environment.time.clock import Order, Phase
 from environment.units import KWH_PER_MWH, STEP_H, Bools, Floats, Ints
 
 _NEGLIGIBLE_KW = 1e-9
@@ -67,12 +67,10 @@ class Controller:
         model.post.listen(fleet.name, ReserveCall, self._take_call)
         model.post.listen(fleet.name, ReserveDuty, self._take_duty)
         model.post.listen(fleet.name, ReserveCover, self._take_cover)
-        after_the_fleet = f"{fleet.name}/reserve"
-        model.clock.every_day(Phase.SCHEDULES, fleet.name, self._schedule)
-        model.clock.every_hour(Phase.STORAGE_PLANS, after_the_fleet, self._hold)
-        # An empty name comes first in the phase: after every control signal, and before the batteries act.
-        model.clock.every_hour(Phase.PHYSICS, "", self._respond)
-        model.clock.every_hour(Phase.PHYSICS, after_the_fleet, self._meter)
+        model.clock.every_day(Phase.SCHEDULES, fleet.name, self._schedule, Order.LATE)  # after the calls
+        model.clock.every_hour(Phase.STORAGE_PLANS, fleet.name, self._hold, Order.LATE)
+        model.clock.every_hour(Phase.PHYSICS, fleet.name, self._respond, Order.EARLY)
+        model.clock.every_hour(Phase.PHYSICS, fleet.name, self._meter, Order.LATE)
         model.reporters["battery_sites"] = self.figures
 
     def numbers(self, rows: Ints) -> Floats:
