@@ -5,7 +5,7 @@ import numpy as np
 from agents.protocols.addresses import DSO, TSO
 from agents.protocols.cable_losses import AreaOutlook, LossSaving, SteeredLoad
 from environment.grid.cable import Cable
-from environment.knowledge.daily_profile import LastWeek
+from environment.knowledge.daily_profile import DailyProfile
 from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH
 from environment.messaging.messages import Award, BalanceReport, Bid, MeterReading
 from environment.time.calendar import MarketDay
@@ -24,7 +24,7 @@ class CableLosses:
         """The losses so far, at the spot price."""
         # Each of these has a row with steering and a row without.
         self._steered_mw, self._bought_mwh, self._loss_mwh = np.zeros((3, 2, model.calendar.hours))
-        self._unsteered = LastWeek(model.calendar.local_hour, 1)
+        self._unsteered = DailyProfile(model.calendar.local_hour, 1)
         model.positions.set_limits(DSO, np.inf, 0.0)
         model.hourly.declare("area_load_kwh", "area_wind_kwh", "cable_loss_kwh")
         model.reporters["cable"] = self._report

@@ -11,7 +11,7 @@ from agents.forecasting.feeder_load import FeederForecast
 from agents.protocols.addresses import DSO
 from agents.protocols.relief import ReliefBaseline, ReliefCall, ReliefOrder, ReliefReading, ReliefStatement, ReliefTerms
 from environment.grid.feeders import Feeders
-from environment.knowledge.daily_profile import LastWeek
+from environment.knowledge.daily_profile import DailyProfile
 from environment.messaging.messages import MeterReading
 from environment.model import World
 from environment.schema.settings import Settings, key
@@ -48,7 +48,7 @@ class ReliefContract:
         self.committed_kw: dict[int, Floats] = {}
         """By coming hour."""
         self._unrelieved = FeederForecast(model, feeders.count)
-        self._rest = LastWeek(model.calendar.local_hour, feeders.count)
+        self._rest = DailyProfile(model.calendar.local_hour, feeders.count)
         self._rest_kw = np.zeros(feeders.count)
         model.hourly.declare(*_COLUMNS)
         model.reporters["relief"] = self._report

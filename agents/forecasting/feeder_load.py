@@ -1,11 +1,8 @@
-"""The last week of an hourly quantity, as a forecast of it.
-
-Each keeps some columns of numbers, such as one a feeder. Forecasts are hours by columns, and 0 for what was never seen.
-"""
+"""Tomorrow's load on each feeder, from the last week's."""
 
 import numpy as np
 
-from environment.knowledge.daily_profile import LastWeek
+from environment.knowledge.daily_profile import DailyProfile
 from environment.model import World
 from environment.time.calendar import MarketDay
 from environment.units import Floats
@@ -21,13 +18,13 @@ class FeederForecast:
 
     def __init__(self, model: World, columns: int) -> None:
         self._model = model
-        self._weeks = [LastWeek(model.calendar.local_hour.copy(), columns) for _ in range(2)]
+        self._weeks = [DailyProfile(model.calendar.local_hour.copy(), columns) for _ in range(2)]
         self._errors = np.zeros(2)
 
     def add(self, hour: int, values: Floats) -> None:
         """For an hour of a day that was forecast."""
         for index, week in enumerate(self._weeks):
-            self._errors[index] += np.square(week.usual(slice(hour, hour + 1)) - values).sum()
+            self._errors[index] += np.square(week.usual(hour) - values).sum()
             week.add(hour, values)
 
     def of(self, day: MarketDay, cautious: bool) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from environment.data.borrowing import Lender
 from environment.data.readers.meters import MeterSource
+from environment.knowledge.daily_profile import FadingProfile
 from environment.schema.errors import InputError
 from environment.time.calendar import Calendar
 from environment.units import HOURS_A_YEAR, Bools, Floats, Ints, ratio
@@ -41,8 +42,8 @@ class MeteredLoad:
         own_dates = lender.wall_hour[self._hours[0, run]] // 24 == self._timeline.local_day[run]
         self.notices = [*lender.notices, *_notices(source, count, homes, own_dates, int(borrowed[0][1][run].max()))]
 
-        self._usual = np.zeros((len(copies), 2, 24))
-        self._seen = np.zeros((len(copies), 2, 24))
+        slots = self._timeline.local_hour + 24 * self._timeline.day_off
+        self._profile = FadingProfile(slots, len(copies), _LEARNING_RATE, guess_days=0)
         for hour in range(_HISTORY_H - 1):
             self._learn(hour)
 
@@ -55,12 +56,11 @@ class MeteredLoad:
 
     def usual(self, rows: Ints, hours: slice, standard: Floats) -> Floats:
         """Rows by hours: the recent mean for the hour and kind of day. Before any reading, the standard profile."""
-        own = rows - self.rows.start
-        hour, day_off = self._timeline.local_hour[_HISTORY_H:][hours], self._timeline.day_off[_HISTORY_H:][hours]
-        kind = np.where(self._seen[:, day_off * 1, hour] > 0, day_off, ~day_off) * 1
-        copies = np.arange(len(kind))[:, None]
-        usual, seen = self._usual[copies, kind, hour], self._seen[copies, kind, hour] > 0
-        return np.where(seen[self._copy[own]], usual[self._copy[own]], standard * self._first_guess[own, None])
+        own, profile = rows - self.rows.start, self._profile
+        copies, slots = self._copy[own, None], profile.slots[_HISTORY_H:][hours]
+        slots = np.where(profile.days_seen[slots, copies], slots, (slots + 24) % 48)  # or else the other kind of day
+        guess = standard * self._first_guess[own, None]
+        return np.where(profile.days_seen[slots, copies], profile.values[slots, copies], guess)
 
     def _relative(self, hour: int) -> Floats:
         return np.asarray(self._kwh[self._hours[self._shift, hour], self._home] * self._per_kw)
@@ -68,10 +68,8 @@ class MeteredLoad:
     def _learn(self, hour: int) -> None:
         # The weeks before the run may be borrowed from the file's end, which the run has yet to reach.
         past = (hour >= _HISTORY_H) | (self._hours[:, hour] < self._hours[:, _HISTORY_H])[self._shift]
-        slot = (past, int(self._timeline.day_off[hour]), int(self._timeline.local_hour[hour]))
-        self._seen[slot] += 1
-        rate = np.maximum(1 / self._seen[slot], _LEARNING_RATE)
-        self._usual[slot] += rate * (self._relative(hour)[past] - self._usual[slot])
+        error = self._relative(hour) - self._profile.usual(hour)
+        self._profile.correct(hour, error[past], np.flatnonzero(past))
 
 
 def _notices(source: MeterSource, count: int, homes: int, own_dates: Bools, off_season_days: int) -> list[str]:

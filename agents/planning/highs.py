@@ -6,6 +6,7 @@ from scipy.sparse import csc_array
 
 from agents.planning.problems import HeatingProblem
 from agents.planning.simplex import BLOCKS, COLD_PENALTY, HOT_PENALTY, HOURS, MEAN_PENALTY, ROWS
+from environment.programme import optimum, quiet_highs
 from environment.units import Floats
 
 _COLUMNS = 4 * HOURS + BLOCKS  # compressor, backup, too cold, too hot, and each block's shortfall
@@ -20,21 +21,15 @@ def column_costs(problem: HeatingProblem, house: int) -> Floats:
     return np.concatenate([np.where(price < 0, mean, price / cop), np.where(price < 0, mean, price), penalties])
 
 
-def quiet_highs() -> highspy.Highs:
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)  # HiGHS keeps a process's first count, so all our solvers ask for the same
-    highs.setOptionValue("presolve", "off")
-    return highs
-
-
 class HighsHouse:
     """One house on HiGHS. Its basis is kept from hour to hour, so that each solve starts from the last."""
 
     def __init__(self, highs: highspy.Highs | None = None) -> None:
         """Houses may share a solver, if each is loaded, run and read before the next."""
-        self.highs = highs or quiet_highs()
+        self.highs = highs or quiet_highs(presolve="off")
         self._basis = None
+        # Once and not at each run, which is timed.
+        highspy.Highs.resetGlobalScheduler(True)
 
     def load(self, problem: HeatingProblem, house: int) -> None:
         lag = np.subtract.outer(np.arange(HOURS), np.arange(HOURS))
@@ -64,9 +59,7 @@ class HighsHouse:
         self.highs.run()
 
     def heat_kw(self, keep_basis: bool = True) -> Floats:
-        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            raise ArithmeticError(f"HiGHS ended with {self.highs.getModelStatus()}.")
+        columns = optimum(self.highs)
         if keep_basis:
             self._basis = self.highs.getBasis()
-        columns = np.array(self.highs.getSolution().col_value)
         return np.asarray(columns[:HOURS] + columns[HOURS : 2 * HOURS])

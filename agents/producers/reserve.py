@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from agents.aggregator.services.reserve import expected_eur_per_mw
 from agents.protocols.addresses import TSO
 from environment.markets.activation import ActivationShares
 from environment.markets.reserve import (
@@ -15,6 +14,7 @@ from environment.markets.reserve import (
     ReserveEnquiry,
     ReserveStatement,
     ReserveTerms,
+    expected_eur_per_mw,
 )
 from environment.model import World
 from environment.time.calendar import MarketDay

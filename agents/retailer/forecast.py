@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from environment.knowledge.daily_profile import FadingProfile
 from environment.model import World
 from environment.time.calendar import MarketDay
 from environment.units import Floats
@@ -52,52 +53,50 @@ class SupplyForecast:
 
     def __init__(self, model: World, learning_rate: float, learns_price_response: bool) -> None:
         self.model = model
-        self._rate = learning_rate
         features = _SHAPE_FEATURES if learns_price_response else 0
         hours = model.calendar.hours
         self._profile_mwh = np.zeros(hours)
-        self._correction_mwh, self._days_seen = np.zeros(24), np.zeros(24)
         self._expected_shape = np.zeros((hours, features))
-        self._usual_expected, self._usual_published = np.zeros((24, features)), np.zeros((24, features))
-        """The shapes, averaged as the correction is: their effect is already in it."""
+        self._correction_mwh, self._usual_expected, self._usual_published = (
+            FadingProfile(model.calendar.local_hour, columns, learning_rate, 1 if learning_rate else np.inf)
+            for columns in (1, features, features)
+        )
+        """The shapes are averaged as the correction is, since their usual effect is already in it."""
         self._day_ahead, self._intraday = Regression(features), Regression(features + 1)
         self._learns_prices = learns_price_response
         self._error_mwh = 0.0
         self._revised_from: dict[int, Floats] = {}
 
     def day_ahead_mwh(self, day: MarketDay, profile_mwh: Floats) -> Floats:
+        """The forecast at the day-ahead gate, from the day's standard profile."""
         self._profile_mwh[day.hours] = profile_mwh
-        local = self.model.calendar.local_hour[day.hours]
-        forecast_mwh: Floats = profile_mwh + self._correction_mwh[local]
+        forecast_mwh: Floats = profile_mwh + self._correction_mwh.usual(day.hours)[:, 0]
         if self._learns_prices:
             shape = self._expected_shape[day.hours] = price_shape(self.model.prices.spot(day.start, len(day)))
-            forecast_mwh += (shape - self._usual_expected[local]) @ self._day_ahead.weights()
+            forecast_mwh += (shape - self._usual_expected.usual(day.hours)) @ self._day_ahead.weights()
         return forecast_mwh
 
     def revise_mwh(self, hour: int) -> float:
         """The forecast at an hour's intraday gate."""
-        local = self.model.calendar.local_hour[hour]
-        features = np.append(self._published_shape(hour) - self._usual_published[local], self._error_mwh)
-        self._revised_from[hour] = features
-        return float(self._profile_mwh[hour] + self._correction_mwh[local] + features @ self._intraday.weights())
+        features = self._revised_from[hour] = np.append(self._unusual_published(hour), self._error_mwh)
+        usual_mwh = self._profile_mwh[hour] + self._correction_mwh.usual(hour)[0]
+        return float(usual_mwh + features @ self._intraday.weights())
 
     def learn(self, hour: int, load_mwh: float) -> None:
-        local = self.model.calendar.local_hour[hour]
-        self._days_seen[local] += 1
-        # The first days count as in a plain mean, so that the first guess fades fast.
-        weight = max(self._rate, 1 / (1 + float(self._days_seen[local]))) if self._rate else 0.0
-        self._error_mwh = float(load_mwh - self._profile_mwh[hour] - self._correction_mwh[local])
-        self._correction_mwh[local] += weight * self._error_mwh
+        """Take in what the customers took in an hour."""
+        self._error_mwh = float(load_mwh - self._profile_mwh[hour] - self._correction_mwh.usual(hour)[0])
+        self._correction_mwh.correct(hour, self._error_mwh)
         if hour in self._revised_from:
             self._intraday.add(self._revised_from.pop(hour), self._error_mwh)
         if self._learns_prices:
-            unusual = self._expected_shape[hour] - self._usual_expected[local]
+            unusual = self._expected_shape[hour] - self._usual_expected.usual(hour)
             self._day_ahead.add(unusual, self._error_mwh)
-            self._usual_expected[local] += weight * unusual
-            self._usual_published[local] += weight * (self._published_shape(hour) - self._usual_published[local])
+            self._usual_expected.correct(hour, unusual)
+            self._usual_published.correct(hour, self._unusual_published(hour))
 
-    def _published_shape(self, hour: int) -> Floats:
+    def _unusual_published(self, hour: int) -> Floats:
         if not self._learns_prices:
             return np.zeros(0)
-        day = self.model.calendar.days[self.model.calendar.market_day[hour]]
-        return np.asarray(price_shape(self.model.prices.spot(day.start, len(day)))[hour - day.start])
+        day = self.model.calendar.day_of(hour)
+        shape = price_shape(self.model.prices.spot(day.start, len(day)))[hour - day.start]
+        return np.asarray(shape - self._usual_published.usual(hour))

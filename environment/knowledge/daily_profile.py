@@ -1,34 +1,88 @@
-"""What recent days were like."""
+"""The forecast "this hour, lately": an hour is expected to be as the same hour was on recent days.
+
+A profile keeps some columns of numbers, such as one a feeder, and its forecasts are hours by columns. `slots` says
+for each hour which others it is like: usually those of the same local hour.
+"""
+
+from copy import copy
+from typing import Self
 
 import numpy as np
 
 from environment.units import Floats, Ints
 
-_DAYS = 7
+Hours = int | slice | Ints
 
 
-class LastWeek:
-    """Compares each hour with those of the same slot, from 0 to 23: usually the local hour."""
+class DailyProfile:
+    """Remembers each slot's last `days` values. What was never seen is expected to be 0."""
 
-    def __init__(self, slots: Ints, columns: int) -> None:
+    def __init__(self, slots: Ints, columns: int, days: int = 7) -> None:
         self.slots = slots
-        self._values = np.zeros((24, _DAYS, columns))
-        self._seen = np.zeros(24, np.int64)
+        self._values = np.zeros((max(int(slots.max()) + 1, 24), days, columns))
+        self._seen = np.zeros(len(self._values), np.int64)
 
-    def add(self, hour: int, values: Floats | float) -> None:
-        slot = self.slots[hour]
-        self._values[slot, self._seen[slot] % _DAYS] = values
-        self._seen[slot] += 1
+    def of(self, columns: Ints) -> Self:
+        """A copy that holds only these columns."""
+        part = copy(self)
+        part._values, part._seen = self._values[..., columns], self._seen.copy()
+        return part
+
+    def add(self, hours: Hours, values: Floats | float) -> None:
+        """Take in one hour, or several of different slots."""
+        slots = self.slots[hours]
+        self._values[slots, self._seen[slots] % self._values.shape[1]] = values
+        self._seen[slots] += 1
+
+    def days_seen(self, hours: Hours) -> Ints:
+        """How many values each hour's forecast rests on."""
+        return np.asarray(np.minimum(self._seen[self.slots[hours]], self._values.shape[1]))
+
+    def remembered(self, hours: Hours) -> Floats:
+        """Hours by days by columns, with the days in no set order."""
+        return np.asarray(self._values[self.slots[hours]])
+
+    def usual(self, hours: Hours) -> Floats:
+        """The mean of the remembered days."""
+        return np.asarray(self.remembered(hours).sum(axis=-2) / np.maximum(self.days_seen(hours), 1)[..., None])
+
+    def highest(self, hours: Hours) -> Floats:
+        """The most of the remembered days."""
+        return np.asarray(self.remembered(hours).max(axis=-2))
 
     def following(self, last: Floats, hour: int) -> Floats:
         """For the hour that comes after the values `last`: as they were, and changed as they usually do."""
-        if not (hour and self._seen[self.slots[hour]]):
-            return last
-        return np.asarray(last + np.diff(self.usual(slice(hour - 1, hour + 1)), axis=0)[0])
+        return last + (self.usual(hour) - self.usual(hour - 1)) if hour and self.days_seen(hour) else last
 
-    def usual(self, hours: slice) -> Floats:
-        slots = self.slots[hours]
-        return np.asarray(self._values[slots].sum(axis=1) / np.clip(self._seen[slots], 1, _DAYS)[:, None])
 
-    def highest(self, hours: slice) -> Floats:
-        return np.asarray(self._values[self.slots[hours]].max(axis=1))
+class FadingProfile:
+    """The same in one number a slot, for many columns: the newest day weighs `rate`, and older ones fade.
+
+    The first days count as in a plain mean, in which the first guess, `values`, stands for `guess_days` of them.
+    """
+
+    def __init__(self, slots: Ints, columns: int, rate: float, guess_days: float) -> None:
+        self.slots = slots
+        self.values, self.days_seen = np.zeros((2, max(int(slots.max()) + 1, 24), columns))
+        """Slots by columns."""
+        self._rate, self._guess_days = rate, guess_days
+
+    def usual(self, hours: Hours) -> Floats:
+        """The weighted mean of the days so far."""
+        return np.asarray(self.values[self.slots[hours]])
+
+    def correct(self, hour: int, error: Floats | float, columns: Ints | slice = slice(None)) -> None:
+        """Take in an hour, by how far it lay above `usual`."""
+        cells = self.slots[hour], columns
+        self.days_seen[cells] += 1
+        self.values[cells] += np.maximum(self._rate, 1 / (self._guess_days + self.days_seen[cells])) * error
+
+
+def typical_day(history: Floats, last_day_weight: float, first_guess: float) -> Floats:
+    """The 24 hours that follow an hourly series: a weighted mean of its last day, and its last week with weight 1."""
+    if not (days := min(len(history) // 24, 7)):
+        return np.full(24, history.mean() if len(history) else first_guess)
+    week, day = DailyProfile(np.arange(24), 1), slice(None)
+    for values in history[-24 * days :].reshape(days, 24, 1):
+        week.add(day, values)
+    return (last_day_weight * history[-24:] + week.usual(day)[:, 0]) / (last_day_weight + 1)

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from environment.data.dataset import Dataset
+from environment.knowledge.daily_profile import typical_day
 from environment.rules.regulation import premium_eur_per_mwh
 from environment.schema.settings import Settings, key
 from environment.streams import Streams
@@ -68,7 +69,7 @@ class PriceBoard:
             return known.copy()
         later = np.arange(start + len(known), start + hours)
         if self._forecast is None:
-            self._forecast = self._typical_day()
+            self._forecast = typical_day(self._spot[: self._past + self._published], 1, _FIRST_GUESS_EUR_PER_MWH)
         guess = self._forecast[(later - self._published) % 24]
         if self.settings.foresight != "none":
             guess = self._foresee("spot", self._data["spot_price"].values, later, guess)
@@ -115,15 +116,6 @@ class PriceBoard:
 
     def _known_premiums(self) -> int:
         return max(self._past_premiums + self.newest_premium_hour + 1, 0)
-
-    def _typical_day(self) -> Floats:
-        """The mean of the last published day and the last published week, hour by hour."""
-        known = self._past + self._published
-        days = min(known // 24, 7)
-        if days == 0:
-            return np.full(24, self._spot[:known].mean() if known else _FIRST_GUESS_EUR_PER_MWH)
-        week = self._spot[known - 24 * days : known].reshape(days, 24)
-        return np.asarray((week[-1] + week.mean(axis=0)) / 2)
 
     def _foresee(self, name: str, truth: Floats, hours: Ints, guess: Floats) -> Floats:
         """The truth, blurred if foresight is noisy; the guess for hours past the end of the run."""

@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from environment.knowledge.daily_profile import typical_day
 from environment.markets.auction import Outside, clear
 from environment.messaging.messages import Message
 from environment.model import World
@@ -23,6 +24,7 @@ Product = Literal["fcr_n", "fcr_d"]
 PRODUCTS: tuple[Product, Product] = ("fcr_n", "fcr_d")
 FCR_N, FCR_D = 0, 1
 _PUBLISHED_H = 24 * 7
+_FIRST_GUESS_EUR_PER_MW = 20.0
 
 
 class ReserveSettings(Settings):
@@ -38,6 +40,11 @@ class ReserveSettings(Settings):
         2.0, "Capacity not delivered costs this many times its marginal price. 1 takes the payment back.", ge=0
     )
     fcr_d_endurance_h: float = key(1 / 3, "How long FCR-D must last at full power.", "h", gt=0, le=1)
+
+
+def expected_eur_per_mw(published: Floats, hours: int) -> Floats:
+    """Reserve prices change fast, so the last day counts thrice as much as the last week."""
+    return np.resize(typical_day(published, 3, _FIRST_GUESS_EUR_PER_MW), hours)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,14 +5,12 @@ each knew the resulting prices, so they compete their own spread away and never 
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import block_diag, bmat, csr_array, eye_array
 
 from environment.markets.auction import Outside
 from environment.messaging.messages import Message
+from environment.programme import Programme, earlier
 from environment.units import STEP_H, Floats
 
 _PIECES = 40
@@ -56,32 +54,25 @@ def residual_supply(volume_mwh: Floats, limit: Floats, outside: Outside, reach_m
 
 def schedules_mwh(stores: list[StorageBid], supply: list[tuple[Floats, Floats]]) -> Floats:
     """Stores by hours: the net purchases, given each hour's `residual_supply`."""
-    hours = len(supply)
-    same, last = eye_array(hours), np.arange(hours) == hours - 1
-    # The variables are each store's charge, discharge and content, and then how much of each step is bought.
-    costs, tops, starts, contents = [], [], [], []
+    programme, shape = Programme(), (len(supply),)
+    is_first = np.arange(len(supply)) == 0
+    flows = []
     for store in stores:
-        costs += [np.repeat([store.charge_cost_eur_per_mwh, store.discharge_cost_eur_per_mwh], hours)]
-        costs += [-store.end_value_eur_per_mwh * last]
-        tops += [np.repeat([store.power_mw * STEP_H, store.power_mw * STEP_H, store.capacity_mwh], hours)]
-        starts += [store.content_mwh * last[::-1]]
-        contents += [bmat([[-store.efficiency * same, same / store.efficiency, same - eye_array(hours, k=-1)]])]
-    purchases = bmat([[same, -same, csr_array((hours, hours))] * len(stores)])
-    steps: Any = block_diag([-np.ones((1, len(prices))) for _, prices in supply])
-    blocks: Any = [[block_diag(contents), None], [purchases, steps]]
-    balances: Any = bmat(blocks)
-    top = np.concatenate([*tops, *(np.diff(edges) for edges, _ in supply)])
-    solution = linprog(
-        np.concatenate([*costs, *(prices for _, prices in supply)]),
-        A_eq=balances,
-        b_eq=np.concatenate([*starts, [edges[0] for edges, _ in supply]]),
-        bounds=[(0.0, most) for most in top.tolist()],
-        options={"presolve": False},
-    )
-    if solution.x is None or not solution.success:
-        raise ArithmeticError(f"The storage orders could not be cleared: {solution.message}")
-    flows = solution.x[: 3 * hours * len(stores)].reshape(len(stores), 3, hours)
-    return np.array([_one_way_mwh(store, own[0] - own[1]) for store, own in zip(stores, flows, strict=True)])
+        charge = programme.variables(shape, 0.0, store.power_mw * STEP_H, -store.charge_cost_eur_per_mwh)
+        discharge = programme.variables(shape, 0.0, store.power_mw * STEP_H, -store.discharge_cost_eur_per_mwh)
+        content = programme.variables(shape, 0.0, store.capacity_mwh, store.end_value_eur_per_mwh * is_first[::-1])
+        terms = [(-store.efficiency, charge), (1 / store.efficiency, discharge), (1, content), (-1, earlier(content))]
+        programme.constrain(terms, store.content_mwh * is_first, store.content_mwh * is_first)
+        flows.append((charge, discharge))
+    charges, discharges = np.swapaxes(flows, 0, 1)
+    for hour, (edges_mwh, prices) in enumerate(supply):
+        steps = programme.variables(prices.shape, 0.0, np.diff(edges_mwh), -prices)
+        variables = np.concatenate([charges[:, hour], discharges[:, hour], steps])
+        signs = np.where(np.arange(len(variables)) < len(stores), 1.0, -1.0)
+        programme.constrain_sums(signs[None], variables, edges_mwh[0], edges_mwh[0])
+    values, _ = programme.solve()
+    net_mwh = values[charges] - values[discharges]
+    return np.array([_one_way_mwh(store, own_mwh) for store, own_mwh in zip(stores, net_mwh, strict=True)])
 
 
 def _one_way_mwh(store: StorageBid, net_mwh: Floats) -> Floats:

@@ -67,6 +67,10 @@ class Calendar(Timeline):
         first = self.times[0] - hours * HOUR
         return Timeline(pd.date_range(first, periods=hours + len(self.times), freq="h"), self.area)
 
+    def day_of(self, hour: int) -> MarketDay:
+        """The market day that an hour of the run lies in."""
+        return self.days[int(self.market_day[hour])]
+
     def closes_month(self, hour: int) -> bool:
         """Whether monthly accounts fall due after this hour: the local month's last, or the run's."""
         return hour == self.hours - 1 or bool(self.month[hour + 1] != self.month[hour])

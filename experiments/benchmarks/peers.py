@@ -9,8 +9,9 @@ import simpy
 
 from agents.devices.heating.heater import HeatingFleet
 from agents.devices.heating.planner import LeastCostHeating
-from agents.planning.highs import HighsHouse, quiet_highs
+from agents.planning.highs import HighsHouse
 from agents.planning.problems import HeatingProblem
+from environment.programme import quiet_highs
 from environment.units import Floats, Ints
 
 
@@ -18,7 +19,7 @@ class HighsHeating(LeastCostHeating):
     """Plans, and finds its offers, with warm-started highspy. Times HiGHS's own work apart from the rest."""
 
     def __init__(self, houses: int) -> None:
-        solver = quiet_highs()
+        solver = quiet_highs(presolve="off")
         self._houses = [HighsHouse(solver) for _ in range(houses)]
         self.reset_timers()
 

@@ -9,7 +9,7 @@ from agents.aggregator.pool import in_merit_order
 from agents.aggregator.strategy import Strategy
 from agents.protocols.addresses import DSO
 from agents.protocols.feeders import FeederEnquiry, FeederFlows, FeederMap
-from environment.knowledge.daily_profile import LastWeek
+from environment.knowledge.daily_profile import DailyProfile
 from environment.schema.settings import Settings, key
 from environment.units import HORIZON_H, KWH_PER_MWH, STEP_H, Floats, Ints
 
@@ -57,7 +57,7 @@ class Coordination(Strategy, name="coordination"):
         self._zone_of_household = self._zone_of_feeder[grid.feeder_of_household]
         self.limit_kw: Floats = self.settings.target_loading * np.bincount(self._zone_of_feeder, grid.capacity_kw)
         zones, local_hour = len(self.limit_kw), self.model.calendar.local_hour
-        self._rest, self._firm = LastWeek(local_hour, zones), LastWeek(local_hour, zones)
+        self._rest, self._firm = DailyProfile(local_hour, zones), DailyProfile(local_hour, zones)
         """The load that is not in the pool, and the load that could not be fetched an hour earlier."""
         self._rest_kw, self._left_movable_kw = np.zeros(zones), np.zeros(zones)
 

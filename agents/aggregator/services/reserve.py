@@ -24,14 +24,13 @@ from environment.markets.reserve import (
     ReserveEnquiry,
     ReserveStatement,
     ReserveTerms,
+    expected_eur_per_mw,
 )
 from environment.messaging.messages import BalanceReport
 from environment.schema.settings import Settings, key
 from environment.time.calendar import MarketDay
 from environment.time.clock import Order, Phase
 from environment.units import KWH_PER_MWH, STEP_H, Floats, ratio
-
-_FIRST_GUESS_EUR_PER_MW = 20.0
 
 
 class ReserveServiceSettings(Settings):
@@ -47,14 +46,6 @@ class ReserveServiceSettings(Settings):
         if not products:
             raise ValueError('names no product. Give ["fcr_n"], ["fcr_d"] or both.')
         return tuple(name for name in PRODUCTS if name in products)
-
-
-def expected_eur_per_mw(published: Floats, hours: int) -> Floats:
-    """The mean of the last day and the last week, hour by hour, with the last day counted thrice."""
-    if (days := len(published) // 24) == 0:
-        return np.full(hours, published.mean() if len(published) else _FIRST_GUESS_EUR_PER_MW)
-    week = published[-24 * days :].reshape(days, 24)
-    return np.resize((3 * week[-1] + week.mean(axis=0)) / 4, hours)
 
 
 def pro_rata_cover_kw(need_kw: Floats, offer_kw: Floats) -> Floats:

@@ -10,7 +10,7 @@ from agents.aggregator.services.reserve import ReserveService
 from agents.devices.battery.battery import BatterySettings
 from agents.forecasting.feeder_load import FeederForecast
 from agents.protocols.relief import ReliefOrder, ReliefStatement
-from environment.knowledge.daily_profile import LastWeek
+from environment.knowledge.daily_profile import DailyProfile
 from environment.time.calendar import MarketDay
 from environment.units import KWH_PER_MWH, STEP_H, Floats
 
@@ -26,7 +26,7 @@ class SharedRelief(ReliefSeller):
         super().__init__(aggregator, settings)
         self._reserve = reserve
         self._without_batteries = FeederForecast(self.model, self.terms.feeders)
-        self._lacking_kw = LastWeek(self.model.calendar.local_hour, 1)
+        self._lacking_kw = DailyProfile(self.model.calendar.local_hour, 1)
         self._paid_eur = self._committed_mwh = 0.0
         self.min_pay_eur_per_mw = -np.inf
         """Set by the strategy: it declines a day's order if a committed MW has lately earned less in an hour."""

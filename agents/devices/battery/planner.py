@@ -6,6 +6,7 @@ from agents.devices.battery.battery import Batteries, Battery, power_for_change_
 from agents.devices.behaviour import Behaviour
 from agents.devices.flexibility import between_plans
 from agents.planning.problems import StorageProblem
+from environment.knowledge.daily_profile import FadingProfile
 from environment.messaging.messages import Flexibility
 from environment.units import HORIZON_H, STEP_H, Floats, Ints
 
@@ -50,20 +51,19 @@ class LeastCostStorage(Behaviour, name="price_responsive", device=Battery):
     """
 
     def __init__(self) -> None:
-        self._usual_kw: Floats | None = None
-        """Batteries by local hours: the household's load without sun and battery."""
+        self._load_kw: FadingProfile | None = None
+        """Each battery's household's load, without sun and battery."""
 
     def expected_site_kw(self, fleet: Batteries, rows: Ints) -> Floats:
         """Rows by hours: the household's net load without the battery. Call it once an hour: it learns."""
-        now, households = fleet.model.hour, fleet.households
-        local_hour = fleet.model.calendar.local_hour[now : now + HORIZON_H]
-        if self._usual_kw is None:
-            base_kw = households.base_load.usual_kw(
-                households.base_load_kwh_per_year, fleet.household, slice(now, now + 24)
-            )
-            self._usual_kw = np.roll(base_kw, local_hour[0], axis=1)
-        site_kw = self._usual_kw[rows][:, local_hour] - households.expected_sun_kw(fleet.household[rows])
-        self._usual_kw[rows, local_hour[0]] += _LEARNING_RATE * (fleet.site_load_kw[rows] - site_kw[:, 0])
+        now, homes, local_hour = fleet.model.hour, fleet.households, fleet.model.calendar.local_hour
+        if self._load_kw is None:
+            base_kw = homes.base_load.usual_kw(homes.base_load_kwh_per_year, fleet.household, slice(now, now + 24))
+            self._load_kw = FadingProfile(local_hour, fleet.size, _LEARNING_RATE, guess_days=np.inf)
+            self._load_kw.values[:] = np.roll(base_kw.T, local_hour[now], axis=0)
+        load_kw = self._load_kw.usual(slice(now, now + HORIZON_H))[:, rows].T
+        site_kw = load_kw - homes.expected_sun_kw(fleet.household[rows])
+        self._load_kw.correct(now, fleet.site_load_kw[rows] - site_kw[:, 0], rows)
         site_kw[:, 0] = fleet.site_load_kw[rows]
         return np.ascontiguousarray(site_kw)
 

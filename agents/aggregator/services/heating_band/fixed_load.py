@@ -3,6 +3,7 @@
 import numpy as np
 
 from agents.forecasting.regression import DynamicRegression
+from environment.knowledge.daily_profile import DailyProfile
 from environment.model import World
 from environment.time.calendar import Timeline
 from environment.units import Floats, Ints
@@ -50,9 +51,10 @@ class FixedLoadModel:
         fitted = None
         if len(usable) >= LEAST_HISTORY_H:
             fitted = DynamicRegression.fit(self._readings_kw[self._before + usable], self._regressors(usable), LAGS_H)
-        local_hour = self._local_hour(hours)
-        seen, total_kw = np.bincount(local_hour, None, 24), np.bincount(local_hour, self._readings(hours), 24)
-        self._profile_kw = np.where(seen > 0, total_kw / np.maximum(seen, 1), standard_kw)
+        profile, day = DailyProfile(np.arange(24), 1, len(hours) // 23 + 2), slice(None)
+        for local_hour, reading_kw in zip(self._local_hour(hours), self._readings(hours), strict=True):
+            profile.add(local_hour, reading_kw)
+        self._profile_kw = np.where(profile.days_seen(day), profile.usual(day)[:, 0], standard_kw)
         self.fell_back = fitted is None
         self._regression = fitted or self._fallback()
 

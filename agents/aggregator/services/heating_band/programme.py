@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.devices.heating.lent_band import HeatingLoad
-from environment.programme import ABSENT, SparseLp
+from environment.programme import Programme, earlier
 from environment.rules.regulation import SettlementRule
 from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints
 
@@ -38,7 +38,7 @@ class Decision:
 
 
 @dataclass(frozen=True)
-class Programme:
+class BandProgramme:
     scenarios: Scenarios
     heating: HeatingLoad
     band_k: float
@@ -64,7 +64,7 @@ class Programme:
         selling, buying = self._imbalance_prices()
         retail, planned_kw = self.retail_eur_per_mwh, fixed_kw + heating.planned_kw
 
-        lp = SparseLp()
+        lp = Programme()
         limits = self.least_purchase_kw / unit_kw, self.most_purchase_kw / unit_kw
         purchase = lp.variables(shape[1:], *limits, -self.spot_eur_per_mwh)
         long, short = (lp.variables(shape, 0.0, np.inf, weight * price) for price in (selling, -buying))
@@ -99,22 +99,22 @@ class Programme:
         below, above = (self.spread * np.maximum(np.abs(p), _LEAST_MAGNITUDE_EUR_PER_MWH) for p in (selling, buying))
         return selling - below, buying + above
 
-    def _keep_in_band(self, lp: SparseLp, change: list[tuple[float, Ints]]) -> None:
+    def _keep_in_band(self, lp: Programme, change: list[tuple[float, Ints]]) -> None:
         """Eq. 14-15 or 17-18. With the mass's temperature eliminated, the air's depends on its last two."""
         air_air, mass_air, air_mass, mass_mass, mass_rise = self.heating.carry
         air = lp.variables(change[0][1].shape, -self.band_k, self.band_k)
         terms: list[tuple[Floats | float, Ints]] = [
             (1.0, air),
-            (-air_air - mass_mass, _earlier(air, 1)),
-            (air_air * mass_mass - mass_air * air_mass, _earlier(air, 2)),
+            (-air_air - mass_mass, earlier(air, 1)),
+            (air_air * mass_mass - mass_air * air_mass, earlier(air, 2)),
         ]
         for size_kw, variables in change:
             rise_k = size_kw / self.heating.kw_per_k
             echo_k = (mass_air * mass_rise - mass_mass) * np.roll(rise_k, 1)
-            terms += [(-rise_k, variables), (-echo_k, _earlier(variables, 1))]
+            terms += [(-rise_k, variables), (-echo_k, earlier(variables, 1))]
         lp.constrain(terms, 0.0, 0.0)
 
-    def _tie_first_hour(self, lp: SparseLp, adjustment: Ints, more: Ints, less: Ints) -> None:
+    def _tie_first_hour(self, lp: Programme, adjustment: Ints, more: Ints, less: Ints) -> None:
         """One adjustment for all scenarios, and one bid for all that are regulated the same way."""
         direction = np.sign(self.scenarios.premium_eur_per_mwh[:, 0])
         first_alike = np.argmax(direction[:, None] == direction, axis=1)
@@ -122,9 +122,3 @@ class Programme:
         others = np.flatnonzero(first_alike != np.arange(len(direction)))
         for variables in (more, less):
             lp.constrain([(1.0, variables[others]), (-1.0, variables[first_alike[others]])], 0.0, 0.0)
-
-
-def _earlier(variables: Ints, hours: int) -> Ints:
-    shifted = np.full(variables.shape, ABSENT)
-    shifted[:, hours:] = variables[:, :-hours]
-    return shifted

@@ -8,7 +8,7 @@ from agents.aggregator.aggregator import Aggregator
 from agents.aggregator.services.heating_band.book import BandBook
 from agents.aggregator.services.heating_band.forecaster import Forecaster
 from agents.aggregator.services.heating_band.portfolio import Enquirer, Portfolio
-from agents.aggregator.services.heating_band.programme import Programme, Scenarios
+from agents.aggregator.services.heating_band.programme import BandProgramme, Scenarios
 from agents.aggregator.services.heating_band.reduction import reduced
 from agents.aggregator.services.heating_band.settings import HeatingBandSettings
 from agents.aggregator.strategy import Strategy
@@ -117,7 +117,7 @@ class HeatingBand(Strategy, name="heating_band"):
             # At spot a bid is taken whenever the hour is regulated its way, which is what the programme assumed.
             self.aggregator.bid_balancing(bids_kw, np.full(len(bids_kw), programme.spot_eur_per_mwh[0]))
 
-    def _decide(self, programme: Programme) -> tuple[float, Floats]:
+    def _decide(self, programme: BandProgramme) -> tuple[float, Floats]:
         """The adjustment and the bids. A bid too small for the market must not be counted on, so it solves again."""
         decision = programme.solve()
         bids_kw = np.array([decision.regulation_kw[:, 0].min(), decision.regulation_kw[:, 0].max()])
@@ -152,7 +152,7 @@ class HeatingBand(Strategy, name="heating_band"):
 
     def _programme(
         self, start: int, portfolio: Portfolio, scenarios: Scenarios, least_kw: Floats, most_kw: Floats
-    ) -> Programme:
+    ) -> BandProgramme:
         heating, settings = portfolio.load, self.settings
         spot = self.model.prices.spot(start, len(least_kw))
         widest_bid_kw = np.minimum(2 * settings.band_k * heating.kw_per_k, heating.max_kw).max()
@@ -160,7 +160,9 @@ class HeatingBand(Strategy, name="heating_band"):
             self._notice_minimum_bid()
         prices = spot, portfolio.retail_eur_per_mwh(self.aggregator.contracts, spot)
         rules = self.aggregator.market_rules.settlement, settings.imbalance_spread
-        return Programme(scenarios, heating, settings.band_k, *prices, least_kw, most_kw, *rules, admitted, admitted)
+        return BandProgramme(
+            scenarios, heating, settings.band_k, *prices, least_kw, most_kw, *rules, admitted, admitted
+        )
 
     def _foreseen_fixed_kw(self, now: Portfolio) -> float | None:
         if not self.settings.load_foresight:

@@ -15,7 +15,7 @@ from agents.devices.ev.vehicle import ElectricVehicles
 from agents.devices.heating.heater import HeatingFleet
 from agents.protocols.addresses import DSO
 from agents.protocols.cable_losses import AreaOutlook, FollowingApplication, LossSaving, SteeredLoad
-from environment.knowledge.daily_profile import LastWeek
+from environment.knowledge.daily_profile import DailyProfile
 from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH
 from environment.messaging.messages import Bid
 from environment.schema.settings import Settings, key
@@ -50,7 +50,7 @@ class WindFollowing(Strategy, name="wind_following"):
         self._planned_until = 0
         self._counts = {"programmes": 0.0, "unsolved_programmes": 0.0}
         model.reporters[self.name] = self._counts.copy
-        self._cars_mw = LastWeek(model.calendar.local_hour, 2)
+        self._cars_mw = DailyProfile(model.calendar.local_hour, 2)
         model.post.listen(aggregator.name, AreaOutlook, self._plan_day)
         model.post.listen(aggregator.name, LossSaving, self._take_saving)
         model.clock.every_hour(Phase.METERING, aggregator.name, self._report)

@@ -1,6 +1,6 @@
 """What a battery remembers of its site, and the forecasts that it makes from that."""
 
-from copy import deepcopy
+from copy import copy
 from datetime import date, timedelta
 from functools import cache
 from typing import Self
@@ -8,12 +8,15 @@ from typing import Self
 import holidays
 import numpy as np
 
+from environment.knowledge.daily_profile import DailyProfile
 from environment.time.calendar import Timeline
 from environment.units import Floats, Ints, ratio
 
 _WEEKS = 4
 _SUNNY_DAYS = 2
 _SUNDAY = 6
+_WEEK = np.arange(7 * 24).reshape(7, 24)
+"""The hours of a week, by weekday and local hour."""
 _HOURS_OF_A_KNOWN_MONTH = 24 * 14
 
 
@@ -30,23 +33,19 @@ class SiteMemory:
     """
 
     def __init__(self, sites: int) -> None:
-        self._load_kw = np.zeros((7, 24, _WEEKS, sites))
-        self._loads_seen = np.zeros((7, 24), np.int64)
-        self._sun_kw = np.zeros((24, _SUNNY_DAYS, sites))
-        self._suns_seen = np.zeros(24, np.int64)
+        self._load_kw = DailyProfile(_WEEK.ravel(), sites, _WEEKS)
+        self._sun_kw = DailyProfile(_WEEK[0], sites, _SUNNY_DAYS)
         self._holiday_kw: dict[tuple[str, int], Floats] = {}
         self._month_peak_kw: dict[int, Floats] = {}
         self._month, self._month_hours, self._peak_kw = 0, 0, np.zeros(sites)
 
     def of(self, sites: Ints) -> Self:
         """A copy that holds only these sites."""
-        part = object.__new__(type(self))
-        for name, value in vars(self).items():
-            if isinstance(value, dict):
-                value = {label: numbers[sites] for label, numbers in value.items()}
-            else:
-                value = value[..., sites] if name.endswith("_kw") else deepcopy(value)
-            setattr(part, name, value)
+        part = copy(self)
+        part._load_kw, part._sun_kw = self._load_kw.of(sites), self._sun_kw.of(sites)
+        part._holiday_kw = {holiday: load_kw[sites] for holiday, load_kw in self._holiday_kw.items()}
+        part._month_peak_kw = {month: peak_kw[sites] for month, peak_kw in self._month_peak_kw.items()}
+        part._peak_kw = self._peak_kw[sites]
         return part
 
     def learn(self, timeline: Timeline, hour: int, load_kw: Floats, sun_kw: Floats) -> None:
@@ -55,10 +54,8 @@ class SiteMemory:
         if timeline.holiday[hour]:
             self._holiday_kw[self._holiday(timeline, hour)] = load_kw.copy()
         else:
-            self._load_kw[weekday, clock, self._loads_seen[weekday, clock] % _WEEKS] = load_kw
-            self._loads_seen[weekday, clock] += 1
-        self._sun_kw[clock, self._suns_seen[clock] % _SUNNY_DAYS] = sun_kw
-        self._suns_seen[clock] += 1
+            self._load_kw.add(_WEEK[weekday, clock], load_kw)
+        self._sun_kw.add(clock, sun_kw)
         if timeline.month[hour] != self._month:
             self._month, self._month_hours, self._peak_kw = int(timeline.month[hour]), 0, np.zeros(len(load_kw))
         self._month_hours += 1
@@ -77,21 +74,21 @@ class SiteMemory:
             if (last_year_kw := self._holiday_kw.get(self._holiday(timeline, hour))) is not None:
                 return last_year_kw
             weekday = _SUNDAY
-        days = slice(weekday, weekday + 1) if self._loads_seen[weekday, clock] else slice(None)
-        count = np.minimum(self._loads_seen[days, clock], _WEEKS).sum()
-        return self._load_kw[days, clock].sum(axis=(0, 1)) / count if count else None
+        if self._load_kw.days_seen(_WEEK[weekday, clock]):
+            return self._load_kw.usual(_WEEK[weekday, clock])
+        days = self._load_kw.days_seen(_WEEK[:, clock]).sum()
+        return self._load_kw.remembered(_WEEK[:, clock]).sum(axis=(0, 1)) / days if days else None
 
     def sun_kw(self, timeline: Timeline, hour: int) -> Floats | None:
         """The mean of the last two days, or the only one; None if there is none."""
         clock = timeline.local_hour[hour]
-        count = min(self._suns_seen[clock], _SUNNY_DAYS)
-        return self._sun_kw[clock].sum(axis=0) / count if count else None
+        return self._sun_kw.usual(clock) if self._sun_kw.days_seen(clock) else None
 
     def peak_kw(self, month: int) -> Floats | None:
         """The month's peak a year ago; failing that, the highest load of the last four weeks, or None."""
         if month in self._month_peak_kw:
             return self._month_peak_kw[month]
-        return self._load_kw.max(axis=(0, 1, 2)) if self._loads_seen.any() else None
+        return self._load_kw.highest(_WEEK).max(axis=(0, 1)) if self._load_kw.days_seen(_WEEK).any() else None
 
     def yearly_peak_kw(self) -> Floats:
         """The highest net load of the last twelve months and the one under way."""
@@ -101,9 +98,9 @@ class SiteMemory:
         """How often the net load of this hour of the day would lately have passed the threshold, and by how much."""
         clock, sun_kw = timeline.local_hour[hour], self.sun_kw(timeline, hour)
         limit_kw = threshold_kw if sun_kw is None else threshold_kw + sun_kw[sites]
-        excess_kw = np.maximum(self._load_kw[:, clock][..., sites] - limit_kw, 0.0)
+        excess_kw = np.maximum(self._load_kw.remembered(_WEEK[:, clock])[..., sites] - limit_kw, 0.0)
         times = np.count_nonzero(excess_kw, axis=(0, 1))
-        days = max(np.minimum(self._loads_seen[:, clock], _WEEKS).sum(), 1)
+        days = max(self._load_kw.days_seen(_WEEK[:, clock]).sum(), 1)
         return times / days, ratio(excess_kw.sum(axis=(0, 1)), times)
 
     @staticmethod

@@ -1,10 +1,8 @@
-import highspy
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
 from agents.aggregator.services.wind_following.programme import Shiftable, least_loss_mw
-from environment.programme import SparseLp
 from environment.schema.errors import InputError
 from experiments import Simulation, run
 from tests.helpers import data_files, record, scenario
@@ -99,13 +97,3 @@ def test_batteries_blur_the_baseline_and_the_results_say_so():
     saved_eur = saved_kwh @ results.hourly["spot_price_eur_per_mwh"] / 1000
     assert results.summary["cable"]["paid_saving_eur"] != pytest.approx(saved_eur, rel=0.01)
     assert any("batteries" in notice for notice in results.summary["notices"])
-
-
-def test_it_shares_a_process_with_the_other_programmes():
-    """HiGHS keeps its first number of threads for the whole process, and refuses any other."""
-    store = Shiftable(np.full(1, -1.0), np.ones(1), np.eye(1), np.full(1, -1.0), np.ones(1))
-    highspy.Highs.resetGlobalScheduler(True)
-    assert least_loss_mw(np.ones(1), np.full(1, 5.0), np.ones(1), [store]) == pytest.approx(-1)
-    lp = SparseLp()
-    lp.constrain([(1.0, lp.variables((1,), 0.0, 5.0, 1.0))], 0.0, 2.0)
-    assert lp.solve()[1] == pytest.approx(2)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from agents.aggregator.services.heating_band.programme import Programme, Scenarios
+from agents.aggregator.services.heating_band.programme import BandProgramme, Scenarios
 from agents.devices.heating import building
 from agents.devices.heating.lent_band import HeatingLoad
 
@@ -16,7 +16,7 @@ def one_hour(premiums, fixed_kw, probability, band_k=1.0, settlement="two_price"
     scenarios = Scenarios(np.array(fixed_kw, float)[:, None], np.array(premiums, float)[:, None], np.array(probability))
     heating = HeatingLoad(np.array([4.0]), np.array([10.0]), np.array([2.0]), np.array([0.5, 0.4, 0.1, 0.9, 0.1]))
     prices, limits = (np.array([50.0]), np.array([51.0])), (np.zeros(1), np.array([13.0]))
-    return Programme(scenarios, heating, band_k, *prices, *limits, settlement, 0.001)
+    return BandProgramme(scenarios, heating, band_k, *prices, *limits, settlement, 0.001)
 
 
 def random_day(seed, settlement, mean_spot=40.0, count=12, hours=14):
@@ -27,7 +27,9 @@ def random_day(seed, settlement, mean_spot=40.0, count=12, hours=14):
     carry = np.array([*STEP[[0, 1, 3, 4]], STEP[5] / STEP[2]])
     heating = HeatingLoad(rng.uniform(0, 3, hours), np.full(hours, 3.0), 1 / (STEP[2] * cop), carry)
     spot = rng.normal(mean_spot, 30, hours).round(-1)
-    return Programme(scenarios, heating, 1.0, spot, spot + 1, np.zeros(hours), np.full(hours, 4.5), settlement, 0.001)
+    return BandProgramme(
+        scenarios, heating, 1.0, spot, spot + 1, np.zeros(hours), np.full(hours, 4.5), settlement, 0.001
+    )
 
 
 @pytest.mark.parametrize(("up_probability", "purchase_kw"), [(0.3, 5.0), (0.4, 7.0)])
