@@ -4,10 +4,11 @@ from functools import partial
 
 import environment.moved  # first, so that it sees every module load
 from agents.aggregator.aggregator import Aggregator
-from agents.aggregator.strategy import Strategy
+from agents.aggregator.service import Service, Strategy
 from agents.devices.appliances.appliance import Appliance, Dishwasher, Dryer, WashingMachine
 from agents.devices.battery.battery import Battery
 from agents.devices.behaviour import Behaviour
+from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.ev.vehicle import ElectricVehicle
 from agents.devices.heating.direct_heater import DirectHeater
 from agents.devices.heating.heat_pump import HeatPump
@@ -15,12 +16,13 @@ from agents.devices.heating.heater import Heater
 from agents.devices.pv import SolarPanel
 from agents.discovery import import_all
 from agents.dso.operator import Dso
+from agents.fleet import Column
 from agents.households.household import Household
 from agents.producers.producer import Producer
 from agents.retailer.retailer import Retailer
 from agents.tso.operator import Tso
 
-import_all("agents.aggregator")
+import_all("agents.aggregator.services")
 import_all("agents.devices")
 __getattr__ = partial(environment.moved.moved_name, __name__)
 
@@ -29,6 +31,10 @@ __all__ = [
     "Appliance",
     "Battery",
     "Behaviour",
+    "Column",
+    "Device",
+    "DeviceFleet",
+    "DeviceSettings",
     "DirectHeater",
     "Dishwasher",
     "Dryer",
@@ -39,6 +45,7 @@ __all__ = [
     "Household",
     "Producer",
     "Retailer",
+    "Service",
     "SolarPanel",
     "Strategy",
     "Tso",

@@ -2,25 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, create_model, model_validator
+from pydantic import Field, model_validator
 
 from agents.devices.device import DEVICE_TABLES, DeviceFleet, DeviceSettings
 from agents.devices.heating.building import BuildingSettings
-from agents.discovery import import_all
 from agents.fleet import Cohort
 from agents.households.household import Households, HouseholdSettings
 from environment.model import World
 from environment.rules.tariffs import TariffSettings
 from environment.rules.taxes import TaxSettings
-from environment.schema.settings import KeyedError, key
+from environment.schema.settings import KeyedError, OpenSettings, Settings, key
 from environment.streams import Draws
 from environment.units import Ints
 
 
-class _Group(HouseholdSettings):
+class GroupSettings(HouseholdSettings, OpenSettings):
+    """A group of households. Each kind of device that it has stands in a table of its own."""
+
     enrolled_with: dict[str, Annotated[float, Field(ge=0, le=1)]] = key(
         {}, "Further shares that are enrolled with competitors, such as { rival = 0.2 }.", "share"
     )
@@ -29,6 +30,10 @@ class _Group(HouseholdSettings):
     )
     max_delay_h: int = key(3, "The behaviour random_delay answers prices up to this late.", "h", ge=0, le=12)
     building: BuildingSettings = key(BuildingSettings(), "")
+
+    @classmethod
+    def further_tables(cls) -> dict[str, type[Settings]]:
+        return dict(DEVICE_TABLES)
 
     def devices(self) -> Iterator[tuple[DeviceSettings, float]]:
         """Each device that the group names, with the share of its slot that those before it take."""
@@ -62,14 +67,6 @@ class _Group(HouseholdSettings):
                     f"{before + device.share:g}. Lower one of them.",
                 )
         return self
-
-
-import_all("agents.devices")
-if TYPE_CHECKING:
-    GroupSettings = _Group
-else:
-    _tables: dict[str, Any] = {name: (table | None, key(None, "")) for name, table in sorted(DEVICE_TABLES.items())}
-    GroupSettings = create_model("GroupSettings", __base__=_Group, __module__=__name__, **_tables)
 
 
 def _chosen(draws: Draws, name: str, share: float, before: float = 0.0) -> Ints:

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 from environment.moved import on_first_use
 
 __all__ = ["Award", "Bid", "ControlSignal", "InputError", "MeterReading", "Offer", "Phase", "Settings", "Settlement"]
-__all__ += ["Order", "key"]
+__all__ += ["Order", "Varying", "key", "varying"]
 
 if TYPE_CHECKING:
     from environment.messaging.messages import Award, Bid, ControlSignal, MeterReading, Offer, Settlement
+    from environment.schema.distributions import Varying, varying
     from environment.schema.errors import InputError
     from environment.schema.settings import Settings, key
     from environment.time.clock import Order, Phase
@@ -19,6 +20,8 @@ else:
         "Order": "time.clock",
         "Phase": "time.clock",
         "Settings": "schema.settings",
+        "Varying": "schema.distributions",
+        "varying": "schema.distributions",
         "key": "schema.settings",
     }
     __getattr__ = partial(on_first_use, __name__, _HOMES)

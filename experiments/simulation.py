@@ -118,7 +118,8 @@ class Simulation(World):
         for name, settings in scenario.aggregators.items():
             members = population.enrolled(None if name == AGGREGATOR else name.partition(".")[2])
             earlier = dict(self.reporters)
-            built[name] = Aggregator(name, settings, self.households, members, self.retailer, self.tso, period_days)
+            parties = self.households, members, self.retailer, self.tso
+            built[name] = Aggregator(name, settings, *parties, period_days, self.intraday)
             for section, report in earlier.items():
                 if self.reporters[section] != report:  # a rival with the same strategy took the section's name
                     self.reporters |= {section: report, f"{name}.{section}": self.reporters[section]}

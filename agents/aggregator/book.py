@@ -1,24 +1,32 @@
-"""The aggregator's own reckoning of what steering has earned, and the bonus that shares it."""
+"""The aggregator's one account of what its services have earned, and what it pays of that to its members."""
 
 import numpy as np
 
 from agents.aggregator.pool import Pool
+from agents.protocols.addresses import HOUSEHOLDS
 from agents.protocols.imbalance import ImbalanceStatement
-from environment.units import HORIZON_H, KWH_PER_MWH, STEP_H, Floats, Ints
+from environment.messaging.messages import Bill
+from environment.model import World
+from environment.rules.regulation import SettlementRule, imbalance_cost_eur
+from environment.units import HORIZON_H, Floats, Ints
 
 
 class GainBook:
     """An agent cannot see the baseline run, so it compares each hour with its devices' plans.
 
-    A loss is carried forward: no bonus is paid until later gains have covered it.
+    Services enter their trades and income. The book pays compensation, values the imbalance that steering caused or
+    spared, and shares the rest as a bonus. A loss is carried forward: no bonus is paid until gains have covered it.
     """
 
-    def __init__(self, households: int) -> None:
+    def __init__(self, model: World, name: str, households: int, rule: SettlementRule) -> None:
         self.gain_eur = 0.0
         """All that steering has earned so far, after compensation and before the bonus."""
         self.rebound_mwh = np.zeros(HORIZON_H)
         """The extra load expected from earlier signals, from the hour under way on."""
-        self._shared_eur = 0.0
+        self.bonus_eur = np.zeros(households)
+        """What each household has been paid so far."""
+        self._model, self._name, self._rule = model, name, rule
+        self._shared_eur = self._traded_mwh = self._premium_eur = 0.0
         self._merit = np.zeros(households)
 
     def earn(self, amount_eur: float, households: Ints | None = None, merit: Floats | None = None) -> None:
@@ -27,23 +35,43 @@ class GainBook:
         if households is not None and merit is not None:
             np.add.at(self._merit, households, merit)
 
+    def count_trade(self, purchase_mwh: float, premium_eur: float) -> None:
+        """Enter energy that was bought for this hour's steering, and what the trade earned over spot."""
+        self._traded_mwh += purchase_mwh
+        self._premium_eur += premium_eur
+
+    def compensate(self, households: Ints, moved_kwh: Floats, owed_eur: Floats) -> None:
+        """Pay households for energy that was moved, which is also their merit."""
+        self.credit("compensation", households, moved_kwh, owed_eur)
+        self.earn(-float(owed_eur.sum()), households, moved_kwh)
+
+    def credit(self, item: str, households: Ints, energy_kwh: Floats, amount_eur: Floats) -> None:
+        """Pay households, which may stand more than once."""
+        rows, place = np.unique(households, return_inverse=True)
+        if len(rows):
+            energy, amount = (np.bincount(place, values).astype(np.float64) for values in (energy_kwh, amount_eur))
+            self._model.post.send(Bill(self._name, HOUSEHOLDS, item, rows, energy, amount, credit=True))
+
     def imbalance_saving_eur(self, statement: ImbalanceStatement, spot: float, caused_mwh: float) -> float:
         """What the imbalance would have cost over spot had steering not added `caused_mwh`, less what it did."""
-        actual, unsteered = statement.short_mwh, statement.short_mwh - caused_mwh
-        return unsteered * (statement.prices.price(unsteered) - spot) - actual * (statement.prices.price(actual) - spot)
+        short_mwh = statement.short_mwh - np.array([caused_mwh, 0.0])
+        unsteered_eur, actual_eur = imbalance_cost_eur(short_mwh, statement.prices.premium(spot), self._rule)
+        return float(unsteered_eur - actual_eur)
 
-    def expect_rebound(self, pool: Pool) -> None:
-        """Add the rebound of this hour's deliveries, and move on one hour."""
-        if len(moved := np.flatnonzero(pool.delivered_kw)):
-            change_mwh = pool.delivered_kw[moved, None] * STEP_H / KWH_PER_MWH
-            rebound = np.where(change_mwh < 0, pool.up.rebound[moved], pool.down.rebound[moved])
-            self.rebound_mwh -= (change_mwh * rebound).sum(axis=0)
-        self.rebound_mwh = np.append(self.rebound_mwh[1:], 0.0)
+    def close_hour(self, pool: Pool, statement: ImbalanceStatement, steered_mwh: float) -> None:
+        """Value what was steered and not traded, and expect the rebound of what was delivered."""
+        caused_mwh = steered_mwh - self._traded_mwh + pool.bears_rebound * self.rebound_mwh[0]
+        spot = self._model.prices.spot_at(self._model.hour)
+        self.earn(self._premium_eur + self.imbalance_saving_eur(statement, spot, caused_mwh))
+        self._traded_mwh = self._premium_eur = 0.0
+        self.rebound_mwh = np.append((self.rebound_mwh + pool.rebound_mwh(pool.delivered_kw * ~pool.lent))[1:], 0.0)
 
-    def take_bonus_eur(self, share: float) -> Floats:
-        """Each household's part of the gain that has not been shared yet."""
+    def pay_bonus(self, share: float) -> None:
+        """Pay out this share of the gain that has not been shared yet."""
         unshared_eur, merit = self.gain_eur - self._shared_eur, self._merit
-        if unshared_eur <= 0 or not merit.any():
-            return np.zeros(len(merit))
-        self._shared_eur, self._merit = self.gain_eur, np.zeros(len(merit))
-        return np.asarray(share * unshared_eur * merit / merit.sum())
+        if unshared_eur > 0 and merit.any():
+            self._shared_eur, self._merit = self.gain_eur, np.zeros(len(merit))
+            bonus_eur = share * unshared_eur * merit / merit.sum()
+            self.bonus_eur += bonus_eur
+            paid = np.flatnonzero(bonus_eur)
+            self.credit("bonus", paid, np.zeros(len(paid)), bonus_eur[paid])

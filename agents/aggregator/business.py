@@ -9,7 +9,7 @@ from agents.protocols.membership import BonusTerms, Poll
 from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.model import World
 from environment.time.clock import Order, Phase
-from environment.units import HOURS_A_YEAR, Floats
+from environment.units import HOURS_A_YEAR
 
 _MEMORY = 0.7
 """The weight that earlier periods keep in its estimate of what a member earns it."""
@@ -32,9 +32,9 @@ class Business:
         self._settings = settings
         self._book = book
         self.bonus_share = settings.bonus_share
-        self.open = settings.strategy != "none"
+        self.open = not settings.is_idle
         """An idle aggregator runs no business, so that its costs count against its gain over the baseline."""
-        self.costs_eur = self.bonus_eur = 0.0
+        self.costs_eur = 0.0
         """Paid so far."""
         self.members = 0
         """In the last hour."""
@@ -45,6 +45,11 @@ class Business:
         model.post.listen(name, Poll, self._answer_poll)
         if self.open and model.post.listens(HOUSEHOLDS, BonusTerms):
             self._announce()
+
+    @property
+    def bonus_eur(self) -> float:
+        """Paid so far."""
+        return float(self._book.bonus_eur.sum())
 
     @property
     def profit_eur(self) -> float:
@@ -61,16 +66,14 @@ class Business:
         self._model.clock.every_hour(Phase.TAXES, self._name, self._record, Order.EARLY)
         self._model.reporters[self._name] = self._report
 
-    def close_accounts(self) -> Floats:
-        """Pay the period's costs, and return the bonus that each household is owed."""
+    def close_accounts(self) -> None:
+        """Pay the period's costs, and then the bonus."""
         member_years, book = self._member_h / HOURS_A_YEAR, self._book
         self._recent = _MEMORY * self._recent + (book.gain_eur - self._gain_before_eur, member_years)
         self._pay("fixed_cost", self._settings.fixed_cost_eur_per_year * self._open_h / HOURS_A_YEAR)
         self._pay("contract_cost", self._settings.contract_cost_eur_per_year * member_years)
         self._open_h, self._member_h, self._gain_before_eur = 0, 0, book.gain_eur
-        bonus_eur = book.take_bonus_eur(self.bonus_share)
-        self.bonus_eur += float(bonus_eur.sum())
-        return bonus_eur
+        book.pay_bonus(self.bonus_share)
 
     def _record(self, hour: int) -> None:
         self._model.hourly.add(f"{self._name}_members", self.members)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agents.forecasting.regulation import historical_premium
-from agents.households.base_load import BaseLoad
+from agents.forecasting.standard_profiles import StandardProfiles
 from agents.protocols.addresses import TSO
 from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.messaging.messages import BalanceReport
@@ -53,5 +53,5 @@ class OtherCustomers:
 
 def _load_curve(model: World) -> Floats:
     """Each hour's share of a year's use, by the standard profile of homes."""
-    homes = BaseLoad(model.calendar, model.streams.draws("other customers", _SAMPLE_HOMES))
-    return homes.usual_total_kw(np.full(_SAMPLE_HOMES, 1 / _SAMPLE_HOMES), np.arange(_SAMPLE_HOMES), slice(None))
+    homes = StandardProfiles(model.calendar, model.streams.draws("other customers", _SAMPLE_HOMES))
+    return homes.total_kw(np.full(_SAMPLE_HOMES, 1 / _SAMPLE_HOMES), np.arange(_SAMPLE_HOMES), slice(None))

@@ -1,4 +1,4 @@
-"""One hour's offers, pooled."""
+"""One hour's offers, pooled, and the services' claims on them."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from agents.devices.flexibility import joined
-from environment.messaging.messages import Flexibility, Offer
-from environment.units import Floats, Ints
+from environment.messaging.messages import Flexibility, Offer, joined
+from environment.units import HORIZON_H, KWH_PER_MWH, STEP_H, Bools, Floats, Ints
+
+SIGNS = (-1.0, 1.0)
+"""The two ways to move: taking less, which is up-regulation, and taking more."""
 
 
 class Pool:
-    """All offered devices in one row of arrays, fleet after fleet."""
+    """All offered devices in one row of arrays, fleet after fleet in the order of their names. That breaks ties."""
 
-    def __init__(self, offers: list[Offer]) -> None:
-        self.offers = offers
+    def __init__(self, offers: list[Offer], bears_spot: Bools, bears_rebound: bool) -> None:
+        """`bears_spot` says for each household whether the spot price of its extra load falls on the aggregator."""
+        self.offers = offers = sorted(offers, key=lambda offer: offer.sender)
+        self.bears_spot, self.bears_rebound = bears_spot, bears_rebound
         edges = np.cumsum([0, *(len(offer.rows) for offer in offers)])
         self.size = int(edges[-1])
         self.fleets = {offer.sender: slice(*edges[index : index + 2]) for index, offer in enumerate(offers)}
@@ -26,14 +30,10 @@ class Pool:
         """The change from plan that each has been asked for in this hour."""
         self.delivered_kw = np.zeros(self.size)
         """The change from plan that each one's meter showed, once the hour is over."""
-        self.held_kw = {-1.0: np.zeros(self.size), 1.0: np.zeros(self.size)}
-        """The room to take less (-1) or more that is kept back for a commitment."""
-
-    def free_kw(self, sign: float) -> Floats:
-        """The room to take less (`sign` -1) or more that is neither asked for nor held. None moves both ways."""
-        asked_kw = sign * self.asked_kw
-        room_kw = (self.down if sign > 0 else self.up).power_kw - asked_kw - self.held_kw[sign]
-        return np.where(asked_kw < 0, 0.0, np.maximum(room_kw, 0.0))
+        self.lent: Bools = np.zeros(self.size, bool)
+        """Which are steered by one service alone, under a contract of their own."""
+        self._claimed_kw: dict[str, Floats] = {}
+        self._held_kw: dict[float, dict[str, Floats]] = {sign: {} for sign in SIGNS}
 
     @cached_property
     def up(self) -> Flexibility:
@@ -52,6 +52,80 @@ class Pool:
             part: Any = Flexibility(*(array[self.fleets[offer.sender]] for array in vars(whole).values()))
             self.offers[index] = replace(offer, **{direction: part})
         return whole
+
+    def room(self, sign: float) -> Flexibility:
+        """`up` for a sign of -1, and `down` for 1."""
+        return self.down if sign > 0 else self.up
+
+    def used_for(self, use: str, households: Ints | None = None) -> Bools:
+        """Which devices have this use, such as `heating`, and are in one of these households if any are given."""
+        found = np.zeros(self.size, bool)
+        for offer in self.offers:
+            found[self.fleets[offer.sender]] = offer.use == use
+        return found if households is None else found & np.isin(self.households, households)
+
+    def free_kw(self, sign: float) -> Floats:
+        """The room to take less (`sign` -1) or more that is neither asked for nor held. None moves both ways."""
+        asked_kw = sign * self.asked_kw
+        room_kw = self.room(sign).power_kw - asked_kw - sum(self._held_kw[sign].values())
+        return np.where(asked_kw < 0, 0.0, np.maximum(room_kw, 0.0))
+
+    def claim(self, service: str, change_kw: Floats) -> Floats:
+        """Take changes of load for a service, and return those granted: no kilowatt that another has taken or holds."""
+        for sign in SIGNS:
+            claims = (*self._claimed_kw.items(), *self._held_kw[sign].items())
+            if others_kw := [power_kw for holder, power_kw in claims if holder != service]:
+                contested = np.any(others_kw, axis=0) & (sign * change_kw > 0)
+                change_kw = np.where(contested, sign * np.minimum(sign * change_kw, self.free_kw(sign)), change_kw)
+        self._claimed_kw[service] = self.claimed_kw(service) + change_kw
+        self.asked_kw += change_kw
+        return change_kw
+
+    def claimed_kw(self, service: str) -> Floats:
+        """The changes that a service has been granted in this hour."""
+        return self._claimed_kw.get(service, np.zeros(self.size))
+
+    def hold(self, service: str, sign: float, power_kw: Floats) -> None:
+        """Keep room back from the other services, for something that this one may have to deliver."""
+        self._held_kw[sign][service] = self._held_kw[sign].get(service, 0.0) + power_kw
+
+    def bar(self, sign: float, devices: Bools) -> None:
+        """Let no service move these devices that way for the rest of the hour."""
+        self.hold("nobody", sign, np.where(devices, np.inf, 0.0))
+
+    def release(self, service: str) -> None:
+        """End a service's holds, but for those on the devices lent to it."""
+        for held_kw in self._held_kw.values():
+            if service in held_kw:
+                held_kw[service] = held_kw[service] * self.lent
+
+    def lend(self, service: str, devices: Bools) -> None:
+        """Give devices to one service for the hour. Their offers vanish, and the book leaves their pay to it."""
+        self.lent |= devices
+        self.up, self.down = (replace(each, power_kw=each.power_kw * ~devices) for each in (self.up, self.down))
+        for sign in SIGNS:
+            self.hold(service, sign, devices.astype(np.float64))
+
+    def spot_cost_eur_per_mwh(self, sign: float, spot: Floats) -> Floats:
+        """What moving each offer adds to the cost of energy at these prices, from the coming hour on.
+
+        The rebound counts for a supplier only. An independent aggregator leaves it to the retailer.
+        """
+        later = self.room(sign).rebound @ spot if self.bears_rebound else np.zeros(self.size)
+        return np.asarray(sign * (spot[0] - later))
+
+    def cost_eur_per_mwh(self, sign: float, spot: Floats) -> Floats:
+        """What a move costs the aggregator: the owner's compensation, and the spot cost that no bill passes on."""
+        cost, borne = self.room(sign).cost_eur_per_mwh, self.bears_spot[self.households]
+        return cost + borne * self.spot_cost_eur_per_mwh(sign, spot) if borne.any() else cost
+
+    def rebound_mwh(self, change_kw: Floats) -> Floats:
+        """The load that these changes bring back, by the hours from the one under way."""
+        if not len(moved := np.flatnonzero(change_kw)):
+            return np.zeros(HORIZON_H)
+        change_mwh = change_kw[moved, None] * STEP_H / KWH_PER_MWH
+        rebound = np.where(change_mwh < 0, self.up.rebound[moved], self.down.rebound[moved])
+        return np.asarray(-(change_mwh * rebound).sum(axis=0))
 
 
 def in_merit_order(power_kw: Floats, cost: Floats, wanted_kw: float) -> Floats:

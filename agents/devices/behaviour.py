@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from environment.messaging.messages import Flexibility
-from environment.schema.errors import InputError, suggest
+from environment.schema.errors import PLUG_IN_ADVICE, InputError, suggest
 from environment.units import Floats, Ints
 
 BEHAVIOURS: dict[type, dict[str, type["Behaviour"]]] = {}
@@ -48,8 +48,5 @@ def behaviours_of(device: type) -> dict[str, type[Behaviour]]:
 def find_behaviour(device: type, name: str) -> type[Behaviour]:
     known = behaviours_of(device)
     if name not in known:
-        raise InputError(
-            f"no behaviour is named '{name}'. {suggest(name, known)} "
-            "One of your own runs from the Python script that defines it."
-        )
+        raise InputError(f"no behaviour is named '{name}'. {suggest(name, known)} {PLUG_IN_ADVICE}")
     return known[name]

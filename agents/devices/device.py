@@ -8,11 +8,14 @@ import numpy as np
 from pydantic import field_validator
 
 from agents.devices.behaviour import Behaviour, find_behaviour
-from agents.devices.flexibility import joined, shifted
+from agents.devices.flexibility import shifted
 from agents.fleet import Cohort, Column, Fleet, Member
 from agents.households.household import Household, Households
-from environment.messaging.messages import ControlSignal, Flexibility, MeterReading, Offer
+from agents.protocols.addresses import DEVICES
+from agents.protocols.membership import Rating, RatingEnquiry
+from environment.messaging.messages import ControlSignal, Flexibility, MeterReading, Offer, joined
 from environment.schema.distributions import VaryingSettings
+from environment.schema.errors import InputError, blaming
 from environment.schema.settings import key
 from environment.time.calendar import MarketDay
 from environment.time.clock import Phase
@@ -20,6 +23,8 @@ from environment.units import HORIZON_H, STEP_H, Floats, Ints, ratio
 
 
 class Device(Member):
+    """One device of a household. A subclass declares a `Column` for each array of its fleet that it shows."""
+
     fleet: "DeviceFleet"
     planned_kw = Column[float]()
     power_kw = Column[float]()
@@ -48,6 +53,7 @@ class Device(Member):
 
 DEVICE_TABLES: dict[str, type["DeviceSettings"]] = {}
 """The tables that a group of households may hold, by key."""
+_FLEETS: dict[type[Member], type["DeviceFleet"]] = {}
 
 
 class DeviceSettings(VaryingSettings):
@@ -69,8 +75,10 @@ class DeviceSettings(VaryingSettings):
 
     @classmethod
     def build(cls, households: Households, cohorts: list[Cohort]) -> list["DeviceFleet"]:
-        """Make the agents of all groups that have this table."""
-        raise NotImplementedError
+        """Make the agents of all groups that have this table. By default, in the fleet of its `agent_class`."""
+        if cls.agent_class not in _FLEETS:
+            raise InputError(f"{cls.table}: no DeviceFleet has agent_class = {cls.agent_class.__name__}. Define one.")
+        return [_FLEETS[cls.agent_class](households, cls.table, cohorts)]
 
     @field_validator("behaviour")
     @classmethod
@@ -81,10 +89,17 @@ class DeviceSettings(VaryingSettings):
 
 
 class DeviceFleet(Fleet, ABC):
+    """All devices of one kind. A subclass names its `agent_class`, draws its columns, and says what they can do."""
+
     load_column: ClassVar[str]
+    """The column of the hourly table that counts their energy. Its name ends in `_kwh`."""
     plan_phase: ClassVar[Phase] = Phase.PLANS
     is_noticed: ClassVar[bool] = True
     """Whether its owners mind when it is moved."""
+
+    def __init_subclass__(cls) -> None:
+        if "agent_class" in vars(cls):
+            _FLEETS[cls.agent_class] = cls
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households.model, name, cohorts)
@@ -95,10 +110,16 @@ class DeviceFleet(Fleet, ABC):
         self.behaviour: Ints = np.zeros(self.size, np.int64)
         self._rows_by_behaviour: list[tuple[Behaviour, Ints]] | None = None
         for index, cohort in enumerate(cohorts):
-            self.assign(self.rows[self.cohort == index], cohort.settings.behaviour or cohort.group_settings.behaviour)
+            with blaming(f"households.{cohort.group}.{name}"):
+                behaviour = cohort.settings.behaviour or cohort.group_settings.behaviour
+                self.assign(self.rows[self.cohort == index], behaviour)
         self._offered: dict[str, Ints] = {}
         households.devices[name] = self
+        self.use = self.load_column.removesuffix("_kwh")
+        """What it is for. Fleets of one use share an address, and a column of the hourly table."""
         self.model.post.listen(name, ControlSignal, self._obey)
+        for address in (DEVICES, self.use):
+            self.model.post.listen(address, RatingEnquiry, self._tell_rating)
         self.model.clock.every_hour(self.plan_phase, name, self._plan)
         self.model.clock.every_hour(Phase.OFFERS, name, self._offer)
         self.model.clock.every_hour(Phase.PHYSICS, name, self._act)
@@ -118,9 +139,9 @@ class DeviceFleet(Fleet, ABC):
     def rating_kw(self) -> tuple[Floats, Floats]:
         """The most that each can ever take, and give."""
 
-    @abstractmethod
     def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
-        """The rows' summed standard profile for a market day, by the weather forecast."""
+        """The rows' summed standard profile for a market day. Without one, suppliers learn it from the meters."""
+        return np.zeros(len(day))
 
     def tolerated_kw(self, rows: Ints) -> tuple[Floats, Floats]:
         """The range within which the rows follow a signal without harm to their owners."""
@@ -161,6 +182,24 @@ class DeviceFleet(Fleet, ABC):
         self.behaviour[rows] = self.behaviours.index(behaviour)
         self._rows_by_behaviour = None
 
+    def enrolled_with(self, aggregator: str) -> Ints:
+        """The rows whose households are that aggregator's members."""
+        place = self.households.aggregators.index(aggregator)
+        return np.flatnonzero((self.households.aggregator[self.household] == place) & self.connected)
+
+    def passive_members(self, aggregator: str) -> Ints:
+        """Those of them whose load without steering can be told, because they make no plans of their own."""
+        rows = self.enrolled_with(aggregator)
+        passive = np.array([behaviour.name == "passive" for behaviour in self.behaviours])[self.behaviour[rows]]
+        if not passive.all():
+            self.model.notify(f"{aggregator} can schedule passive heating and cars only, and left the others alone.")
+        return np.asarray(rows[passive])
+
+    def _tell_rating(self, enquiry: RatingEnquiry) -> None:
+        if len(rows := self.enrolled_with(enquiry.sender)):
+            takes_kw, gives_kw = (float(each_kw[rows].sum()) for each_kw in self.rating_kw())
+            self.model.post.send(Rating(self.name, enquiry.sender, takes_kw, gives_kw))
+
     def _by_behaviour(self) -> list[tuple[Behaviour, Ints]]:
         if self._rows_by_behaviour is None:
             used = np.unique(self.behaviour)
@@ -198,8 +237,8 @@ class DeviceFleet(Fleet, ABC):
                 rows = self._offered[aggregator] = np.flatnonzero(own)
                 ups, downs = zip(*(behaviour.flexibility(self, some) for behaviour, some in parts), strict=True)
                 up, down = self.with_export_losses(rows, joined(list(ups), order), joined(list(downs), order))
-                offer = Offer(self.name, aggregator, rows, self.household[rows], self.planned_kw[rows], up, down)
-                self.model.post.send(offer)
+                homes, planned_kw = self.household[rows], self.planned_kw[rows]
+                self.model.post.send(Offer(self.name, aggregator, rows, homes, planned_kw, up, down, self.use))
 
     def with_export_losses(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
         """Add to the offers' costs the power from panels or a battery that a shift turns from own use into export."""

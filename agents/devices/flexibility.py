@@ -33,15 +33,3 @@ def shifted(power_kw: Floats, lead_h: Ints, price_eur_per_mwh: Floats, sign: flo
     rebound[rows, lead_h] = 1.0
     cost = sign * (price_eur_per_mwh[:, 0] - price_eur_per_mwh[rows, lead_h])
     return Flexibility(np.where(power_kw < _NEGLIGIBLE_KW, 0.0, power_kw), np.maximum(cost, 0.0), rebound)
-
-
-def joined(parts: list[Flexibility], order: Ints | None = None) -> Flexibility:
-    """One after the other, and then rearranged by `order`."""
-    if len(parts) == 1 and order is None:
-        return parts[0]
-    rows = slice(None) if order is None else order
-    return Flexibility(
-        np.concatenate([np.zeros(0), *(part.power_kw for part in parts)])[rows],
-        np.concatenate([np.zeros(0), *(part.cost_eur_per_mwh for part in parts)])[rows],
-        np.concatenate([np.zeros((0, HORIZON_H)), *(part.rebound for part in parts)])[rows],
-    )

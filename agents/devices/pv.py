@@ -32,10 +32,6 @@ class PvSettings(DeviceSettings):
     peak_kw: Varying = varying(6.0, "Rated power.", "kW", 0, 1e5)
     performance_ratio: Varying = varying(0.9, "Output over rated power at 1,000 W/m2 on level ground.", "", 0, 1.5)
 
-    @classmethod
-    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
-        return [SolarPanels(households, cls.table, cohorts)]
-
 
 class SolarPanels(DeviceFleet):
     agent_class = SolarPanel

@@ -10,7 +10,7 @@ from agents.devices.behaviour import Behaviour
 from agents.devices.device import DeviceFleet
 from agents.devices.ev.vehicle import ElectricVehicle, ElectricVehicles
 from agents.devices.heating.heater import Heater, HeatingFleet, electricity_kw
-from agents.protocols.envelopes import ScheduleNotice, ShiftAnswer, ShiftOffer, ShiftReading, compensation_factor
+from agents.protocols.envelopes import Envelope, Schedule, ShiftAnswer, ShiftReading, compensation_factor
 from agents.protocols.jobs import Charges, Jobs, Runs
 from environment.messaging.messages import Flexibility
 from environment.time.clock import Phase
@@ -22,7 +22,7 @@ _ROUNDING_EUR = 1e-12
 @dataclass(frozen=True)
 class _Pending:
     rows: Ints
-    notice: ScheduleNotice
+    notice: Envelope[Jobs]
 
 
 class Timetable:
@@ -39,7 +39,7 @@ class Timetable:
         self._shifted_until: Ints = np.zeros(fleet.size, np.int64)
         self._shifted_by: Ints = np.zeros(fleet.size, np.int64)
         self._pending: _Pending | None = None
-        fleet.model.post.listen(address, ShiftOffer, self._answer)
+        fleet.model.post.listen(address, Schedule, self._answer)
         fleet.model.clock.every_hour(Phase.PHYSICS, address, self._read_meters)
 
     def enter(self, rows: Ints, jobs: Jobs, aggregator: str | None) -> None:
@@ -53,7 +53,7 @@ class Timetable:
         self.open_until[rows] = self.fleet.model.hour + jobs.window_h
         if aggregator:
             factor = compensation_factor(self.shifts[rows] + 1, self.possible_shifts[rows])
-            notice = ScheduleNotice(self.address, aggregator, homes, jobs, schedule_kw, price, factor)
+            notice = Envelope(self.address, aggregator, homes, jobs, schedule_kw, price, factor, schedule_kw)
             self._pending = _Pending(rows, notice)
             self.fleet.model.post.send(notice)
             self._pending = None
@@ -61,15 +61,15 @@ class Timetable:
     def _cells(self, rows: Ints, schedule_kw: Floats) -> tuple[Ints, Ints]:
         return rows[:, None], (self.fleet.model.hour + np.arange(schedule_kw.shape[1])) % HORIZON_H
 
-    def _answer(self, offer: ShiftOffer) -> None:
+    def _answer(self, offer: Schedule) -> None:
         """Accept what does the job and pays for the dearer energy and the discomfort."""
         if self._pending is None:
-            raise ValueError(f"{offer.sender} must make its ShiftOffer at once, and only once, on a ScheduleNotice.")
+            raise ValueError(f"{offer.sender} must answer an Envelope at once, and with one Schedule.")
         rows, notice, self._pending = self._pending.rows, self._pending.notice, None
         households = self.fleet.households
         least_eur = notice.extra_cost_eur(offer.schedule_kw) * notice.compensation_factor
         accepted = offer.wanted & (offer.compensation_eur >= least_eur - _ROUNDING_EUR)
-        accepted &= notice.jobs.done_by(offer.schedule_kw) & ~households.overrides(notice.households)
+        accepted &= notice.bounds.done_by(offer.schedule_kw) & ~households.overrides(notice.households)
         rows, change_kw = rows[accepted], (offer.schedule_kw - notice.schedule_kw)[accepted]
         self.agreed_kw[self._cells(rows, change_kw)] += change_kw
         self.shifts[rows] += 1
@@ -114,7 +114,7 @@ class JobScheduler(Behaviour):
             enrolled_with = households.aggregator[fleet.household[new]]
             untold = np.ones(len(new), bool)
             for index, aggregator in enumerate(households.aggregators):
-                if fleet.model.post.listens(aggregator, ScheduleNotice) and (own := enrolled_with == index).any():
+                if fleet.model.post.listens(aggregator, Envelope) and (own := enrolled_with == index).any():
                     timetable.enter(new[own], self.jobs(fleet, new[own]), aggregator)
                     untold &= ~own
             if untold.any():

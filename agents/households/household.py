@@ -7,20 +7,21 @@ from typing import ClassVar, Literal, Protocol
 import numpy as np
 
 from agents.fleet import Cohort, Column, Fleet, Member
-from agents.households.base_load import PROFILE_NAMES, BaseLoad, ProfileName
+from agents.forecasting.standard_profiles import PROFILE_NAMES, ProfileName
+from agents.households.base_load import BaseLoad
 from agents.households.metered_load import MeteredLoad
 from agents.protocols.addresses import DSO, HOUSEHOLDS, RETAILER
 from agents.protocols.contracts import Contracts
-from agents.protocols.membership import CustomerChange, Roster
+from agents.protocols.envelopes import Envelope, EnvelopeRequest
+from agents.protocols.membership import CustomerChange, Enrolment, Roster
 from environment.accounts.ledger import STATE
 from environment.data.readers.meters import MeterSource
-from environment.data.tables.table import blaming
 from environment.messaging.messages import Bill, Declaration, MeterReading
 from environment.model import World
 from environment.rules.tariffs import TariffSettings
 from environment.rules.taxes import TaxSettings
 from environment.schema.distributions import Varying, VaryingSettings, varying
-from environment.schema.errors import InputError
+from environment.schema.errors import InputError, blaming
 from environment.schema.settings import key
 from environment.time.calendar import MarketDay
 from environment.time.clock import Order, Phase
@@ -115,9 +116,8 @@ class Households(Fleet):
         self.fixed_price_eur_per_mwh = self.draw("fixed_price_eur_per_mwh")
         self.export_fee_eur_per_mwh = self.draw("export_fee_eur_per_mwh")
         fixed = self.by_cohort([cohort.settings.contract == "fixed" for cohort in cohorts]).astype(bool)
-        self.contracts = Contracts(
-            fixed, self.fixed_price_eur_per_mwh, self.margin_eur_per_mwh, self.export_fee_eur_per_mwh
-        )
+        prices = self.fixed_price_eur_per_mwh, self.margin_eur_per_mwh, self.export_fee_eur_per_mwh
+        self.contracts = Contracts(fixed, *prices, [cohort.group for cohort in cohorts], self.cohort, self.draws)
         self.tariff = tariff
         self.tax_eur_per_mwh, self.vat = taxes.rates(model.calendar.area.country)
         self._network_fee = tariff.energy_fee_eur_per_mwh(model.calendar)
@@ -163,18 +163,12 @@ class Households(Fleet):
             model.ledger.open(account)
         model.hourly.declare("load_kwh", *LOAD_COLUMNS)
         model.post.listen(HOUSEHOLDS, Bill, self._pay)
+        model.post.listen(HOUSEHOLDS, Enrolment, self._enrol)
+        model.post.listen(HOUSEHOLDS, EnvelopeRequest, self._tell_plans)
         model.clock.every_hour(Phase.HABITS, HOUSEHOLDS, self._live, Order.EARLY)
         model.clock.every_hour(Phase.METERING, HOUSEHOLDS, self._read_meters)
         model.clock.every_hour(Phase.TAXES, HOUSEHOLDS, self._pay_taxes)
         model.clock.every_day(Phase.DECLARATIONS, HOUSEHOLDS, self._declare)
-
-    def enrol(self, rows: Ints, aggregator: str, supplier: str, max_shift_cost_eur_per_mwh: float | None) -> None:
-        """Sign households up. Their devices will offer shifts up to the given cost; with None, make no offers."""
-        if aggregator not in self.aggregators:
-            self.aggregators.append(aggregator)
-        self._terms[aggregator] = supplier, max_shift_cost_eur_per_mwh
-        self.aggregator[rows] = self.next_aggregator[rows] = self.aggregators.index(aggregator)
-        self._apply_terms()
 
     def give_notice(self, aggregator: Ints) -> None:
         """Move each to this place in `aggregators`, from the first market day that no supplier has bid for yet."""
@@ -229,6 +223,19 @@ class Households(Fleet):
         self.base_load_noise[rows] = 0.0
         self.parameters.setdefault("meter", np.full(self.size, np.nan))[rows] = metered.meter
         self.model.notices += [f"{place}: {notice}" for notice in metered.notices]
+
+    def _enrol(self, enrolment: Enrolment) -> None:
+        if enrolment.sender not in self.aggregators:
+            self.aggregators.append(enrolment.sender)
+        self._terms[enrolment.sender] = enrolment.supplier, enrolment.max_shift_cost_eur_per_mwh
+        place = self.aggregators.index(enrolment.sender)
+        self.aggregator[enrolment.rows] = self.next_aggregator[enrolment.rows] = place
+        self._apply_terms()
+
+    def _tell_plans(self, request: EnvelopeRequest) -> None:
+        """Their whole load in the coming hour, which is foresight: a real home does not know its base load."""
+        rows = self.customers[request.sender]
+        self.model.post.send(Envelope(HOUSEHOLDS, request.sender, rows, None, self.planned_kw[rows, None]))
 
     def _apply_terms(self) -> None:
         # The last place serves NOT_ENROLLED, which is -1.

@@ -36,14 +36,13 @@ class PlantReserve:
         self.held_mw = np.zeros(model.calendar.hours)
         """By hour: the band that it keeps, and once the reserve auction is held, what it has sold."""
         self._available_mwh = np.zeros(0)
-        model.post.listen(name, ReserveTerms, self._take_terms)
         model.post.listen(name, ReserveAward, self._take_award)
         model.post.listen(name, ReserveStatement, self._take_statement)
         model.clock.every_day(Phase.RESERVE_BIDS, name, self._bid)
 
     def keep_mwh(self, day: MarketDay, available_mwh: Floats, cost_eur_per_mwh: float) -> Floats:
         """At the day-ahead gate: the band to keep in each hour."""
-        self.model.post.send(ReserveEnquiry(self.name, RESERVE))
+        (self._terms,) = self.model.post.ask(ReserveEnquiry(self.name, RESERVE), ReserveTerms)
         gap = np.abs(self.model.prices.spot(day.start, len(day)) - cost_eur_per_mwh)
         pays = expected_eur_per_mw(self._terms.fcr_n_eur_per_mw, len(day)) > gap
         self._available_mwh = available_mwh
@@ -68,9 +67,6 @@ class PlantReserve:
         asking_share = 0.9 if self._terms.rules.pricing == "pay_as_bid" else 0.0
         asked = asking_share * np.maximum(expected_eur_per_mw(self._terms.fcr_n_eur_per_mw, len(day)), 0.0)
         self.model.post.send(ReserveBid(self.name, RESERVE, FCR_N, hours, band_mw, asked))
-
-    def _take_terms(self, terms: ReserveTerms) -> None:
-        self._terms = terms
 
     def _take_award(self, award: ReserveAward) -> None:
         self.held_mw[award.hours] = award.capacity_mw

@@ -2,9 +2,13 @@
 
 HOUSEHOLDS = "households"
 DSO = "dso"
-RETAILER = "retailer"
-
 TSO = "tso"
-
+RETAILER = "retailer"
 AGGREGATOR = "aggregator"
 COMPETITORS = "competitors"
+
+DEVICES = "devices"
+"""Reaches every fleet of devices. Those of one use are reached by its name, as below."""
+HEATING = "heating"
+EV = "ev"
+BATTERY = "battery"

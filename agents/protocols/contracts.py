@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from environment.streams import Draws
 from environment.units import Bools, Floats, Ints
 
 
@@ -15,6 +16,11 @@ class Contracts:
     fixed_price_eur_per_mwh: Floats
     margin_eur_per_mwh: Floats
     export_fee_eur_per_mwh: Floats
+    groups: list[str]
+    group: Ints
+    """Each household's place in `groups`."""
+    lots: Draws
+    """For drawing lots among households, so that adding a group changes nobody else's."""
 
     def energy_eur_per_mwh(self, rows: Ints, spot: Floats) -> Floats:
         """The supplier's price, before the network tariff and taxes."""

@@ -26,6 +26,35 @@ class Poll(Message):
 
 
 @dataclass(frozen=True, eq=False)
+class Enrolment(Message):
+    """Signs households up. Their devices offer shifts up to the given cost; with None, they make no offers."""
+
+    rows: Ints
+    supplier: str
+    max_shift_cost_eur_per_mwh: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class RatingEnquiry(Message):
+    """Asks each fleet for the `Rating` of the sender's members' devices."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rating(Message):
+    """The most that the devices can take and give together, by their nameplates."""
+
+    takes_kw: float
+    gives_kw: float
+
+
+@dataclass(frozen=True, eq=False)
+class SteeredEnergy(Message):
+    """Tells a supplier how much of the last hour's load was an aggregator's doing, and will not recur."""
+
+    energy_mwh: float
+
+
+@dataclass(frozen=True, eq=False)
 class Roster(Message):
     """An aggregator's members from this hour on."""
 

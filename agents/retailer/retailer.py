@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.protocols.addresses import HOUSEHOLDS, TSO
 from agents.protocols.contracts import Contracts
-from agents.protocols.membership import CustomerChange
+from agents.protocols.membership import CustomerChange, SteeredEnergy
 from agents.retailer.forecast import SupplyForecast
 from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH
 from environment.markets.intraday import INTRADAY, IntradayMarket
@@ -74,15 +74,12 @@ class Retailer(Actor):
         model.post.listen(name, CustomerChange, self._take_change)
         model.post.listen(name, Declaration, self._take_declaration)
         model.post.listen(name, MeterReading, self._take_reading)
+        model.post.listen(name, SteeredEnergy, self._learn_without)
         model.post.listen(name, Award, self._take_award)
         model.clock.every_hour(Phase.HABITS, name, self._change_limits)
         model.clock.every_day(Phase.DAY_AHEAD_BIDS, name, self._bid)
         model.clock.every_hour(Phase.SETTLEMENT, name, self._bill)
         model.clock.every_hour(Phase.TAXES, name, self._learn)
-
-    def learn_without(self, steered_mwh: float) -> None:
-        """Take the aggregator's doing out of the hour that is about to be learned from."""
-        self._unsteered_mwh -= steered_mwh
 
     def join_intraday(self, market: IntradayMarket) -> None:
         self.intraday = market
@@ -156,6 +153,9 @@ class Retailer(Actor):
         self.load_mwh = float(reading.energy_kwh.sum()) / KWH_PER_MWH
         self.model.post.send(BalanceReport(self.name, TSO, self.name, self.load_mwh))
         self._unsteered_mwh = self.load_mwh
+
+    def _learn_without(self, steered: SteeredEnergy) -> None:
+        self._unsteered_mwh -= steered.energy_mwh
 
     def _learn(self, hour: int) -> None:
         if size := float(self._size[hour]):

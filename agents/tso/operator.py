@@ -23,8 +23,6 @@ class Tso(Actor):
         self.market = market
         self.reserve = ReserveAccounts(ReserveMarket(model, reserve), TSO)
         self.activation = Activation(0.0, {})
-        self.statements_to: set[str] = set()
-        """The parties that asked for an `ImbalanceStatement` each hour."""
         self._metered_mwh: dict[str, float] = defaultdict(float)
         prices = (f"{name}_price_eur_per_mwh" for name in ("up", "down", "imbalance"))
         model.hourly.declare(*prices, "up_regulation_kwh", "down_regulation_kwh", "imbalance_kwh")
@@ -55,7 +53,7 @@ class Tso(Actor):
             short_mwh = self._metered_mwh.pop(party, 0.0) - self.model.positions.net_mwh(party, hour)
             ledger.trade(party, TSO, "imbalance", short_mwh, prices.price(short_mwh))
             net_short_mwh += short_mwh
-            if party in self.statements_to:
+            if self.model.post.listens(party, ImbalanceStatement):
                 self.model.post.send(ImbalanceStatement(TSO, party, short_mwh, prices))
         ledger.trade(TSO, REST_OF_SYSTEM, "imbalance", net_short_mwh, imbalance_price)
 

@@ -12,8 +12,7 @@ from environment.data.readers.hourly import runs_of
 from environment.data.readers.series import read
 from environment.data.sources import DataSettings, SeriesSource
 from environment.data.synthetic.series import Synthesiser
-from environment.data.tables.table import blaming
-from environment.schema.errors import InputError
+from environment.schema.errors import InputError, blaming
 from environment.streams import Streams
 from environment.time.calendar import HOUR, Calendar
 from environment.units import Floats

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from environment.units import Floats, Ints
+from environment.units import HORIZON_H, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +70,8 @@ class Offer(Message):
     planned_kw: Floats
     up: Flexibility
     down: Flexibility
+    use: str = ""
+    """What the devices are for, such as `heating` or `ev`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,3 +125,15 @@ class Settlement(Message):
     item: str
     energy_kwh: float
     amount_eur: float
+
+
+def joined(parts: list[Flexibility], order: Ints | None = None) -> Flexibility:
+    """One after the other, and then rearranged by `order`."""
+    if len(parts) == 1 and order is None:
+        return parts[0]
+    rows = slice(None) if order is None else order
+    return Flexibility(
+        np.concatenate([np.zeros(0), *(part.power_kw for part in parts)])[rows],
+        np.concatenate([np.zeros(0), *(part.cost_eur_per_mwh for part in parts)])[rows],
+        np.concatenate([np.zeros((0, HORIZON_H)), *(part.rebound for part in parts)])[rows],
+    )

@@ -29,11 +29,12 @@ class Post:
         return self._trace is not None
 
     def listen(self, name: str, kind: type[M], handler: Callable[[M], None]) -> None:
+        """Call `handler` with each message of exactly this kind that is sent to that name."""
         self._listeners.setdefault((name, kind), []).append(handler)
 
     def listens(self, name: str, kind: type[Message]) -> bool:
         """Whether a message of this kind can be delivered to that name."""
-        return (name, kind) in self._listeners
+        return bool(self._listeners.get((name, kind)))
 
     def send(self, message: Message) -> None:
         kind = type(message)
@@ -49,6 +50,18 @@ class Post:
             raise LookupError(f"Nobody named '{message.recipient}' listens for a {kind.__name__}.")
         for handler in handlers:
             handler(message)
+
+    def ask(self, enquiry: Message, kind: type[M]) -> list[M]:
+        """Send an enquiry, and return the answers of that kind in place of delivering them. Nobody need listen."""
+        answers: list[M] = []
+        address = enquiry.sender, kind
+        usual, self._listeners[address] = self._listeners.get(address, []), [answers.append]
+        try:
+            if self.listens(enquiry.recipient, type(enquiry)):
+                self.send(enquiry)
+        finally:
+            self._listeners[address] = usual
+        return answers
 
     def forget(self) -> None:
         """Empty the trace."""

@@ -37,6 +37,16 @@ class ImbalancePrices:
     def price(self, short_mwh: float) -> float:
         return self.short if short_mwh > 0 else self.long
 
+    def premium(self, spot: float) -> float:
+        """How far from spot an imbalance in the system's direction is priced."""
+        return (self.short if self.short != spot else self.long) - spot
+
+
+def imbalance_cost_eur(short_mwh: Floats | float, premium_eur_per_mwh: Floats | float, rule: SettlementRule) -> Floats:
+    """What an imbalance costs beyond spot. One that helps the system earns, but only under one price."""
+    cost_eur = np.asarray(short_mwh * premium_eur_per_mwh)
+    return np.maximum(cost_eur, 0.0) if rule == "two_price" else cost_eur
+
 
 def direction_of(premium: Floats, tolerance: float) -> Ints:
     return np.asarray(np.sign(premium) * (np.abs(premium) > tolerance)).astype(np.int64)

@@ -1,11 +1,11 @@
 """The base of the scenario schema: each key has a type, unit, range, default and description."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, model_validator
 
-from environment.schema.errors import suggest
+from environment.schema.errors import PLUG_IN_ADVICE, suggest
 
 
 class KeyedError(ValueError):
@@ -32,8 +32,50 @@ class Settings(BaseModel):
             known = list(cls.known_keys())
             for name in table:
                 if name not in known:
-                    raise KeyedError(str(name), f"unknown key. {suggest(str(name), known)}")
+                    advice = f" {PLUG_IN_ADVICE}" * (issubclass(cls, OpenSettings) and isinstance(table[name], dict))
+                    raise KeyedError(str(name), f"unknown key. {suggest(str(name), known)}{advice}")
         return table
+
+
+class OpenSettings(Settings):
+    """A table that may hold further tables, whose kinds can be defined at any time. One that is left out is None."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @classmethod
+    def further_tables(cls) -> dict[str, type[Settings]]:
+        """The kinds that are known by now, by key."""
+        raise NotImplementedError
+
+    @classmethod
+    def implied_tables(cls, table: dict[str, Any]) -> Collection[str]:
+        """Those that this table needs, and gets with their defaults if it leaves them out."""
+        return ()
+
+    @classmethod
+    def known_keys(cls) -> Iterable[str]:
+        return [*super().known_keys(), *cls.further_tables()]
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self.further_tables():
+            return (self.__pydantic_extra__ or {}).get(name)
+        return super().__getattr__(name)  # type: ignore[misc]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_further_tables(cls, table: Any, info: ValidationInfo) -> Any:
+        if not isinstance(table, dict):
+            return table
+        schemas, implied = cls.further_tables(), cls.implied_tables(table)
+        checked = {name: value for name, value in table.items() if name not in schemas}
+        for name, schema in sorted(schemas.items()):
+            if table.get(name) is not None or name in implied:
+                try:
+                    checked[name] = schema.model_validate(table.get(name, {}), context=info.context)
+                except ValidationError as error:
+                    path, problem = problems(error)[0]
+                    raise KeyedError(f"{name}.{path}".rstrip("."), problem) from None
+        return checked
 
 
 def key(default: Any, description: str, unit: str = "", **limits: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import solara
 from mesa.visualization import SolaraViz
 
-from agents.aggregator.strategy import STRATEGIES
+from agents.aggregator.service import SERVICES
 from environment.schema.errors import InputError
 from experiments.dashboard import SCENARIO_VARIABLE
 from experiments.dashboard.live import LiveSimulation, sliders
@@ -95,7 +95,10 @@ def _page() -> None:
     with solara.Sidebar(), solara.Card("Scenario", subtitle="A change starts the run anew."):
         solara.Select("Scenario", list(dict.fromkeys([first, *bundled_scenarios()])), source.value, choose)
         solara.Select(
-            "Strategy", sorted(STRATEGIES), settings.value.aggregator.strategy, partial(set_key, "aggregator.strategy")
+            "Strategy",
+            sorted(SERVICES),
+            " + ".join(settings.value.aggregator.chosen),
+            partial(set_key, "aggregator.strategy"),
         )
         if groups:
             group = chosen_group.value if chosen_group.value in groups else groups[0]

@@ -48,7 +48,7 @@ def summarise(scenario: Scenario, run: Digest, baseline: Digest | None) -> dict[
         "seed": scenario.seed,
         "households": run.households,
         "enrolled": run.enrolled,
-        "strategy": scenario.aggregator.strategy,
+        "strategy": " + ".join(scenario.aggregator.chosen),
         "foresight": scenario.forecasts.foresight,
         "baseline": json.loads(json.dumps(scenario.baseline_values(), default=str)) if baseline else None,
         "series": run.series,
@@ -82,7 +82,7 @@ def _enrolment_notices(scenario: Scenario) -> list[str]:
     notices = []
     for name, settings in scenario.aggregators.items():
         rival, groups = name.partition(".")[2], scenario.households.values()
-        if settings.strategy == "none":
+        if settings.is_idle:
             continue
         if name == AGGREGATOR and not any(int(group.count * group.enrolled + 0.5) for group in groups):
             notices.append("Nobody is enrolled with the aggregator. Set `enrolled` in a group of households.")

@@ -31,7 +31,7 @@ def _accounts(scenario: Scenario) -> int:
 
 def estimated_bytes(scenario: Scenario) -> float:
     total = _BYTES_TO_START
-    active = any(aggregator.strategy != "none" for aggregator in scenario.aggregators.values())
+    active = any(not aggregator.is_idle for aggregator in scenario.aggregators.values())
     own = _BYTES_A_HOUSEHOLD + (_BYTES_A_NEIGHBOUR * scenario.enrolment.neighbours if scenario.enrolment else 0)
     for group in scenario.households.values():
         devices = sum(device.share * device.agents_a_household for device, _ in group.devices())

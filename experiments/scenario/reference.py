@@ -9,12 +9,11 @@ from typing import Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from agents.aggregator.settings import AggregatorSettings
 from environment.data.readers.meters import MeterSource
 from environment.data.readers.sessions import SessionSource
 from environment.data.sources import SeriesSource, Source
 from environment.schema.distributions import Distribution
-from environment.schema.settings import Settings
+from environment.schema.settings import OpenSettings, Settings
 from experiments.scenario.schema import Scenario
 
 _TYPE_NAMES = {bool: "true or false", int: "whole number", float: "number", str: "text", date: "date", dict: "table"}
@@ -60,9 +59,9 @@ def tables(schema: type[Settings] = Scenario, path: str = "", description: str =
             below.append((inner, f"{path}.{name}".lstrip(".") + ".NAME" * named, field.description or ""))
         else:
             keys.append(_key(name, field))
-    if issubclass(schema, AggregatorSettings):
+    if issubclass(schema, OpenSettings):
         below += [
-            (inner, f"{path}.{name}", "") for name, inner in sorted(schema.strategy_tables().items()) if _ours(inner)
+            (inner, f"{path}.{name}", "") for name, inner in sorted(schema.further_tables().items()) if _ours(inner)
         ]
     yield Table(path, description or (path and vars(schema).get("__doc__")) or "", keys)
     for arguments in below:

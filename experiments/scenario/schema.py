@@ -9,8 +9,8 @@ from typing import Any, Self
 import tomli_w
 from pydantic import field_validator, model_validator
 
+from agents.aggregator.service import SERVICES
 from agents.aggregator.settings import AggregatorSettings
-from agents.aggregator.strategy import STRATEGIES
 from agents.dso.operator import DsoSettings
 from agents.households.enrolment.settings import EnrolmentSettings
 from agents.large_consumer import LargeConsumerSettings
@@ -34,6 +34,16 @@ from experiments.scenario.overrides import checked, flattened, join_key, overrid
 
 FORMAT = 1
 _NAMED_TABLES = ("households", "producers", "large_consumers", COMPETITORS)
+
+
+def _displaced(dotted: str, value: Any, values: Mapping[str, Any]) -> dict[str, None]:
+    """Setting an aggregator's `strategy` removes its `services`, and the other way round."""
+    *table, name = split_key(dotted)
+    other = {"strategy": "services", "services": "strategy"}.get(name)
+    is_aggregators = table == [AGGREGATOR] or table[:-1] == [COMPETITORS]
+    if not (other and is_aggregators) or value is None or join_key([*table, other]) in values:
+        return {}
+    return {join_key([*table, other]): None}
 
 
 class MarketSettings(Settings):
@@ -89,10 +99,10 @@ class Scenario(Settings):
                 mend = suggest(rival, self.competitors) if self.competitors else f"Add [{COMPETITORS}.{rival}]."
                 raise KeyedError(f"households.{name}.enrolled_with", f"no competitor is named '{rival}'. {mend}")
         for name, settings in self.aggregators.items():
-            if self.enrolment and not STRATEGIES[settings.strategy].follows_members:
-                able = ", ".join(sorted(each for each, kind in STRATEGIES.items() if kind.follows_members))
-                problem = f"{settings.strategy} cannot follow members who come and go. Remove [enrolment], or choose"
-                raise KeyedError(f"{name}.strategy", f"{problem} one of {able}.")
+            if self.enrolment and (stuck := [each for each in settings.chosen if not SERVICES[each].follows_members]):
+                able = ", ".join(sorted(each for each, kind in SERVICES.items() if kind.follows_members))
+                problem = f"{stuck[0]} cannot follow members who come and go. Remove [enrolment], or choose"
+                raise KeyedError(f"{name}.{settings.choice_key}", f"{problem} one of {able}.")
         return self
 
     @property
@@ -142,7 +152,7 @@ class Scenario(Settings):
                 hint = suggest(rest[0], table.get(section, {})) if table.get(section) else ""
                 problem = f"{dotted}: there is no '{rest[0]}'. {hint} To add it, set {section}.{rest[0]} to a table."
                 raise InputError(f"{origin}: {problem}" if origin else problem)
-            table = overridden(table, {dotted: value})
+            table = overridden(table, {dotted: value} | _displaced(dotted, value, values))
         return checked(type(self), table, origin)
 
     def baseline_values(self) -> dict[str, Any]:

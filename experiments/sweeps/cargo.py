@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
-from agents.aggregator.strategy import STRATEGIES
+from agents.aggregator.service import SERVICES
 from agents.devices.behaviour import BEHAVIOURS
 from environment.data.sources import Source, paths_of
 from environment.schema.errors import InputError
@@ -23,7 +23,7 @@ class Cargo:
         for scenario in scenarios:
             with_sources(scenario, self._pack)
         self.digests = {path: hashlib.sha256(content).hexdigest() for path, content in self.contents.items()}
-        self._strategies = {name: kind for name, kind in STRATEGIES.items() if _is_users(kind)}
+        self._strategies = {name: kind for name, kind in SERVICES.items() if _is_users(kind)}
         self._behaviours = [
             (device, name, kind)
             for device, named in BEHAVIOURS.items()
@@ -38,7 +38,7 @@ class Cargo:
         for path, content in self.contents.items():
             self._local(path).parent.mkdir(parents=True, exist_ok=True)
             self._local(path).write_bytes(content)
-        STRATEGIES.update(self._strategies)
+        SERVICES.update(self._strategies)
         for device, name, kind in self._behaviours:
             BEHAVIOURS.setdefault(device, {})[name] = kind
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from agents.aggregator.strategy import STRATEGIES
+from agents.aggregator.service import SERVICES
 from agents.devices.behaviour import behaviours_of
 from agents.devices.device import DEVICE_TABLES
 from environment.areas import AREAS
@@ -15,7 +15,7 @@ from experiments import Scenario, Simulation
 from experiments.results.outcome import Outcome
 from tests.helpers import EVERYTHING, data_files, wavy_prices
 
-OURS = sorted(name for name, kind in STRATEGIES.items() if kind.__module__.startswith("agents."))
+OURS = sorted(name for name, kind in SERVICES.items() if kind.__module__.startswith("agents."))
 SEEDS = range(int(os.environ.get("FLEXFLOCK_PROPERTY_SEEDS", "2")))
 SMALL_PROGRAMMES = {"aggregator.heating_band": {"drawn_scenarios": 6, "scenarios": 2}}
 BIDS_OF_ANY_SIZE = {"markets.balancing.minimum_bid_mw": 0, "markets.reserve.minimum_bid_mw": 0}

@@ -53,7 +53,8 @@ STRATEGIES = {
     | {"dso.tariff.energy_eur_per_mwh": 0.0, "markets.day_ahead.slope_eur_per_mwh_per_mw": 200.0},
     "load_shifting": behaving("responsive", ev="scheduled", heat_pump="scheduled", appliances="scheduled"),
     "wind_following": {"dso.cable": {"wind_mw": 0.1, "other_load_peak_mw": 0.1, "loss_per_mw": 0.5}},
-    "heating_band": {"aggregator.heating_band": {"drawn_scenarios": 8, "scenarios": 3}},
+    # None is dropped: the reduction meets exact ties between two scenarios, which rounding then breaks.
+    "heating_band": {"aggregator.heating_band": {"drawn_scenarios": 4, "scenarios": 4}},
 }
 INDEPENDENT = {"aggregator.role": "independent"}
 VARIANTS = {

@@ -1,13 +1,15 @@
-"""The strategy `balancing`: sell the pool's flexibility to the TSO, and steer against the own imbalance."""
+"""The service `balancing`: sell the pool's flexibility to the TSO, and steer against the own imbalance."""
 
 import numpy as np
 
-from agents.aggregator.aggregator import Aggregator
+from agents.aggregator.desk import Desk
 from agents.aggregator.pool import in_blocks, in_merit_order
-from agents.aggregator.strategy import Strategy
+from agents.aggregator.service import Service
+from agents.forecasting.premium_outcomes import PremiumOutcomes
 from environment.messaging.messages import Flexibility
 from environment.schema.settings import Settings, key
-from environment.units import HORIZON_H, KWH_PER_MWH, Floats
+from environment.time.calendar import MarketDay
+from environment.units import HORIZON_H, Floats
 
 _LEAST_KEPT = 0.05
 
@@ -17,29 +19,34 @@ class BalancingStrategySettings(Settings):
     steer_imbalance: bool = key(True, "Whether it also moves load against its own expected imbalance.")
 
 
-class Balancing(Strategy, name="balancing"):
+class Balancing(Service, name="balancing"):
     """Bids each offer at the premium over spot that pays for it, rebound included."""
 
     settings_class = BalancingStrategySettings
     follows_members = True
-    aggregator: Aggregator
     settings: BalancingStrategySettings
     hours_too_small = 0
     """Hours with offers that did not reach the market's minimum bid either way."""
 
-    def break_even_premium(self, flexibility: Flexibility, sign: float, hour: int) -> Floats:
-        """The least premium, as a positive number, at which taking more (`sign` 1) or less (-1) pays.
+    def __init__(self, aggregator: Desk, settings: BalancingStrategySettings) -> None:
+        super().__init__(aggregator, settings)
+        self._outcomes = PremiumOutcomes(self.model, aggregator.name)
 
-        A supplier also bears the change in spot cost of members with a fixed price.
-        """
-        aggregator, spot = self.aggregator, self.model.prices.spot(hour, HORIZON_H)
-        cost = flexibility.cost_eur_per_mwh + self.settings.margin_eur_per_mwh
-        if not aggregator.is_supplier:
-            return np.maximum(cost + (0.0 if aggregator.pays_for_energy else sign * spot[0]), 0.0)
-        if (fixed := aggregator.contracts.fixed[aggregator.pool.households]).any():
-            cost = np.maximum(cost + fixed * sign * (spot[0] - (flexibility.rebound * spot).sum(axis=1)), 0.0)
-        kept = self.kept_share(flexibility.rebound)
+    def break_even_premium(self, flexibility: Flexibility, sign: float, hour: int) -> Floats:
+        """The least premium, as a positive number, at which the pool's offers to take more (1) or less (-1) pay."""
+        cost = self.aggregator.pool.cost_eur_per_mwh(sign, self.model.prices.spot(hour, HORIZON_H))
+        cost, kept = np.maximum(cost + self.settings.margin_eur_per_mwh, 0.0), self.kept_share(flexibility.rebound)
         return np.where(kept > _LEAST_KEPT, cost / np.maximum(kept, _LEAST_KEPT), np.inf)
+
+    def worth_eur_per_mwh(self, offers: Flexibility, sign: float, when: int | MarketDay, pool_kw: float) -> Floats:
+        """Nothing in a pool that is too small to bid."""
+        if pool_kw < self.aggregator.minimum_bid_kw:
+            return np.zeros(1)
+        premiums = self._outcomes.any_hour if isinstance(when, MarketDay) else self._outcomes.at_intraday_gate(when)
+        cost, kept = offers.cost_eur_per_mwh + self.settings.margin_eur_per_mwh, self.kept_share(offers.rebound)
+        return option_eur_per_mwh(
+            -sign * premiums, cost, kept, self.aggregator.market_rules.price_tolerance_eur_per_mwh
+        )
 
     def kept_share(self, rebound: Floats) -> Floats:
         """A supplier meets the rebound as an imbalance, while the system is likely still regulated the same way.
@@ -53,7 +60,7 @@ class Balancing(Strategy, name="balancing"):
 
     def bid(self, hour: int) -> None:
         pool, spot = self.aggregator.pool, self.model.prices.spot_at(hour)
-        minimum_kw = self.aggregator.market_rules.minimum_bid_mw * KWH_PER_MWH
+        minimum_kw = self.aggregator.minimum_bid_kw
         self.break_even: dict[float, Floats] = {}
         """This hour's `break_even_premium` of the pool's offers, by sign."""
         for sign, flexibility in ((-1.0, pool.up), (1.0, pool.down)):
@@ -70,6 +77,8 @@ class Balancing(Strategy, name="balancing"):
 
     def control(self, hour: int) -> None:
         self.deliver()
+
+    def use_rest(self, hour: int) -> None:
         self.steer_imbalance(hour)
 
     def deliver(self) -> None:
@@ -78,14 +87,21 @@ class Balancing(Strategy, name="balancing"):
             self._move(float(np.sign(awarded_kw)), abs(awarded_kw), np.inf)
 
     def steer_imbalance(self, hour: int) -> None:
+        """As a supplier, move load against the imbalance that it expects, as far as the premium pays for that."""
         aggregator = self.aggregator
         if self.settings.steer_imbalance and aggregator.is_supplier:
             short_kw, premium = aggregator.expected_imbalance_kw(), float(self.model.prices.premium(hour, 1)[0])
             # Only an imbalance with the system's costs money, and an award tells which way the system goes.
             if short_kw * premium > 0 and short_kw * aggregator.awarded_kw <= 0:
-                self._move(-float(np.sign(short_kw)), abs(short_kw), abs(premium))
+                self._move(-float(np.sign(short_kw)), abs(short_kw), abs(premium), "imbalance")
 
-    def _move(self, sign: float, wanted_kw: float, worth: float) -> None:
+    def _move(self, sign: float, wanted_kw: float, worth: float, purpose: str = "") -> None:
         """Signal the cheapest offers that are still free and cost less than `worth`."""
         free_kw = np.where(self.break_even[sign] < worth, self.aggregator.pool.free_kw(sign), 0.0)
-        self.aggregator.signal(sign * in_merit_order(free_kw, self.break_even[sign], wanted_kw))
+        self.aggregator.signal(sign * in_merit_order(free_kw, self.break_even[sign], wanted_kw), purpose)
+
+
+def option_eur_per_mwh(premiums: Floats, cost: Floats, kept: Floats, tolerance: float) -> Floats:
+    """The mean gain of offers that are activated only if the premium is in their direction and pays for them."""
+    gain = np.maximum(np.maximum(kept, 0.0)[:, None] * premiums - cost[:, None], 0.0)
+    return np.asarray(gain @ (premiums > tolerance) / len(premiums))

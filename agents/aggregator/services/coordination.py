@@ -1,12 +1,12 @@
-"""The strategy `coordination`: spread the members' load so that it stays under a limit."""
+"""The service `coordination`: spread the members' load so that it stays under a limit."""
 
 from typing import Literal
 
 import numpy as np
 
-from agents.aggregator.aggregator import Aggregator
-from agents.aggregator.pool import in_merit_order
-from agents.aggregator.strategy import Strategy
+from agents.aggregator.desk import Desk
+from agents.aggregator.pool import SIGNS, in_merit_order
+from agents.aggregator.service import Service
 from agents.protocols.addresses import DSO
 from agents.protocols.feeders import FeederEnquiry, FeederFlows, FeederMap
 from environment.knowledge.daily_profile import DailyProfile
@@ -36,7 +36,7 @@ def without_cheaper_room_kw(excess_kw: Floats, spot: Floats) -> Floats:
     return left_kw
 
 
-class Coordination(Strategy, name="coordination"):
+class Coordination(Service, name="coordination"):
     """Fetches load out of hours that will be crowded, and puts off what still passes the limit. Nobody pays it.
 
     A zone is what shares a limit: a feeder, or the system. An offer to take more says which later hours the
@@ -44,18 +44,16 @@ class Coordination(Strategy, name="coordination"):
     """
 
     settings_class = CoordinationSettings
+    settings: CoordinationSettings
 
-    def __init__(self, aggregator: Aggregator, settings: CoordinationSettings) -> None:
+    def __init__(self, aggregator: Desk, settings: CoordinationSettings) -> None:
         super().__init__(aggregator, settings)
-        self.model.post.listen(aggregator.name, FeederMap, self._take_map)
         self.model.post.listen(aggregator.name, FeederFlows, self._take_flows)
-        self.model.post.send(FeederEnquiry(aggregator.name, DSO))
-
-    def _take_map(self, grid: FeederMap) -> None:
+        (grid,) = self.model.post.ask(FeederEnquiry(aggregator.name, DSO), FeederMap)
         feeders = np.arange(len(grid.capacity_kw))
         self._zone_of_feeder: Ints = feeders if self.settings.against == "feeders" else 0 * feeders
         self._zone_of_household = self._zone_of_feeder[grid.feeder_of_household]
-        self.limit_kw: Floats = self.settings.target_loading * np.bincount(self._zone_of_feeder, grid.capacity_kw)
+        self.limit_kw = settings.target_loading * np.bincount(self._zone_of_feeder, grid.capacity_kw)
         zones, local_hour = len(self.limit_kw), self.model.calendar.local_hour
         self._rest, self._firm = DailyProfile(local_hour, zones), DailyProfile(local_hour, zones)
         """The load that is not in the pool, and the load that could not be fetched an hour earlier."""
@@ -68,28 +66,30 @@ class Coordination(Strategy, name="coordination"):
         zone = self._zone_of_household[self.aggregator.pool.households]
         return np.bincount(zone, by_device, len(self.limit_kw)).astype(np.float64)
 
-    def control(self, hour: int) -> None:
+    def use_rest(self, hour: int) -> None:
         pool, ahead_h = self.aggregator.pool, self.settings.look_ahead_h + 1
         zones = self._zone_of_household[pool.households]
         movable_kw = np.zeros((len(self.limit_kw), HORIZON_H))
         np.add.at(movable_kw, zones, pool.down.power_kw[:, None] * pool.down.rebound)
         excess_kw = self._firm.usual(slice(hour, hour + ahead_h)).T + movable_kw[:, :ahead_h]
-        excess_kw[:, 0] = self._rest.following(self._rest_kw, hour) + self._by_zone(pool.planned_kw)
+        excess_kw[:, 0] = self._rest.following(self._rest_kw, hour) + self._by_zone(pool.planned_kw + pool.asked_kw)
         excess_kw -= self.limit_kw[:, None]
         spot, change_kw = self.model.prices.spot(hour, ahead_h), np.zeros(pool.size)
+        up_kw, down_kw = map(pool.free_kw, SIGNS)
         for zone in np.flatnonzero((excess_kw > 0).any(axis=1)):
             own, over_kw = np.flatnonzero(zones == zone), excess_kw[zone, 0]
             if over_kw > 0:
-                change_kw[own] = -in_merit_order(pool.up.power_kw[own], pool.up.cost_eur_per_mwh[own], over_kw)
+                change_kw[own] = -in_merit_order(up_kw[own], pool.up.cost_eur_per_mwh[own], over_kw)
             else:
-                change_kw[own] = self._fetched_kw(own, without_cheaper_room_kw(excess_kw[zone], spot), -over_kw)
+                crowded_kw = without_cheaper_room_kw(excess_kw[zone], spot)
+                change_kw[own] = self._fetched_kw(own, down_kw[own], crowded_kw, -over_kw)
         self.aggregator.signal(change_kw)
 
-    def _fetched_kw(self, own: Ints, crowded_kw: Floats, room_kw: float) -> Floats:
+    def _fetched_kw(self, own: Ints, free_kw: Floats, crowded_kw: Floats, room_kw: float) -> Floats:
         """What some devices should take now, of the load that they mostly plan for the crowded hours."""
         down = self.aggregator.pool.down
         relief = down.rebound[own, : len(crowded_kw)] @ (crowded_kw > 0)
-        useful_kw = down.power_kw[own] * (relief > 0.5)
+        useful_kw = free_kw * (relief > 0.5)
         return in_merit_order(useful_kw, down.cost_eur_per_mwh[own], min(room_kw, float(crowded_kw.sum())))
 
     def review(self, hour: int) -> None:
@@ -104,4 +104,5 @@ class Coordination(Strategy, name="coordination"):
         )
         if aggregator.is_supplier:
             # It spreads the load every day, so the spread load is what it should learn to buy.
-            aggregator.supplier.learn_without(-float(pool.delivered_kw.sum()) * STEP_H / KWH_PER_MWH)
+            spread_kw = pool.delivered_kw @ (pool.claimed_kw(self.name) != 0)
+            aggregator.tell_supplier(-float(spread_kw) * STEP_H / KWH_PER_MWH)

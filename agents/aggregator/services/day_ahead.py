@@ -1,43 +1,52 @@
-"""Moving load to cheaper day-ahead hours, for members who do not do so themselves."""
+"""The service `day_ahead`: move load to cheaper hours, for members who do not do so themselves."""
 
 import numpy as np
 
-from agents.aggregator.aggregator import Aggregator
-from environment.units import HORIZON_H, KWH_PER_MWH, STEP_H, Floats
+from agents.aggregator.desk import Desk
+from agents.aggregator.pool import SIGNS
+from agents.aggregator.service import Service
+from environment.schema.settings import Settings, key
+from environment.units import HORIZON_H, KWH_PER_MWH, STEP_H
 
 
-class SpotShifter:
-    """For a supplier. A device that plans against spot leaves it nothing; a passive one, or a fixed price, does.
+class SpotShiftSettings(Settings):
+    margin_eur_per_mwh: float = key(2.0, "The least spot saving for which it moves load.", "EUR/MWh", ge=0)
+
+
+class SpotShifter(Service, name="day_ahead"):
+    """Moves the load of passive devices and fixed contracts to hours with a lower spot price.
 
     The shifts recur day after day, so the supplier's forecast learns them, and buys them day-ahead.
     """
 
-    def __init__(self, aggregator: Aggregator, margin_eur_per_mwh: float) -> None:
-        self.aggregator = aggregator
-        self.margin_eur_per_mwh = margin_eur_per_mwh
+    settings_class = SpotShiftSettings
+    priority = 30
+    follows_members = True
+    settings: SpotShiftSettings
 
-    def shift(self, hour: int) -> None:
+    @classmethod
+    def obstacle(cls, aggregator: Desk) -> str | None:
+        return None if aggregator.is_supplier else "an independent aggregator buys no energy for its members"
+
+    def use_rest(self, hour: int) -> None:
         """Signal each free offer whose energy comes back at spot prices that pay for the move."""
-        aggregator, pool = self.aggregator, self.aggregator.pool
-        spot, fixed = aggregator.model.prices.spot(hour, HORIZON_H), aggregator.contracts.fixed[pool.households]
-        self._asked_kw, self._own_saving_eur_per_mwh = np.zeros((2, pool.size))
-        for sign, offers in ((-1.0, pool.up), (1.0, pool.down)):
-            saving = sign * (offers.rebound @ (spot - spot[0]))
+        pool, spot = self.aggregator.pool, self.model.prices.spot(hour, HORIZON_H)
+        fixed, self._own_saving_eur_per_mwh = pool.bears_spot[pool.households], np.zeros(pool.size)
+        for sign in SIGNS:
+            offers, saving = pool.room(sign), -pool.spot_cost_eur_per_mwh(sign, spot - spot[0])
             # On a spot contract the offer's cost is already net of the saving, which is the household's.
             gain = np.where(fixed, saving - offers.cost_eur_per_mwh, saving * (offers.cost_eur_per_mwh == 0))
-            if (pays := (gain > self.margin_eur_per_mwh) & (offers.power_kw > 0)).any():
+            if (pays := (gain > self.settings.margin_eur_per_mwh) & (offers.power_kw > 0)).any():
                 change_kw = sign * pool.free_kw(sign) * pays
-                aggregator.signal(change_kw)
-                self._asked_kw += change_kw
+                self.aggregator.signal(change_kw)
                 self._own_saving_eur_per_mwh += saving * fixed * (change_kw != 0)
 
-    def review(self) -> None:
+    def review(self, hour: int) -> None:
         """Book the shifts as bought day-ahead, rebound and all, so that no other service trades them again."""
-        if not self._asked_kw.any():
-            return
         aggregator, pool = self.aggregator, self.aggregator.pool
-        limits_kw = np.minimum(self._asked_kw, 0.0), np.maximum(self._asked_kw, 0.0)
-        moved_mwh: Floats = np.clip(pool.delivered_kw, *limits_kw) * STEP_H / KWH_PER_MWH
-        aggregator.supplier.learn_without(-float(moved_mwh.sum()))
-        aggregator.count_trade(float(moved_mwh.sum()), float(np.abs(moved_mwh) @ self._own_saving_eur_per_mwh))
-        aggregator.book.rebound_mwh += moved_mwh @ np.where(moved_mwh[:, None] < 0, pool.up.rebound, pool.down.rebound)
+        if (asked_kw := pool.claimed_kw(self.name)).any():
+            moved_kw = np.clip(pool.delivered_kw, np.minimum(asked_kw, 0.0), np.maximum(asked_kw, 0.0))
+            moved_mwh = moved_kw * STEP_H / KWH_PER_MWH
+            aggregator.tell_supplier(-float(moved_mwh.sum()))
+            aggregator.count_trade(float(moved_mwh.sum()), float(np.abs(moved_mwh) @ self._own_saving_eur_per_mwh))
+            aggregator.book.rebound_mwh -= pool.rebound_mwh(moved_kw)

@@ -1,9 +1,9 @@
-"""The strategy `interruption`: hold the members' load down for hours at a set time, to see what comes back."""
+"""The service `interruption`: hold the members' load down for hours at a set time, to see what comes back."""
 
 import numpy as np
 
-from agents.aggregator.aggregator import Aggregator
-from agents.aggregator.strategy import Strategy
+from agents.aggregator.desk import Desk
+from agents.aggregator.service import Service
 from environment.schema.settings import Settings, key
 
 
@@ -15,12 +15,13 @@ class InterruptionSettings(Settings):
     every_days: int = key(1, "Days from one activation to the next.", "days", ge=1)
 
 
-class Interruption(Strategy, name="interruption"):
+class Interruption(Service, name="interruption"):
     """Takes all that the devices offer to cut, at set hours. It compensates them, and sells the cut to nobody."""
 
     settings_class = InterruptionSettings
+    settings: InterruptionSettings
 
-    def __init__(self, aggregator: Aggregator, settings: InterruptionSettings) -> None:
+    def __init__(self, aggregator: Desk, settings: InterruptionSettings) -> None:
         super().__init__(aggregator, settings)
         calendar = self.model.calendar
         day = calendar.local_day - calendar.local_day[0] - settings.first_day
@@ -31,9 +32,9 @@ class Interruption(Strategy, name="interruption"):
         self.starts = starts[starts < calendar.hours]
         """The hours of the run at which activations begin."""
 
-    def control(self, hour: int) -> None:
+    def use_rest(self, hour: int) -> None:
         pool, settings = self.aggregator.pool, self.settings
         if len(begun := self.starts[self.starts <= hour]):
-            turn = self.aggregator.households.draws[pool.households].uniform("release", len(begun))
+            turn = self.aggregator.contracts.lots[pool.households].uniform("release", len(begun))
             held_h = settings.duration_h + np.floor(turn * (settings.release_h + 1))
-            self.aggregator.signal(-pool.up.power_kw * (hour - begun[-1] < held_h))
+            self.aggregator.signal(-pool.free_kw(-1.0) * (hour - begun[-1] < held_h))

@@ -1,15 +1,15 @@
-"""The aggregator on the intraday market: `IntradayTrader`, which any strategy can hold, and the strategy `intraday`."""
+"""The service `intraday`: sell changes of load an hour ahead."""
 
-from collections import defaultdict, deque
-from collections.abc import Callable
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
-from agents.aggregator.aggregator import Aggregator
-from agents.aggregator.pool import in_merit_order
-from agents.aggregator.strategy import Strategy
-from environment.markets.intraday import INTRADAY, IntradayMarket
+from agents.aggregator.desk import Desk
+from agents.aggregator.pool import SIGNS, in_merit_order
+from agents.aggregator.service import Service
+from environment.knowledge.daily_profile import DailyProfile
+from environment.markets.intraday import INTRADAY
 from environment.messaging.messages import Award, Bid, Flexibility
 from environment.schema.errors import InputError
 from environment.schema.settings import Settings, key
@@ -19,9 +19,6 @@ from environment.units import HORIZON_H, KWH_PER_MWH, STEP_H, Floats, ratio
 _STEPS = 8
 _EDGES = np.linspace(0, 1, _STEPS + 1) ** 2
 """Shares of the offered power. The cheap end is cut finest, since intraday prices seldom stray far from spot."""
-_SIGNS = (-1.0, 1.0)
-_SAME_HOUR_YESTERDAY = -23
-"""Counted back from the newest offers, which are two hours older than the hour that closes."""
 
 
 class IntradayStrategySettings(Settings):
@@ -42,42 +39,55 @@ class Commitment:
     """What both earn over spot, after fees."""
 
 
-class IntradayTrader:
-    """Sells changes of load at the gate, delivers them from the pool, and as a supplier trades their rebound.
+class IntradayTrader(Service, name="intraday"):
+    """Sells changes of load at the intraday gate, and as a supplier trades their rebound.
 
-    It bids by itself. The strategy calls `deliver` first in its `bid`, so that `pool.asked_kw` shows other
-    services what is taken, and `review` after the hour. Devices offer only for the coming hour, so it sells by
-    the newest offers and those of the same hour a day ago, whichever are the fewer and dearer.
+    Devices offer only for the coming hour, so it sells by the newest offers and those of the same hour a day ago,
+    whichever are the fewer and dearer. A strategy can also just hold one, and call `deliver` first in its `bid` and
+    `review` after the hour.
     """
 
-    def __init__(self, aggregator: Aggregator, settings: IntradayStrategySettings) -> None:
-        model = aggregator.model
-        if model.intraday is None:
-            raise InputError("aggregator.strategy: it trades intraday, and that market is off. Add [markets.intraday].")
-        self.aggregator = aggregator
-        self.model = model
-        self.settings = settings
-        self.market: IntradayMarket = model.intraday
+    settings_class = IntradayStrategySettings
+    priority = 40
+    follows_members = True
+    settings: IntradayStrategySettings
+
+    @classmethod
+    def obstacle(cls, aggregator: Desk) -> str | None:
+        return None if aggregator.intraday_market else "the scenario has no [markets.intraday]"
+
+    def __init__(self, aggregator: Desk, settings: IntradayStrategySettings) -> None:
+        super().__init__(aggregator, settings)
+        if aggregator.intraday_market is None:
+            raise InputError("it trades intraday, and that market is off. Add [markets.intraday].")
+        model, self.market = self.model, aggregator.intraday_market
         self.commitments: defaultdict[int, Commitment] = defaultdict(Commitment)
-        self.promised_kw = dict.fromkeys(_SIGNS, 0.0)
-        """Set by the strategy: what other services hold in the hour that closes next, to take less (-1) or more."""
-        self.worth_elsewhere: Callable[[Flexibility, float, int], Floats] | None = None
-        """Set by the strategy: what offers in one direction are expected to earn in an hour if unsold, in EUR/MWh."""
-        self._curves: dict[float, deque[Flexibility]] = {sign: deque(maxlen=24) for sign in _SIGNS}
+        self.promised_kw = dict.fromkeys(SIGNS, 0.0)
+        """What a strategy that holds it keeps back in the hour that closes next, to take less (-1) or more."""
+        slots = np.arange(model.calendar.hours) % 24
+        self._curves = {sign: DailyProfile(slots, _STEPS * (2 + HORIZON_H), days=1) for sign in SIGNS}
+        """The last day's offers, in steps."""
         self._bid_mwh = self._cover_mwh = 0.0
-        if aggregator.is_supplier:
+        self.trader = self  # a subclass may reach the trader by this name
+        if aggregator.supplier:
             aggregator.supplier.bids_intraday = False  # one bid nets the supplier's need with the rebound
         model.hourly.declare("aggregator_intraday_kwh", "aggregator_undelivered_kwh")
         model.post.listen(aggregator.name, Award, self._take_award)
         model.clock.every_hour(Phase.INTRADAY_BIDS, aggregator.name, self._bid)
 
+    def bid(self, hour: int) -> None:
+        self.deliver(hour)
+
     def deliver(self, hour: int) -> None:
         """Note the pool's offers, and signal the cheapest that are still free for what was sold for this hour."""
         pool, change_kw = self.aggregator.pool, self.commitments[hour].change_mwh * KWH_PER_MWH / STEP_H
-        for sign, offers in zip(_SIGNS, (pool.up, pool.down), strict=True):
-            cost = self._own_cost(offers, sign, hour)
+        for sign in SIGNS:
+            offers, cost = pool.room(sign), pool.cost_eur_per_mwh(sign, self.model.prices.spot(hour, HORIZON_H))
             merit = cost + self._rebound_cost(offers.rebound, sign, hour)
-            self._curves[sign].append(_in_steps(Flexibility(offers.power_kw, cost, offers.rebound), merit))
+            steps = _in_steps(Flexibility(offers.power_kw, cost, offers.rebound), merit)
+            self._curves[sign].add(
+                hour, np.column_stack([steps.power_kw, steps.cost_eur_per_mwh, steps.rebound]).ravel()
+            )
             if sign * change_kw > 0:
                 asked_kw = in_merit_order(pool.free_kw(sign), merit, abs(change_kw))
                 self.aggregator.signal(sign * asked_kw)
@@ -88,13 +98,10 @@ class IntradayTrader:
         self.aggregator.count_trade(done.change_mwh + done.rebound_cover_mwh, done.premium_eur)
         self.model.hourly.add("aggregator_intraday_kwh", done.change_mwh * KWH_PER_MWH)
 
-    def _own_cost(self, offers: Flexibility, sign: float, hour: int) -> Floats:
-        """The compensation, and the spot cost that no member's bill passes on."""
-        aggregator, spot = self.aggregator, self.model.prices.spot(hour, HORIZON_H)
-        if not aggregator.is_supplier:
-            return offers.cost_eur_per_mwh + (0.0 if aggregator.pays_for_energy else sign * float(spot[0]))
-        unbilled = aggregator.contracts.fixed[aggregator.pool.households] * (spot[0] - offers.rebound @ spot)
-        return np.asarray(offers.cost_eur_per_mwh + sign * unbilled)
+    def _curve(self, sign: float, hour: int) -> Flexibility:
+        """The offers when it was last this hour of the day."""
+        steps = self._curves[sign].usual(hour).reshape(_STEPS, -1)
+        return Flexibility(steps[:, 0], steps[:, 1], steps[:, 2:])
 
     def _rebound_cost(self, rebound: Floats, sign: float, hour: int) -> Floats:
         """What a supplier expects to pay over spot to trade the rebound. An independent leaves it to the retailer."""
@@ -107,17 +114,17 @@ class IntradayTrader:
 
     def _orders(self, sign: float, hour: int) -> tuple[Floats, Floats]:
         """Volumes and limits for taking less (`sign` -1) or more in the hour that closes."""
-        seen = self._curves[sign]
-        if not seen:
+        if not self._curves[sign].days_seen(self.model.hour - 1):
             return np.zeros(0), np.zeros(0)
-        curves = [seen[-1], seen[_SAME_HOUR_YESTERDAY]] if len(seen) >= -_SAME_HOUR_YESTERDAY else [seen[-1]]
+        curves = [self._curve(sign, each) for each in (self.model.hour - 1, hour) if self._curves[sign].days_seen(each)]
         expected_kw = min(float(curve.power_kw.sum()) for curve in curves)
         # What is being moved in the hour before will not be there to move again.
         spent_kw = max(sign * self.commitments[hour - 1].change_mwh, 0.0) * KWH_PER_MWH / STEP_H
-        firm_kw = max(self.settings.firm_share * expected_kw - spent_kw - self.promised_kw[sign], 0.0)
+        promised_kw = self.promised_kw[sign] + sum(other.spoken_for_kw(sign, hour) for other in self.other_services)
+        firm_kw = max(self.settings.firm_share * expected_kw - spent_kw - promised_kw, 0.0)
         cost = np.max([c.cost_eur_per_mwh + self._rebound_cost(c.rebound, sign, hour) for c in curves], axis=0)
-        if self.worth_elsewhere and firm_kw:
-            cost += self.worth_elsewhere(curves[0], sign, hour)
+        if firm_kw:
+            cost += self.worth_later_eur_per_mwh(curves[0], sign, hour, float(curves[0].power_kw.sum()))
         power_kw = in_merit_order(expected_kw * np.diff(_EDGES), cost, firm_kw)
         premium = cost + self.settings.margin_eur_per_mwh + self.market.settings.fee_eur_per_mwh
         return sign * power_kw * STEP_H / KWH_PER_MWH, self.model.prices.spot_at(hour) - sign * premium
@@ -126,7 +133,7 @@ class IntradayTrader:
         """In the hour that closes: from all that was moved, and from what is sold for the hour before it."""
         rebound_mwh = float(self.aggregator.book.rebound_mwh[1])
         if change_mwh := self.commitments[hour - 1].change_mwh:
-            curve = self._curves[float(np.sign(change_mwh))][-1]
+            curve = self._curve(float(np.sign(change_mwh)), self.model.hour - 1)
             used_kw = in_merit_order(curve.power_kw, np.arange(_STEPS, dtype=float), abs(change_mwh) * KWH_PER_MWH)
             rebound_mwh -= float(np.sign(change_mwh) * used_kw @ curve.rebound[:, 1]) * STEP_H / KWH_PER_MWH
         return rebound_mwh
@@ -135,11 +142,11 @@ class IntradayTrader:
         """The first order covers the supplier's need and the rebound; the others are the flexibility."""
         if (hour := self.market.closing_hour) is None:
             return
-        if self.aggregator.is_supplier:
+        if self.aggregator.supplier:
             self._cover_mwh = self._expected_rebound_mwh(hour)
             self._bid_mwh = self._cover_mwh + self.aggregator.supplier.intraday_need_mwh(hour)
         cover = np.array([self._bid_mwh]), np.array([self.market.correction_limit(hour, self._bid_mwh)])
-        parts = zip(cover, *(self._orders(sign, hour) for sign in _SIGNS), strict=True)
+        parts = zip(cover, *(self._orders(sign, hour) for sign in SIGNS), strict=True)
         volumes, limits = (np.concatenate(part) for part in parts)
         self.model.post.send(Bid(self.aggregator.name, INTRADAY, np.full(len(volumes), hour), volumes, limits))
 
@@ -163,20 +170,3 @@ def _in_steps(offers: Flexibility, merit: Floats) -> Flexibility:
     steps_kw = np.diff(edges_kw)
     shares = ratio(np.diff(np.clip(edges_kw[:, None], ends_kw - power_kw, ends_kw), axis=0), steps_kw[:, None])
     return Flexibility(steps_kw, shares @ offers.cost_eur_per_mwh[order], shares @ offers.rebound[order])
-
-
-class Intraday(Strategy, name="intraday"):
-    """Sells the pool's flexibility on the intraday market alone."""
-
-    settings_class = IntradayStrategySettings
-    follows_members = True
-
-    def __init__(self, aggregator: Aggregator, settings: IntradayStrategySettings) -> None:
-        super().__init__(aggregator, settings)
-        self.trader = IntradayTrader(aggregator, settings)
-
-    def bid(self, hour: int) -> None:
-        self.trader.deliver(hour)
-
-    def review(self, hour: int) -> None:
-        self.trader.review(hour)

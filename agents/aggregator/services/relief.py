@@ -1,11 +1,12 @@
-"""Selling congestion relief to the DSO: the part that any strategy can hold, and the strategy `congestion_relief`."""
+"""The services `relief` and `congestion_relief`: sell the DSO relief of its feeders."""
 
 import numpy as np
 
-from agents.aggregator.aggregator import Aggregator
-from agents.aggregator.strategy import Strategy
+from agents.aggregator.desk import Desk
+from agents.aggregator.service import Service
 from agents.forecasting.feeder_load import FeederForecast
-from agents.protocols.addresses import DSO
+from agents.forecasting.usual_offer import UsualOffer
+from agents.protocols.addresses import BATTERY, DSO
 from agents.protocols.relief import (
     ReliefApplication,
     ReliefBaseline,
@@ -15,10 +16,17 @@ from agents.protocols.relief import (
     ReliefStatement,
     ReliefTerms,
 )
+from agents.protocols.reserve import ReserveProposal
+from environment.knowledge.daily_profile import DailyProfile
+from environment.messaging.messages import Flexibility
 from environment.schema.settings import Settings, key
 from environment.time.calendar import MarketDay
 from environment.time.clock import Order, Phase
-from environment.units import HORIZON_H, Floats, Ints
+from environment.units import HORIZON_H, KWH_PER_MWH, STEP_H, Bools, Floats, Ints
+
+_KEPT_A_DAY = 0.9
+_STALE_SHARE = 0.1
+"""With less recent experience than this share of an order, it tries again whatever the past has paid."""
 
 
 class ReliefSellerSettings(Settings):
@@ -28,25 +36,66 @@ class ReliefSellerSettings(Settings):
     )
 
 
-class ReliefSeller:
-    """Commits, declares its baseline and books its pay by itself. Its strategy calls `deliver` in each `control`.
+class ReliefSeller(Service, name="congestion_relief"):
+    """Sells the DSO relief of overloaded feeders, on the terms of `[dso.relief]`.
 
-    Arrays have one number a feeder unless noted.
+    It commits, declares its baseline and books its pay by itself, so a strategy can also just hold one and call
+    `deliver` in each `control`. Arrays have one number a feeder unless noted.
     """
 
-    def __init__(self, aggregator: Aggregator, settings: ReliefSellerSettings) -> None:
-        self.aggregator = aggregator
-        self.settings = settings
-        self.model = model = aggregator.model
+    settings_class = ReliefSellerSettings
+    priority = 20
+    follows_members = True
+    weighs_later_services = False
+    settings: ReliefSellerSettings
+
+    def __init__(self, aggregator: Desk, settings: ReliefSellerSettings) -> None:
+        super().__init__(aggregator, settings)
+        model = self.model
+        (self.terms,) = model.post.ask(ReliefApplication(aggregator.name, DSO), ReliefTerms)
+        self._offered, self._without_batteries = (FeederForecast(model, self.terms.feeders) for _ in range(2))
+        self._rebound_kw = np.zeros((self.terms.feeders, HORIZON_H))
+        self._usual_offer = UsualOffer(aggregator.settings.max_shift_cost_eur_per_mwh / 2)
+        self._needed_of_batteries_kw = DailyProfile(model.calendar.local_hour, 1)
+        self._paid_eur = self._committed_mwh = 0.0
+        """Fading sums."""
+        self.relief = self  # a subclass may reach the seller by this name
         self.committed_kw: dict[int, Floats] = {}
         """By coming hour: the most that the DSO can call."""
-        model.post.listen(aggregator.name, ReliefTerms, self._take_terms)
+        model.post.listen(aggregator.name, ReserveProposal, self._note_reserve)
         model.post.listen(aggregator.name, ReliefOrder, self._commit)
         model.post.listen(aggregator.name, ReliefCall, self._take_call)
         model.post.listen(aggregator.name, ReliefStatement, self._take_statement)
         model.clock.every_hour(Phase.BALANCING_BIDS, aggregator.name, self._declare, Order.LATE)
         model.clock.every_hour(Phase.METERING, aggregator.name, self._report)
-        model.post.send(ReliefApplication(aggregator.name, DSO))
+
+    def commit_day(self, day: MarketDay) -> None:
+        """Get ready for the batteries' proposals of reserve and the DSO's order, which follow in this phase."""
+        self._in_reserve: Bools = np.zeros(len(day), bool)
+
+    def bid(self, hour: int) -> None:
+        """Keep back what the DSO may call, and let nobody raise the load of those feeders, which would undo it."""
+        pool = self.aggregator.pool
+        self._usual_offer.add(pool.up, slice(None))
+        if self.other_services and self.committed_kw[hour].any():
+            pool.hold(self.name, -1.0, self.reserved_kw())
+            pool.bar(1.0, self._on_committed_feeders(hour))
+
+    def control(self, hour: int) -> None:
+        # Holding back a rebound would undo a rise of load that has been sold.
+        self.deliver(may_stagger=not (self.aggregator.pool.asked_kw > 0).any())
+
+    def spoken_for_kw(self, sign: float, hour: int) -> float:
+        if sign > 0:
+            return float(self.aggregator.pool.down.power_kw @ self._on_committed_feeders(hour))
+        return float(self.committed_kw[hour].sum()) * (1 + self.settings.margin)
+
+    def worth_eur_per_mwh(self, offers: Flexibility, sign: float, when: int | MarketDay, pool_kw: float) -> Floats:
+        """To batteries, the day before: what a committed MW has lately earned, times the share of them needed."""
+        if not (isinstance(when, MarketDay) and sign < 0 and self._committed_mwh and offers.power_kw.any()):
+            return np.zeros(1)
+        needed = np.minimum(self._needed_of_batteries_kw.usual(when.hours)[:, 0] / offers.power_kw.sum(), 1.0)
+        return np.asarray(needed * max(self._paid_eur, 0.0) / self._committed_mwh)
 
     def reserved_kw(self) -> Floats:
         """For each device of the pool: the room to take less that this hour's commitment may need."""
@@ -89,25 +138,42 @@ class ReliefSeller:
         wanted_kw = wanted_kw[feeder] * (1 + self.settings.margin)
         return np.where(wanted_kw > 0, np.clip(wanted_kw - before_kw, 0.0, free_kw), 0.0)
 
-    def _take_terms(self, terms: ReliefTerms) -> None:
-        self.terms = terms
-        self._offered = FeederForecast(self.model, terms.feeders)
-        self._rebound_kw = np.zeros((terms.feeders, HORIZON_H))
+    def _on_committed_feeders(self, hour: int) -> Bools:
+        return np.asarray((self.committed_kw[hour] > 0)[self._feeder()])
 
-    def _expected_offers_kw(self, day: MarketDay) -> Floats:
-        return self._offered.of(day, cautious=self.terms.contract == "option")
+    def _note_reserve(self, proposal: ReserveProposal) -> None:
+        self._in_reserve = proposal.capacity_kw.sum(axis=(0, 1)) > 0
+
+    def _pays(self, order: ReliefOrder) -> bool:
+        """Whether commitments have lately earned what the pool is worth to later services, or it is time to try."""
+        ordered_mwh = float(order.power_kw.sum()) * STEP_H / KWH_PER_MWH
+        if not self.weighs_later_services or self._committed_mwh <= _STALE_SHARE * ordered_mwh:
+            return True
+        pool_kw = float(self.aggregator.pool.up.power_kw.sum())
+        worth = self.worth_later_eur_per_mwh(self._usual_offer.usual(pool_kw), -1.0, order.day, pool_kw)
+        return self._paid_eur / self._committed_mwh >= float(worth.mean())
 
     def _commit(self, order: ReliefOrder) -> None:
-        """It commits no more than its devices have offered lately."""
-        power_kw = np.minimum(order.power_kw, self._expected_offers_kw(order.day))
-        self.committed_kw |= dict(enumerate(power_kw, order.day.start))
-        self.model.post.send(ReliefOrder(self.aggregator.name, DSO, order.day, power_kw))
+        """No more than its devices have offered lately, less the batteries in hours that they are bid as reserve."""
+        self._paid_eur *= _KEPT_A_DAY
+        self._committed_mwh *= _KEPT_A_DAY
+        day, cautious = order.day, self.terms.contract == "option"
+        all_kw, others_kw = self._offered.of(day, cautious), self._without_batteries.of(day, cautious)
+        power_kw = np.minimum(
+            order.power_kw * self._pays(order), np.where(self._in_reserve[:, None], others_kw, all_kw)
+        )
+        self.committed_kw |= dict(enumerate(power_kw, day.start))
+        self.model.post.send(ReliefOrder(self.aggregator.name, DSO, day, power_kw))
+        for hour, needed_kw in enumerate(np.maximum(order.power_kw - others_kw, 0.0), day.start):
+            self._needed_of_batteries_kw.add(hour, needed_kw.sum())
 
     def _declare(self, hour: int) -> None:
         """The rebound is left out of the baseline, or a kWh that is put off twice would be paid twice."""
         pool, due_kw = self.aggregator.pool, self._due_kw()
         self._cut_kw = np.zeros(pool.size)
-        self._offered.add(hour, np.maximum(self._by_feeder(pool.up.power_kw) - due_kw, 0.0))
+        for forecast, counted in ((self._offered, True), (self._without_batteries, ~pool.used_for(BATTERY))):
+            forecast.add(hour, np.maximum(self._by_feeder(pool.up.power_kw * counted) - due_kw, 0.0))
+        self._committed_mwh += float(self.committed_kw[hour].sum()) * STEP_H / KWH_PER_MWH
         self.model.post.send(ReliefBaseline(self.aggregator.name, DSO, self._by_feeder(pool.planned_kw) - due_kw))
 
     def _take_call(self, call: ReliefCall) -> None:
@@ -127,17 +193,10 @@ class ReliefSeller:
 
     def _take_statement(self, statement: ReliefStatement) -> None:
         self.aggregator.book.earn(statement.amount_eur)
+        self._paid_eur += statement.amount_eur
 
 
-class CongestionRelief(Strategy, name="congestion_relief"):
-    """Sells the DSO relief of overloaded feeders, on the terms of `[dso.relief]`."""
+class Relief(ReliefSeller, name="relief"):
+    """Sells the DSO relief, unless that has lately paid less than later services would earn with the pool."""
 
-    settings_class = ReliefSellerSettings
-    follows_members = True
-
-    def __init__(self, aggregator: Aggregator, settings: ReliefSellerSettings) -> None:
-        super().__init__(aggregator, settings)
-        self.relief = ReliefSeller(aggregator, settings)
-
-    def control(self, hour: int) -> None:
-        self.relief.deliver()
+    weighs_later_services = True

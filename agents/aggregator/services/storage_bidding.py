@@ -1,48 +1,44 @@
-"""The strategy `storage_bidding`: bid the members' batteries day-ahead as one store, and deliver the award."""
+"""The service `storage_bidding`: bid the members' batteries day-ahead as one store, and deliver the award."""
 
 import numpy as np
 
-from agents.aggregator.aggregator import Aggregator
-from agents.aggregator.strategy import Strategy
-from agents.devices.battery.battery import BatterySettings, stored_change_kwh
-from agents.protocols.storage import StorageEnquiry, StorageReport
+from agents.aggregator.desk import Desk
+from agents.aggregator.service import Service
+from agents.protocols.addresses import BATTERY
+from agents.protocols.storage import StorageEnquiry, StorageReport, stored_change_kwh
 from environment.markets.day_ahead import DAY_AHEAD
 from environment.markets.order_book import StorageAward
 from environment.markets.storage_orders import StorageBid
 from environment.time.calendar import MarketDay
 from environment.time.clock import Phase
-from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints
+from environment.units import KWH_PER_MWH, STEP_H, Ints
 
-_BATTERY = BatterySettings.table
 _TIE_BREAK_EUR_PER_MWH = 1e-3
 
 
-class StorageBidding(Strategy, name="storage_bidding"):
+class StorageBidding(Service, name="storage_bidding"):
     """Bids the batteries with the behaviour `dispatched` as a storage order. Their owners keep the spread."""
 
-    def __init__(self, aggregator: Aggregator, settings: None) -> None:
+    priority = 5
+
+    def __init__(self, aggregator: Desk, settings: None) -> None:
         super().__init__(aggregator, settings)
         self.schedule_mwh = np.zeros(self.model.calendar.hours)
         """The batteries' net purchase in each hour."""
-        self._report: StorageReport | None = None
-        self._rows: Ints = np.zeros(0, np.int64)
+        self._households: Ints = np.zeros(0, np.int64)
         self.model.hourly.declare("storage_schedule_kwh")
-        self.model.post.listen(aggregator.name, StorageReport, self._take_report)
         self.model.post.listen(aggregator.name, StorageAward, self._take_award)
         self.model.clock.every_day(Phase.DAY_AHEAD_BIDS, aggregator.name, self._bid_store)
-
-    def _take_report(self, report: StorageReport) -> None:
-        self._report, self._rows = report, report.rows
 
     def _take_award(self, award: StorageAward) -> None:
         self.schedule_mwh[award.hours] = award.volume_mwh
 
     def _bid_store(self, day: MarketDay) -> None:
         post, name = self.model.post, self.aggregator.name
-        if post.listens(_BATTERY, StorageEnquiry):
-            post.send(StorageEnquiry(name, _BATTERY))
-        if self._report and self._report.capacity_kwh.sum() > 0:
-            post.send(self._as_one_store(self._report, day))
+        reports = post.ask(StorageEnquiry(name, BATTERY), StorageReport)
+        if reports and reports[0].capacity_kwh.sum() > 0:
+            self._households = reports[0].households
+            post.send(self._as_one_store(reports[0], day))
         elif day.number == 0:
             self.model.notices.append(
                 f"{name} has no battery to bid. Enrol households on spot contracts whose battery is dispatched."
@@ -68,23 +64,23 @@ class StorageBidding(Strategy, name="storage_bidding"):
             self.aggregator.name, DAY_AHEAD, *sizes, efficiency, *costs, end_value - _TIE_BREAK_EUR_PER_MWH
         )
 
+    def bid(self, hour: int) -> None:
+        """Take the batteries. A dispatched one makes up for nothing by itself, whatever its offer says of a rebound."""
+        pool = self.aggregator.pool
+        self._wanted_kw = float(self.schedule_mwh[hour]) * KWH_PER_MWH / STEP_H
+        self._batteries = pool.used_for(BATTERY, self._households)
+        self._room_kw = pool.room(self._wanted_kw).power_kw * self._batteries
+        pool.lend(self.name, self._batteries)
+
     def control(self, hour: int) -> None:
         """Each battery gives the same share of what it offers."""
-        pool, wanted_kw = self.aggregator.pool, float(self.schedule_mwh[hour]) * KWH_PER_MWH / STEP_H
-        self.model.hourly.add("storage_schedule_kwh", wanted_kw * STEP_H)
+        self.model.hourly.add("storage_schedule_kwh", self._wanted_kw * STEP_H)
         self.aggregator.count_trade(float(self.schedule_mwh[hour]), 0.0)
-        room_kw = np.zeros(pool.size)
-        for offer in pool.offers:
-            if offer.sender == _BATTERY:
-                offered_kw = (offer.down if wanted_kw > 0 else offer.up).power_kw
-                room_kw[pool.fleets[_BATTERY]] = offered_kw * np.isin(offer.rows, self._rows)
-        if wanted_kw and room_kw.any():
-            self.aggregator.signal(room_kw * np.clip(wanted_kw / room_kw.sum(), -1.0, 1.0))
+        if self._wanted_kw and self._room_kw.any():
+            self.aggregator.signal(self._room_kw * np.clip(self._wanted_kw / self._room_kw.sum(), -1.0, 1.0))
 
     def review(self, hour: int) -> None:
-        """A dispatched battery makes up for nothing by itself, whatever its offer says of a rebound."""
-        self.aggregator.book.rebound_mwh[:] = 0.0
-
-    def compensation_eur(self, moved: Ints) -> Floats:
-        """Nothing: the spread reaches the owners through their bills."""
-        return np.zeros(len(moved))
+        """Nothing is owed for the energy: the spread reaches the owners through their bills."""
+        pool, own = self.aggregator.pool, self._batteries
+        moved_kwh = np.abs(pool.delivered_kw[own]) * STEP_H
+        self.aggregator.book.compensate(pool.households[own], moved_kwh, np.zeros(len(moved_kwh)))

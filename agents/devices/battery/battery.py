@@ -9,22 +9,12 @@ from agents.devices.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
+from agents.protocols.storage import power_for_change_kw, stored_change_kwh
 from environment.messaging.messages import Flexibility
 from environment.schema.distributions import Varying, varying
 from environment.schema.settings import key
-from environment.time.calendar import MarketDay
 from environment.time.clock import Phase
 from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints
-
-
-def stored_change_kwh(charge_kw: Floats, discharge_kw: Floats, efficiency: Floats, step_h: float) -> Floats:
-    """The efficiency applies once on the way in and once on the way out."""
-    return (charge_kw * efficiency - discharge_kw / efficiency) * step_h
-
-
-def power_for_change_kw(change_kwh: Floats, efficiency: Floats, step_h: float) -> Floats:
-    """The power at the terminals that changes the content by this much, flowing one way only."""
-    return np.where(change_kwh > 0, change_kwh / efficiency, change_kwh * efficiency) / step_h
 
 
 class Battery(Device):
@@ -82,10 +72,6 @@ class BatterySettings(DeviceSettings):
     offers_before_fr: bool = key(
         False, "peak_and_reserve: whether it offers cover even where activation could cut its own next FR hour short."
     )
-
-    @classmethod
-    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
-        return [Batteries(households, cls.table, cohorts)]
 
 
 class Batteries(DeviceFleet):
@@ -174,9 +160,6 @@ class Batteries(DeviceFleet):
 
     def rating_kw(self) -> tuple[Floats, Floats]:
         return self.max_power_kw, self.max_power_kw
-
-    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
-        return np.zeros(len(day))
 
     def outcomes(self) -> dict[str, Floats]:
         return {"battery_wear_eur": self.wear_eur, "battery_left_kwh": self.stored_kwh - self._first_kwh}

@@ -25,12 +25,13 @@ class Dispatched(AttachedBehaviour, name="dispatched", device=Battery):
         """Homes at a fixed price are left out: they would pay for the charging, and not gain by its timing."""
         fleet = self._fleet
         assert fleet is not None
-        homes = fleet.households
-        willing = (homes.aggregator == homes.aggregators.index(enquiry.sender)) & ~homes.contracts.fixed
-        rows = np.flatnonzero(willing[fleet.household] & (fleet.behaviour == fleet.behaviours.index(self)))
+        homes, rows = fleet.households, fleet.enrolled_with(enquiry.sender)
+        rows = rows[
+            ~homes.contracts.fixed[fleet.household[rows]] & (fleet.behaviour[rows] == fleet.behaviours.index(self))
+        ]
         spot, wear = fleet.model.prices.spot(fleet.model.hour, HORIZON_H), fleet.wear_eur_per_mwh[rows]
         fees = fleet.import_price(rows) - spot, spot - homes.export_price_eur_per_mwh(fleet.household[rows])
         down_kwh, up_kwh = (room[rows] for room in fleet.room_kwh())
         sizes = fleet.max_power_kw[rows], up_kwh - down_kwh, -down_kwh, fleet.efficiency[rows]
         costs = (np.maximum(wear + fee.mean(axis=1), 0.0) for fee in fees)
-        fleet.model.post.send(StorageReport(fleet.name, enquiry.sender, rows, *sizes, *costs))
+        fleet.model.post.send(StorageReport(fleet.name, enquiry.sender, fleet.household[rows], *sizes, *costs))

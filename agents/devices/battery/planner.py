@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from agents.devices.battery.battery import Batteries, Battery, power_for_change_kw, stored_change_kwh
+from agents.devices.battery.battery import Batteries, Battery
 from agents.devices.behaviour import Behaviour
 from agents.devices.flexibility import between_plans
 from agents.planning.problems import StorageProblem
+from agents.protocols.storage import power_for_change_kw, stored_change_kwh
 from environment.knowledge.daily_profile import FadingProfile
 from environment.messaging.messages import Flexibility
 from environment.units import HORIZON_H, STEP_H, Floats, Ints

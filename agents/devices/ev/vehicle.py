@@ -1,5 +1,7 @@
 """An electric car at its home charger."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -9,11 +11,13 @@ from agents.devices.ev.replayed_trips import ReplayedTrips, Stays
 from agents.devices.flexibility import between_priced_plans, shifted
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
-from agents.protocols.jobs import fill_cheapest_kw
+from agents.protocols.addresses import EV
+from agents.protocols.envelopes import Envelope, EnvelopeRequest
+from agents.protocols.jobs import Charges, fill_cheapest_kw
 from environment.data.readers.sessions import SessionSource, read_sessions
-from environment.data.tables.table import blaming
 from environment.messaging.messages import Flexibility
 from environment.schema.distributions import Varying, varying
+from environment.schema.errors import blaming
 from environment.schema.settings import key
 from environment.time.calendar import MarketDay
 from environment.units import HORIZON_H, STEP_H, Bools, Floats, Ints, ratio
@@ -51,10 +55,6 @@ class EvSettings(DeviceSettings):
     )
     sessions: SessionSource | None = key(None, "Charging sessions to replay, in place of the four keys above.", "kWh")
 
-    @classmethod
-    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
-        return [ElectricVehicles(households, cls.table, cohorts)]
-
 
 class ElectricVehicles(DeviceFleet):
     agent_class = ElectricVehicle
@@ -73,6 +73,19 @@ class ElectricVehicles(DeviceFleet):
         self._day = -1
         self._replays = [self._replay(n) for n, cohort in enumerate(cohorts) if cohort.settings.sessions]
         self._drawn: Bools = self.by_cohort([cohort.settings.sessions is None for cohort in cohorts])
+        self._put_off_kwh = np.zeros(self.size)
+        """How far each is behind charging at once."""
+        self.model.post.listen(EV, EnvelopeRequest, self._tell_needs)
+
+    def _tell_needs(self, request: EnvelopeRequest) -> None:
+        """The envelope of passive cars, whose plan reaches no further than the coming hour."""
+        if len(rows := self.passive_members(request.sender)):
+            needs = Charges(self.hours_to_departure[rows], self.need_kwh[rows], self.charger_kw[rows])
+            answer = partial(Envelope, self.name, request.sender, self.household[rows], needs)
+            self.model.post.send(answer(self.planned_kw[rows, None], unsteered_kw=self._at_once_kw()[rows, None]))
+
+    def _at_once_kw(self) -> Floats:
+        return np.clip((self.need_kwh - self._put_off_kwh) / STEP_H, 0.0, self.charger_kw)
 
     def _replay(self, cohort: int) -> ReplayedTrips:
         place = f"households.{self.cohorts[cohort].group}.{self.name}.sessions"
@@ -136,6 +149,8 @@ class ElectricVehicles(DeviceFleet):
         return shifted(planned - least, lead_h, price, -1), shifted(most - planned, lead_h, price, 1)
 
     def advance(self, power_kw: Floats, hour: int) -> None:
+        self._put_off_kwh += (self._at_once_kw() - power_kw) * STEP_H
+        self._put_off_kwh[self.hours_to_departure <= 1] = 0.0
         self.need_kwh -= power_kw * STEP_H
         self.need_kwh[self.need_kwh < _NEGLIGIBLE_KWH] = 0.0
         leaving = self.hours_to_departure == 1

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from agents.devices.device import DeviceFleet, DeviceSettings
+from agents.devices.device import DeviceSettings
 from agents.devices.heating.heater import Heater, HeatingFleet
 from agents.devices.heating.lent_band import LentBand
+from agents.devices.heating.lent_thermostats import LentThermostats
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
 from environment.schema.distributions import Varying, varying
@@ -24,10 +25,6 @@ class DirectHeaterSettings(DeviceSettings):
 
     power_kw: Varying = varying(8.0, "Installed power.", "kW", 0, 1e5)
 
-    @classmethod
-    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
-        return [DirectHeaters(households, cls.table, cohorts)]
-
 
 class DirectHeaters(HeatingFleet):
     agent_class = DirectHeater
@@ -37,7 +34,7 @@ class DirectHeaters(HeatingFleet):
         super().__init__(households, name, cohorts)
         self.max_power_kw = self.draw("power_kw")
         self.backup_kw = np.zeros(self.size)
-        self.band = LentBand(self)
+        self.band, self.thermostats = LentBand(self), LentThermostats(self)
 
     def performance(self, rows: Ints, outdoor_c: Floats) -> tuple[Floats, Floats]:
         return np.ones((len(rows), len(outdoor_c))), np.repeat(self.max_power_kw[rows, None], len(outdoor_c), axis=1)

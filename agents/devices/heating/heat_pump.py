@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from agents.devices.device import DeviceFleet, DeviceSettings
+from agents.devices.device import DeviceSettings
 from agents.devices.heating.heater import Heater, HeatingFleet
 from agents.devices.heating.lent_band import LentBand
+from agents.devices.heating.lent_thermostats import LentThermostats
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
 from environment.schema.distributions import Varying, varying
@@ -43,10 +44,6 @@ class HeatPumpSettings(DeviceSettings):
     cop_fall_per_k: Varying = varying(0.07, "Fall of the COP for each degree colder.", "1/K", 0, 0.5)
     backup_kw: Varying = varying(6.0, "Resistive heater, used once the compressor is at its most.", "kW", 0, 1e5)
 
-    @classmethod
-    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
-        return [HeatPumps(households, cls.table, cohorts)]
-
 
 class HeatPumps(HeatingFleet):
     agent_class = HeatPump
@@ -59,7 +56,7 @@ class HeatPumps(HeatingFleet):
         self.rated_cop = self.draw("cop")
         self.cop_fall_per_k = self.draw("cop_fall_per_k")
         self.backup_kw = self.draw("backup_kw")
-        self.band = LentBand(self)
+        self.band, self.thermostats = LentBand(self), LentThermostats(self)
 
     def performance(self, rows: Ints, outdoor_c: Floats) -> tuple[Floats, Floats]:
         return (

@@ -1,109 +1,52 @@
-"""The houses' side of a temperature band lent to an aggregator: what they tell it, and how they answer it."""
+"""The houses' side of a temperature band lent to an aggregator: their envelopes, and how they follow a schedule."""
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from agents.devices.heating.heater import HeatingFleet, Thermostat
 from agents.devices.heating.outlook import Twins, behaving_as, expected_totals_kw
 from agents.devices.heating.planner import LeastCostHeating
-from environment.messaging.messages import Frozen, Message
-from environment.time.calendar import MarketDay
-from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints
-
-HEATING = "heating"
-"""The address that reaches every fleet of heating systems."""
-
-
-@dataclass(frozen=True, eq=False)
-class HeatingLoad(Frozen):
-    """Many houses as one, over some hours. Powers are electric."""
-
-    planned_kw: Floats
-    max_kw: Floats
-    kw_per_k: Floats
-    """The power that lifts every house's air by one degree within the hour."""
-    carry: Floats
-    """For a departure from the plan: the hour's transfer air to air, mass to air, air to mass and mass to mass,
-    and the mass's rise for each degree that heating gives the air."""
-
-    def __add__(self, other: "HeatingLoad") -> "HeatingLoad":
-        carry = np.average([self.carry, other.carry], axis=0, weights=[self.kw_per_k.sum(), other.kw_per_k.sum()])
-        planned_kw, max_kw = self.planned_kw + other.planned_kw, self.max_kw + other.max_kw
-        return HeatingLoad(planned_kw, max_kw, self.kw_per_k + other.kw_per_k, carry)
-
-
-@dataclass(frozen=True, eq=False)
-class DayEnquiry(Message):
-    """Asks the sender's members what they will take from the start of a day, were spot prices off by so much."""
-
-    day: MarketDay
-    spot_errors_eur_per_mwh: Floats
-    """Paths by hours, 24 or more."""
-
-
-@dataclass(frozen=True, eq=False)
-class HourEnquiry(Message):
-    """Asks the sender's members for their plans from the coming hour on. Send it once, before the balancing gate."""
-
-    hours: int
-
-
-@dataclass(frozen=True, eq=False)
-class HeatingOutlook(Message):
-    """A fleet's answer to either enquiry."""
-
-    households: Ints
-    load: HeatingLoad
-    reference_kw: Floats
-    """For a day, the standard profile in the supplier's declaration. For an hour, the power without any signal ever."""
-    swings_kw: Floats
-    """Paths by hours: how far the power under each path of prices lies from the planned one, which is their mean."""
-
-
-@dataclass(frozen=True, eq=False)
-class BandSignal(Message):
-    """Asks every member to leave its plan by this share of its maximum power, as far as the band allows."""
-
-    share: float
-    band_k: float
+from agents.protocols.addresses import HEATING
+from agents.protocols.envelopes import Envelope, EnvelopeRequest, HeatStore, Schedule, ShiftReading
+from environment.time.clock import Phase
+from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints, ratio
 
 
 class LentBand:
-    """The band lies around the temperature at which a house's own plan would end the hour."""
+    """The band lies around the temperature at which a house's own plan would end the hour.
+
+    A schedule is for the coming hour. Each house leaves its plan by the same share of its most power.
+    """
 
     def __init__(self, fleet: HeatingFleet) -> None:
         self.fleet = fleet
         self.planned_c = fleet.indoor_c.copy()
         """The middle of each house's band in the hour under way, if it was asked about that hour."""
         self.unsteered_kw = np.zeros(fleet.size)
-        self.extra_cost_eur = np.zeros(fleet.size)
-        """What each has paid for heating beyond what its unsteered twin would have, at its import price."""
         self._twins = Twins(fleet)
-        fleet.model.post.listen(HEATING, DayEnquiry, self._answer_for_day)
-        fleet.model.post.listen(HEATING, HourEnquiry, self._answer_for_hour)
-        fleet.model.post.listen(HEATING, BandSignal, self._obey)
+        self._open: dict[str, Envelope[HeatStore]] = {}
+        """The envelopes of the hour under way, by aggregator."""
+        fleet.model.post.listen(HEATING, EnvelopeRequest, self._answer)
+        fleet.model.post.listen(fleet.name, Schedule, self._follow)
+        fleet.model.clock.every_hour(Phase.METERING, fleet.name, self._read_meters)
 
-    def _members(self, aggregator: str) -> Ints:
-        homes = self.fleet.households
-        return np.flatnonzero(homes.aggregator[self.fleet.household] == homes.aggregators.index(aggregator))
-
-    def _answer_for_day(self, enquiry: DayEnquiry) -> None:
-        if len(rows := self._members(enquiry.sender)):
-            fleet, day = self.fleet, enquiry.day
-            paths_kw = expected_totals_kw(fleet, rows, day.start, enquiry.spot_errors_eur_per_mwh)
-            self._answer(enquiry.sender, rows, day.start, paths_kw, fleet.typical_kw(rows, day))
-
-    def _answer_for_hour(self, enquiry: HourEnquiry) -> None:
-        if len(rows := self._members(enquiry.sender)):
+    def _answer(self, request: EnvelopeRequest) -> None:
+        fleet = self.fleet
+        if request.band_k is None or not len(rows := fleet.enrolled_with(request.sender)):
+            return
+        store = self._as_one(rows, request.start, request.hours, request.band_k)
+        answer = partial(Envelope, fleet.name, request.sender, fleet.household[rows], store)
+        if request.spot_errors_eur_per_mwh is None:
             self._enter_hour(rows)
-            paths_kw, unsteered_kw = self._plans_kw(rows, enquiry.hours)[None], self.unsteered_kw[rows]
-            self._answer(enquiry.sender, rows, self.fleet.model.hour, paths_kw, unsteered_kw.sum(keepdims=True))
-
-    def _answer(self, aggregator: str, rows: Ints, start: int, paths_kw: Floats, reference_kw: Floats) -> None:
-        fleet, mean_kw = self.fleet, paths_kw.mean(axis=0)
-        content = fleet.household[rows], self._as_one(rows, start, mean_kw), reference_kw, paths_kw - mean_kw
-        fleet.model.post.send(HeatingOutlook(fleet.name, aggregator, *content))
+            unsteered_kw = self.unsteered_kw[rows].sum().reshape(1, 1)
+            envelope = answer(self._plans_kw(rows, request.hours)[None], unsteered_kw=unsteered_kw)
+            self._open[request.sender] = envelope
+        else:
+            paths_kw = expected_totals_kw(fleet, rows, request.start, request.spot_errors_eur_per_mwh)
+            declared_kw = fleet.typical_kw(rows, fleet.model.calendar.day_of(request.start))
+            envelope = answer(paths_kw.mean(axis=0, keepdims=True), unsteered_kw=paths_kw, declared_kw=declared_kw)
+        fleet.model.post.send(envelope)
 
     def _enter_hour(self, rows: Ints) -> None:
         fleet = self.fleet
@@ -111,11 +54,6 @@ class LentBand:
         # A behaviour of the user's own cannot be played, so it is taken at its word.
         playable = behaving_as(fleet, rows, LeastCostHeating, Thermostat)
         self.unsteered_kw[rows] = np.where(playable, self._twins.live(rows), fleet.planned_kw[rows])
-        self._count_cost(rows, fleet.planned_kw[rows] - self.unsteered_kw[rows])
-
-    def _count_cost(self, rows: Ints, extra_kw: Floats) -> None:
-        price = self.fleet.households.import_price_eur_per_mwh(self.fleet.household[rows], 1)[:, 0]
-        self.extra_cost_eur[rows] += extra_kw * STEP_H * price / KWH_PER_MWH
 
     def _plans_kw(self, rows: Ints, hours: int) -> Floats:
         """Those that have no plan beyond the hour are expected to go on as they do."""
@@ -125,14 +63,14 @@ class LentBand:
                 plans_kw[own, 1:] = behaviour.plans_kw[0, np.searchsorted(behaviour.rows, rows[own]), 1:hours]
         return np.asarray(plans_kw.sum(axis=0))
 
-    def _as_one(self, rows: Ints, start: int, planned_kw: Floats) -> HeatingLoad:
+    def _as_one(self, rows: Ints, start: int, hours: int, band_k: float) -> HeatStore:
         """Each house weighs in by the power that a degree takes, which is exact for like houses."""
         fleet, step = self.fleet, self.fleet.step[:, rows]
-        cop, compressor_kw = fleet.performance(rows, fleet.model.weather.temperature_c(start, len(planned_kw)))
-        max_kw = (compressor_kw / cop).sum(axis=0) + fleet.backup_kw[rows].sum()
-        kw_per_k = 1 / (step[2][:, None] * cop)
+        cop, compressor_kw = fleet.performance(rows, fleet.model.weather.temperature_c(start, hours))
+        most_kw = (compressor_kw / cop).sum(axis=0) + fleet.backup_kw[rows].sum()
+        kw_per_k, edge_k = 1 / (step[2][:, None] * cop), np.full(hours, band_k)
         carry = np.average([*step[[0, 1, 3, 4]], step[5] / step[2]], axis=1, weights=kw_per_k.sum(axis=1))
-        return HeatingLoad(np.minimum(planned_kw, max_kw), max_kw, kw_per_k.sum(axis=0), carry)
+        return HeatStore(most_kw, kw_per_k.sum(axis=0), carry, -edge_k, edge_k, start_k=np.zeros(2))
 
     def _edges_c(self, rows: Ints, band_k: float) -> tuple[Floats, Floats]:
         """The band does not follow a plan out of the range that the house aims for.
@@ -145,13 +83,23 @@ class LentBand:
         coldest_c, warmest_c = fleet.setpoint_c[rows] - aim_k, fleet.setpoint_c[rows] + aim_k
         return np.maximum(planned_c, coldest_c) - band_k, np.minimum(planned_c, warmest_c) + band_k
 
-    def _obey(self, signal: BandSignal) -> None:
-        fleet, rows = self.fleet, self._members(signal.sender)
+    def _follow(self, schedule: Schedule) -> None:
+        fleet, envelope = self.fleet, self._open[schedule.sender]
+        share = ratio(schedule.schedule_kw[0] - envelope.schedule_kw[0], envelope.bounds.most_kw)[0]
+        rows = fleet.enrolled_with(schedule.sender)
         rows = rows[~fleet.households.overrides(fleet.household[rows])]
         planned_kw, max_kw = fleet.planned_kw[rows], fleet.limits_kw()[1][rows]
-        least_kw, most_kw = (fleet.power_to_reach_kw(rows, edge_c) for edge_c in self._edges_c(rows, signal.band_k))
-        least_kw, most_kw = np.minimum(least_kw, planned_kw), np.maximum(np.minimum(most_kw, max_kw), planned_kw)
-        power_kw = np.clip(planned_kw + signal.share * max_kw, least_kw, most_kw)
-        self._count_cost(rows, power_kw - fleet.power_kw[rows])
-        fleet.power_kw[rows] = power_kw
-        fleet.windows_shut[rows] = power_kw > planned_kw
+        coldest_c, warmest_c = self._edges_c(rows, float(envelope.bounds.most_k[0]))
+        least_kw = np.minimum(fleet.power_to_reach_kw(rows, coldest_c), planned_kw)
+        most_kw = np.maximum(np.minimum(fleet.power_to_reach_kw(rows, warmest_c), max_kw), planned_kw)
+        fleet.power_kw[rows] = np.clip(planned_kw + share * max_kw, least_kw, most_kw)
+        fleet.windows_shut[rows] = fleet.power_kw[rows] > planned_kw
+
+    def _read_meters(self, hour: int) -> None:
+        fleet, (lenders, self._open) = self.fleet, (self._open, {})
+        for aggregator in lenders:
+            if fleet.model.post.listens(aggregator, ShiftReading):
+                rows = fleet.enrolled_with(aggregator)
+                homes, change_kwh = fleet.household[rows], (fleet.power_kw - self.unsteered_kw)[rows] * STEP_H
+                cost_eur = change_kwh * fleet.households.import_price_eur_per_mwh(homes, 1)[:, 0] / KWH_PER_MWH
+                fleet.model.post.send(ShiftReading(fleet.name, aggregator, homes, change_kwh, cost_eur))

@@ -72,13 +72,16 @@ class Twins:
         self._state = np.zeros((3, fleet.size))
         self._entering_hour: Ints = np.full(fleet.size, -1)
 
-    def live(self, rows: Ints) -> Floats:
-        """The twins' power in the coming hour. One that missed the last hour starts from its house's state."""
-        seen = Situation.now(self.fleet, rows)
+    def situation(self, rows: Ints, hours: int) -> Situation:
+        """As the twins enter the coming hour. One that missed the last hour starts from its house's state."""
+        seen = Situation.now(self.fleet, rows, hours)
         real = np.array([seen.indoor_c, seen.mass_c, seen.block_surplus_kh])
         indoor_c, mass_c, surplus_kh = np.where(self._entering_hour[rows] == seen.hour, self._state[:, rows], real)
-        seen = replace(seen, indoor_c=indoor_c, mass_c=mass_c, block_surplus_kh=surplus_kh)
-        power_kw, after = play_hour(self.fleet, rows, seen)
+        return replace(seen, indoor_c=indoor_c, mass_c=mass_c, block_surplus_kh=surplus_kh)
+
+    def live(self, rows: Ints, horizon_h: int = HORIZON_H) -> Floats:
+        """Move the twins on by the coming hour, and return their power in it."""
+        power_kw, after = play_hour(self.fleet, rows, self.situation(rows, horizon_h))
         self._state[:, rows] = after.indoor_c, after.mass_c, after.block_surplus_kh
         self._entering_hour[rows] = after.hour
         return power_kw

@@ -26,7 +26,7 @@ from environment.data.readers.units import currency_in, power_in, power_unit
 from environment.data.sources import Source, checked_zone
 from environment.data.tables.cells import check_size, distinct, matches, quoted, says
 from environment.data.tables.numbers import holds_numbers, read_numbers
-from environment.data.tables.table import Table, blaming
+from environment.data.tables.table import Table
 from environment.data.tables.times import (
     SkippedHourError,
     Times,
@@ -38,7 +38,7 @@ from environment.data.tables.times import (
     zone_of,
 )
 from environment.data.tables.zones import HOUR_S, NO_TIME, parse_zone
-from environment.schema.errors import InputError
+from environment.schema.errors import InputError, blaming
 from environment.schema.settings import key
 from environment.units import KWH_PER_MWH, Ints
 

@@ -10,10 +10,10 @@ from environment.data.readers.hourly import Samples, first_conflict, in_order
 from environment.data.sources import Source, paths_of
 from environment.data.tables.cells import distinct, matches, says
 from environment.data.tables.numbers import holds_numbers
-from environment.data.tables.table import Table, blaming, frame_table, read_table, version_of
+from environment.data.tables.table import Table, frame_table, read_table, version_of
 from environment.data.tables.times import Times
 from environment.data.tables.zones import NO_TIME, time_text
-from environment.schema.errors import InputError
+from environment.schema.errors import InputError, blaming
 from environment.units import Floats
 
 T = TypeVar("T")

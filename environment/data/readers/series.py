@@ -24,7 +24,7 @@ from environment.data.readers.units import Unit, currency_in, is_unit_of, unit_o
 from environment.data.sources import SeriesSource, Source
 from environment.data.tables.cells import says
 from environment.data.tables.numbers import read_numbers
-from environment.data.tables.table import Table, blaming
+from environment.data.tables.table import Table
 from environment.data.tables.times import (
     best_time_column,
     columns_of_time,
@@ -34,7 +34,7 @@ from environment.data.tables.times import (
     zone_of,
 )
 from environment.data.tables.zones import HOUR_S
-from environment.schema.errors import InputError, suggest
+from environment.schema.errors import InputError, blaming, suggest
 
 _HOURS_A_YEAR = 8760
 _UNITS_BY_HEADING = {

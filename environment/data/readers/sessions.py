@@ -19,10 +19,10 @@ from environment.data.sources import Source
 from environment.data.tables.cells import quoted, says
 from environment.data.tables.numbers import holds_numbers, is_missing, read_numbers
 from environment.data.tables.stamps import read_stamps
-from environment.data.tables.table import Table, blaming
+from environment.data.tables.table import Table
 from environment.data.tables.times import TimeColumn, Times, read_times, time_columns, utc_of, zone_of
 from environment.data.tables.zones import HOUR_S, NO_TIME, parse_zone, wall_clock
-from environment.schema.errors import InputError
+from environment.schema.errors import InputError, blaming
 from environment.schema.settings import key
 from environment.units import KWH_PER_MWH, Floats, Ints
 

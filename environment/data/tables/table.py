@@ -1,8 +1,6 @@
 """Finds the header and the rows of data among a file's cells."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import accumulate, pairwise
@@ -76,15 +74,6 @@ class Table:
                 raise InputError(f"no row has {heading} = {value}. Set `where` to one of {quoted(texts.to_pylist())}.")
             table = table.rows(hits[codes])
         return table
-
-
-@contextmanager
-def blaming(place: object) -> Iterator[None]:
-    """Put the file or key before any message from within."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
 
 
 def version_of(path: Path) -> tuple[Path, int, int]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.protocols.envelopes import ScheduleNotice, ShiftAnswer, ShiftOffer, ShiftReading
+from agents.protocols.envelopes import Envelope, Schedule, ShiftAnswer, ShiftReading
 from experiments import Simulation, run
 from tests.helpers import data_files, record, scenario
 
@@ -51,9 +51,7 @@ def test_a_household_refuses_too_little_money_or_a_broken_run(tmp_path, schedule
     home = {"count": 1, "enrolled": 1, "override_probability": 0, "appliances": WASH | {"behaviour": "scheduled"}}
     model = Simulation(scenario(home, days=1, data=data_files(tmp_path, spot_price=spot), taxes__vat=0))
     terms, answers = (np.array([True]), np.array([schedule_kw], float), np.array([compensation_eur])), []
-    model.post.listen(
-        "aggregator", ScheduleNotice, lambda n: model.post.send(ShiftOffer(n.recipient, n.sender, *terms))
-    )
+    model.post.listen("aggregator", Envelope, lambda n: model.post.send(Schedule(n.recipient, n.sender, *terms)))
     model.post.listen("aggregator", ShiftAnswer, answers.append)
     model.post.listen("aggregator", ShiftReading, lambda _: None)
     model.run_model()

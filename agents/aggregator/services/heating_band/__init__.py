@@ -1,1 +1,1 @@
-"""The strategy `heating_band`: trade a band of indoor temperature, day-ahead and in real time."""
+"""The service `heating_band`: trade a band of indoor temperature, day-ahead and in real time."""

@@ -1,55 +1,48 @@
-"""Asking the heated houses what they plan, and adding up their answers."""
+"""The envelopes of all heated houses, added up."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
+from functools import cached_property
 
 import numpy as np
 
-from agents.devices.heating.lent_band import HEATING, DayEnquiry, HeatingLoad, HeatingOutlook, HourEnquiry
 from agents.protocols.contracts import Contracts
-from environment.model import Actor
-from environment.time.calendar import MarketDay
-from environment.units import Floats, Ints
+from agents.protocols.envelopes import Envelope, HeatStore
+from environment.units import Floats
+
+
+@dataclass(frozen=True)
+class HeatingLoad:
+    """Many houses as one, over some hours: their plan, and the fields of a `HeatStore` that the programme needs."""
+
+    planned_kw: Floats
+    max_kw: Floats
+    kw_per_k: Floats
+    carry: Floats
 
 
 @dataclass(frozen=True)
 class Portfolio:
-    """The fields of a `HeatingOutlook`, over all fleets."""
+    """One envelope for each fleet."""
 
-    households: Ints
-    load: HeatingLoad
-    reference_kw: Floats
-    swings_kw: Floats
+    envelopes: list[Envelope[HeatStore]]
+
+    def total(self, part: Callable[[Envelope[HeatStore]], Floats]) -> Floats:
+        """A part of the envelopes, summed over the fleets."""
+        return np.asarray(np.sum([part(envelope) for envelope in self.envelopes], axis=0))
+
+    @cached_property
+    def load(self) -> HeatingLoad:
+        """Each fleet weighs in by the power that a degree takes."""
+        stores = [envelope.bounds for envelope in self.envelopes]
+        return HeatingLoad(
+            planned_kw=self.total(lambda envelope: np.minimum(envelope.schedule_kw[0], envelope.bounds.most_kw)),
+            max_kw=self.total(lambda envelope: envelope.bounds.most_kw),
+            kw_per_k=self.total(lambda envelope: envelope.bounds.kw_per_k),
+            carry=np.average([each.carry for each in stores], axis=0, weights=[each.kw_per_k.sum() for each in stores]),
+        )
 
     def retail_eur_per_mwh(self, contracts: Contracts, spot: Floats) -> Floats:
         """What the mean house pays its supplier in each hour."""
-        return np.asarray(contracts.energy_eur_per_mwh(self.households, spot).mean(axis=0))
-
-
-class Enquirer:
-    """Each question gives None if no member has heating."""
-
-    def __init__(self, aggregator: Actor) -> None:
-        self._name, self._post = aggregator.name, aggregator.model.post
-        self._outlooks: list[HeatingOutlook] = []
-        self._post.listen(self._name, HeatingOutlook, self._outlooks.append)
-
-    def about_day(self, day: MarketDay, spot_errors_eur_per_mwh: Floats) -> Portfolio | None:
-        return self._ask(DayEnquiry(self._name, HEATING, day, spot_errors_eur_per_mwh))
-
-    def about_now(self, hours: int) -> Portfolio | None:
-        return self._ask(HourEnquiry(self._name, HEATING, hours))
-
-    def _ask(self, enquiry: DayEnquiry | HourEnquiry) -> Portfolio | None:
-        self._outlooks.clear()
-        if self._post.listens(HEATING, type(enquiry)):
-            self._post.send(enquiry)
-        if not (outlooks := self._outlooks):
-            return None
-        return Portfolio(
-            np.concatenate([outlook.households for outlook in outlooks]),
-            reduce(add, (outlook.load for outlook in outlooks)),
-            reduce(add, (outlook.reference_kw for outlook in outlooks)),
-            reduce(add, (outlook.swings_kw for outlook in outlooks)),
-        )
+        households = np.concatenate([envelope.households for envelope in self.envelopes])
+        return np.asarray(contracts.energy_eur_per_mwh(households, spot).mean(axis=0))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.devices.heating.lent_band import HeatingLoad
+from agents.aggregator.services.heating_band.portfolio import HeatingLoad
 from environment.programme import Programme, earlier
 from environment.rules.regulation import SettlementRule
 from environment.units import KWH_PER_MWH, STEP_H, Floats, Ints

@@ -1,20 +1,19 @@
-"""The strategy itself: it solves the programmes, bids and signals."""
+"""The service itself: it solves the programmes, bids and schedules."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.aggregator.aggregator import Aggregator
-from agents.aggregator.services.heating_band.book import BandBook
+from agents.aggregator.desk import Desk
+from agents.aggregator.service import Service
 from agents.aggregator.services.heating_band.forecaster import Forecaster
-from agents.aggregator.services.heating_band.portfolio import Enquirer, Portfolio
+from agents.aggregator.services.heating_band.portfolio import Portfolio
 from agents.aggregator.services.heating_band.programme import BandProgramme, Scenarios
 from agents.aggregator.services.heating_band.reduction import reduced
 from agents.aggregator.services.heating_band.settings import HeatingBandSettings
-from agents.aggregator.strategy import Strategy
-from agents.devices.heating.lent_band import HEATING, BandSignal
+from agents.protocols.addresses import HEATING, HOUSEHOLDS
+from agents.protocols.envelopes import Envelope, EnvelopeRequest, Schedule, ShiftReading
 from environment.messaging.messages import Declaration
-from environment.schema.errors import InputError
 from environment.time.calendar import MarketDay
 from environment.units import KWH_PER_MWH, STEP_H, Floats
 
@@ -22,6 +21,8 @@ LOOK_AHEAD_H = 24
 REAL_TIME_HORIZON_H = 2
 FORESIGHT_NOTICE = "The aggregator foresaw each coming hour's fixed load, which a real one cannot."
 _NEGLIGIBLE_SHARE = 1e-7
+_NOTICEABLE_EUR = 1e-6
+_TOTALS = ("asked_kwh", "delivered_kwh", "days_on_load_fallback", "days_on_price_fallback")
 
 
 @dataclass(frozen=True)
@@ -34,58 +35,59 @@ class DayPlan:
     standard_fixed_kw: Floats
 
 
-class HeatingBand(Strategy, name="heating_band"):
+class HeatingBand(Service, name="heating_band"):
     """Trades a band around each heated house's own plan, day-ahead under uncertainty and then hour by hour."""
 
     settings_class = HeatingBandSettings
-    keeps_own_book = True
-    aggregator: Aggregator
+    works_alone = "its programme plans the supplier's whole position, and takes all other load as fixed"
     settings: HeatingBandSettings
 
-    def __init__(self, aggregator: Aggregator, settings: HeatingBandSettings) -> None:
+    @classmethod
+    def obstacle(cls, aggregator: Desk) -> str | None:
+        reason = 'an independent aggregator buys no energy for its members. Set aggregator.role = "retailer"'
+        return None if aggregator.is_supplier else reason
+
+    def __init__(self, aggregator: Desk, settings: HeatingBandSettings) -> None:
         super().__init__(aggregator, settings)
-        if not aggregator.is_supplier:
-            raise InputError(
-                "aggregator.role: heating_band buys its members' energy day-ahead, which an independent aggregator "
-                'does not. Set role = "retailer", or choose the strategy balancing.'
-            )
         self.forecaster = Forecaster(self.model, settings.history_days)
         self.plans: dict[int, DayPlan] = {}
         """By the day's number. A plan that is already here at the gate is used as it is."""
         self.adjustment_kw = 0.0
         """The change of heating that it wants in this hour for its own balance."""
-        self.book = BandBook(aggregator)
-        self._houses = Enquirer(aggregator)
+        self._totals = dict.fromkeys(_TOTALS, 0.0)
+        self._extra_cost_eur = np.zeros(len(aggregator.contracts.fixed))
+        """What each household has paid for heating beyond what it would have without steering."""
+        self.model.reporters["heating_band"] = self._summary
+        self.model.post.listen(aggregator.name, ShiftReading, self._take_reading)
         self._now: Portfolio | None = None
         self.model.post.listen(aggregator.name, Declaration, self._take_declaration)
         self.model.hourly.declare("band_forecast_kwh", "band_adjustment_kwh", "band_signal")
         if settings.load_foresight:
-            self._notice(FORESIGHT_NOTICE)
+            self.model.notify(FORESIGHT_NOTICE)
         if aggregator.market_rules.settlement == "one_price" and settings.day_ahead != "mean":
-            self._notice(
+            self.model.notify(
                 "Under one price, heating_band bets on the direction of regulation: it buys the least or the most "
                 'that its members can take. Set day_ahead = "mean" to see the worth of the band alone.'
             )
 
     def buy_day_ahead(self, day: MarketDay, forecast_mwh: Floats) -> Floats:
+        hours = len(day) + LOOK_AHEAD_H
         if day.number in self.plans:
             self.forecaster.fit(day, self.plans[day.number].standard_fixed_kw)
-        elif portfolio := self._houses.about_day(
-            day, self.forecaster.spot_errors_eur_per_mwh(day, len(day) + LOOK_AHEAD_H)
-        ):
+        elif portfolio := self._ask(day.start, hours, self.forecaster.spot_errors_eur_per_mwh(day, hours)):
             self.plans[day.number] = self._plan(day, portfolio)
         else:
-            self._notice("heating_band found no enrolled heating, and bought the supplier's usual forecast.")
+            self.model.notify("heating_band found no enrolled heating, and bought the supplier's usual forecast.")
             return forecast_mwh
         for name, source in (("load", self.forecaster.load), ("price", self.forecaster.premiums)):
             if source.fell_back:
-                self.book.totals[f"days_on_{name}_fallback"] += 1
-                self._notice(f"On some days heating_band could not fit its {name} model, and used the fallback.")
+                self._totals[f"days_on_{name}_fallback"] += 1
+                self.model.notify(f"On some days heating_band could not fit its {name} model, and used the fallback.")
         return self.plans[day.number].purchase_kw * STEP_H / KWH_PER_MWH
 
     def _plan(self, day: MarketDay, portfolio: Portfolio) -> DayPlan:
         settings, heating, hours = self.settings, portfolio.load, len(day)
-        standard_kw = self._declared_kw - portfolio.reference_kw
+        standard_kw = self._declared_kw - portfolio.total(lambda envelope: envelope.declared_kw)
         self.forecaster.fit(day, standard_kw)
         drawn = self.forecaster.for_day(day, hours + LOOK_AHEAD_H, settings.drawn_scenarios, "bidding")
         purchase_kw = expected_kw = drawn.fixed_kw.mean(axis=0) + heating.planned_kw
@@ -95,7 +97,8 @@ class HeatingBand(Strategy, name="heating_band"):
             limits_kw = [drawn.fixed_kw.min(axis=0), drawn.fixed_kw.max(axis=0) + heating.max_kw]
             least_kw, most_kw = np.clip(limits_kw, -export_mw * KWH_PER_MWH, most_mw * KWH_PER_MWH)
             # Heating that answers other prices than the forecast is one more load that it cannot know.
-            swings_kw = portfolio.swings_kw[np.arange(settings.drawn_scenarios) % len(portfolio.swings_kw)]
+            swings_kw = portfolio.total(lambda envelope: envelope.unsteered_kw - envelope.schedule_kw)
+            swings_kw = swings_kw[np.arange(settings.drawn_scenarios) % len(swings_kw)]
             scenarios = reduced(replace(drawn, fixed_kw=drawn.fixed_kw + swings_kw), settings.scenarios, hours)
             programme = self._programme(day.start, portfolio, scenarios, least_kw, most_kw)
             band_k = settings.band_k if settings.day_ahead == "flexible" else 0.0
@@ -104,13 +107,13 @@ class HeatingBand(Strategy, name="heating_band"):
 
     def bid(self, hour: int) -> None:
         self.adjustment_kw = 0.0
+        self.aggregator.pool.lend(self.name, self.aggregator.pool.used_for(HEATING))
         hours = min(REAL_TIME_HORIZON_H, self.model.calendar.hours - hour)
-        self._now = self._houses.about_now(hours) if self.settings.real_time and self._todays_plan(hour) else None
+        self._now = self._ask(hour, hours) if self.settings.real_time and self._todays_plan(hour) else None
         if not self._now:
             return
         scenarios = self.forecaster.for_now(hours, self._foreseen_fixed_kw(self._now))
-        position_mwh = [self.model.positions.net_mwh(self.aggregator.name, hour + lead) for lead in range(hours)]
-        position_kw = np.array(position_mwh) * KWH_PER_MWH / STEP_H
+        position_kw = np.array([self.aggregator.position_kw(hour + lead) for lead in range(hours)])
         programme = self._programme(hour, self._now, scenarios, position_kw, position_kw)
         self.adjustment_kw, bids_kw = self._decide(replace(programme, first_hour_unseen=True))
         if len(bids_kw):
@@ -122,7 +125,7 @@ class HeatingBand(Strategy, name="heating_band"):
         decision = programme.solve()
         bids_kw = np.array([decision.regulation_kw[:, 0].min(), decision.regulation_kw[:, 0].max()])
         real = bids_kw * [-1, 1] > _NEGLIGIBLE_SHARE * max(programme.heating.max_kw[0], 1.0)
-        small = real & (np.abs(bids_kw) < self._minimum_bid_kw)
+        small = real & (np.abs(bids_kw) < self.aggregator.minimum_bid_kw)
         if not small.any():
             return float(decision.adjustment_kw[0, 0]), bids_kw[real]
         self._notice_minimum_bid()
@@ -135,20 +138,53 @@ class HeatingBand(Strategy, name="heating_band"):
         change_kw, max_kw = self.adjustment_kw + self.aggregator.awarded_kw, float(self._now.load.max_kw[0])
         self.model.hourly.add("band_adjustment_kwh", self.adjustment_kw * STEP_H)
         if max_kw > 0 and abs(share := change_kw / max_kw) > _NEGLIGIBLE_SHARE:
-            self.book.totals["asked_kwh"] += abs(change_kw) * STEP_H
+            self._totals["asked_kwh"] += abs(change_kw) * STEP_H
             self.model.hourly.add("band_signal", share)
-            self.model.post.send(BandSignal(self.aggregator.name, HEATING, share, self.settings.band_k))
+            for envelope in self._now.envelopes:
+                total_kw = envelope.schedule_kw[0] + share * envelope.bounds.most_kw
+                self.model.post.send(Schedule.as_one(envelope, total_kw))
 
     def review(self, hour: int) -> None:
-        heating_kw = self.book.metered_heating_kw()
-        fixed_kw = self.aggregator.supplier.load_mwh * KWH_PER_MWH / STEP_H - heating_kw
-        self.forecaster.load.record(hour, fixed_kw)
+        pool, supplier = self.aggregator.pool, self.aggregator.supplier
+        assert supplier
+        heating_kw = float((pool.planned_kw + pool.delivered_kw)[pool.lent].sum())
+        self.forecaster.load.record(hour, supplier.load_mwh * KWH_PER_MWH / STEP_H - heating_kw)
         if plan := self._todays_plan(hour):
-            calendar = self.model.calendar
-            expected_kw = float(plan.expected_kw[hour - calendar.days[calendar.market_day[hour]].start])
+            expected_kw = float(plan.expected_kw[hour - self.model.calendar.day_of(hour).start])
             self.model.hourly.add("band_forecast_kwh", expected_kw * STEP_H)
             if self._now:
-                self.book.reckon(self._now, expected_kw)
+                self._book(self._now, heating_kw, expected_kw)
+
+    def _book(self, now: Portfolio, heating_kw: float, expected_kw: float) -> None:
+        """The gain is over having bought the mean forecast and left the houses alone. Merit is the kWh moved."""
+        aggregator, pool, hour = self.aggregator, self.aggregator.pool, self.model.hour
+        spot, mwh_per_kw = self.model.prices.spot(hour, 1), STEP_H / KWH_PER_MWH
+        extra_mwh = (heating_kw - now.total(lambda envelope: envelope.unsteered_kw).item()) * mwh_per_kw
+        margin = (now.retail_eur_per_mwh(aggregator.contracts, spot) - spot).item()
+        bought_kw = aggregator.position_kw(hour) - aggregator.awarded_kw - expected_kw
+        aggregator.count_trade(bought_kw * mwh_per_kw, margin * extra_mwh)
+        aggregator.book.rebound_mwh[0] += extra_mwh - float(pool.delivered_kw.sum()) * mwh_per_kw
+        moved_kwh = np.abs(pool.delivered_kw) * STEP_H
+        aggregator.book.earn(0.0, pool.households, moved_kwh)
+        self._totals["delivered_kwh"] += float(moved_kwh.sum())
+
+    def _ask(self, start: int, hours: int, spot_errors_eur_per_mwh: Floats | None = None) -> Portfolio | None:
+        """None if no member has heating."""
+        name, band_k = self.aggregator.name, self.settings.band_k
+        request = EnvelopeRequest(name, HEATING, start, hours, band_k, spot_errors_eur_per_mwh)
+        envelopes = self.model.post.ask(request, Envelope)
+        return Portfolio(envelopes) if envelopes else None
+
+    def _take_reading(self, reading: ShiftReading) -> None:
+        self._extra_cost_eur[reading.households] += reading.extra_cost_eur
+
+    def _summary(self) -> dict[str, float]:
+        loss_eur = self._extra_cost_eur - self.aggregator.book.bonus_eur
+        return self._totals | {
+            "reckoned_gain_eur": self.aggregator.book.gain_eur,
+            "houses_worse_off": float((loss_eur > _NOTICEABLE_EUR).sum()),
+            "largest_loss_eur": float(loss_eur.max(initial=0.0)),
+        }
 
     def _programme(
         self, start: int, portfolio: Portfolio, scenarios: Scenarios, least_kw: Floats, most_kw: Floats
@@ -156,23 +192,28 @@ class HeatingBand(Strategy, name="heating_band"):
         heating, settings = portfolio.load, self.settings
         spot = self.model.prices.spot(start, len(least_kw))
         widest_bid_kw = np.minimum(2 * settings.band_k * heating.kw_per_k, heating.max_kw).max()
-        if not (admitted := bool(widest_bid_kw >= self._minimum_bid_kw)) and settings.real_time:
+        if not (admitted := bool(widest_bid_kw >= self.aggregator.minimum_bid_kw)) and settings.real_time:
             self._notice_minimum_bid()
-        prices = spot, portfolio.retail_eur_per_mwh(self.aggregator.contracts, spot)
-        rules = self.aggregator.market_rules.settlement, settings.imbalance_spread
         return BandProgramme(
-            scenarios, heating, settings.band_k, *prices, least_kw, most_kw, *rules, admitted, admitted
+            scenarios,
+            heating,
+            settings.band_k,
+            spot_eur_per_mwh=spot,
+            retail_eur_per_mwh=portfolio.retail_eur_per_mwh(self.aggregator.contracts, spot),
+            least_purchase_kw=least_kw,
+            most_purchase_kw=most_kw,
+            settlement=self.aggregator.market_rules.settlement,
+            spread=settings.imbalance_spread,
+            sells_up=admitted,
+            buys_down=admitted,
         )
 
     def _foreseen_fixed_kw(self, now: Portfolio) -> float | None:
         if not self.settings.load_foresight:
             return None
-        households = self.aggregator.households
-        return float(households.planned_kw[households.customers[self.aggregator.name]].sum() - now.load.planned_kw[0])
-
-    @property
-    def _minimum_bid_kw(self) -> float:
-        return self.aggregator.market_rules.minimum_bid_mw * KWH_PER_MWH
+        request = EnvelopeRequest(self.aggregator.name, HOUSEHOLDS, self.model.hour, hours=1)
+        (homes,) = self.model.post.ask(request, Envelope)
+        return float(homes.schedule_kw.sum() - now.load.planned_kw[0])
 
     def _todays_plan(self, hour: int) -> DayPlan | None:
         return self.plans.get(int(self.model.calendar.market_day[hour]))
@@ -180,9 +221,5 @@ class HeatingBand(Strategy, name="heating_band"):
     def _take_declaration(self, declaration: Declaration) -> None:
         self._declared_kw = declaration.energy_kwh / STEP_H
 
-    def _notice(self, text: str) -> None:
-        if text not in self.model.notices:
-            self.model.notices.append(text)
-
     def _notice_minimum_bid(self) -> None:
-        self._notice("heating_band left out bids that were smaller than markets.balancing.minimum_bid_mw.")
+        self.model.notify("heating_band left out bids that were smaller than markets.balancing.minimum_bid_mw.")

@@ -1,1 +1,1 @@
-"""The strategy `load_shifting`: pay households to move their schedules to hours of cheaper imbalance."""
+"""The service `load_shifting`: pay households to move their schedules to hours of cheaper imbalance."""

@@ -1,20 +1,15 @@
-"""The aggregator's account of the shifts that it has agreed, for each group of households."""
+"""Statistics of the shifts that an aggregator has agreed, for each group of households."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from agents.protocols.imbalance import ImbalanceStatement
+from environment.rules.regulation import SettlementRule, imbalance_cost_eur
 from environment.units import KWH_PER_MWH, Floats, Ints
 
 _DIRECTIONS = np.array([-1, 0, 1])
 _NEGLIGIBLE_KWH = 1e-9
-
-
-def imbalance_cost_eur(short_kwh: Floats, premium_eur_per_mwh: Floats, two_prices: bool) -> Floats:
-    """What an imbalance costs beyond spot. One that helps the system earns, but only under one price."""
-    cost_eur = short_kwh * premium_eur_per_mwh / KWH_PER_MWH
-    return np.maximum(cost_eur, 0.0) if two_prices else cost_eur
 
 
 @dataclass(frozen=True)
@@ -32,13 +27,13 @@ class Shifts:
     """One for each hour."""
 
 
-class ShiftBook:
+class ShiftRecord:
     """Compares each hour with the households' original schedules. Tables are groups by the hours of the run."""
 
-    def __init__(self, group_of_household: Ints, groups: list[str], hours: int, two_prices: bool) -> None:
+    def __init__(self, group_of_household: Ints, groups: list[str], hours: int, rule: SettlementRule) -> None:
         self.groups = groups
         self._group = group_of_household
-        self._two_prices = two_prices
+        self._rule = rule
         self.change_kwh, self._turnover_kwh = np.zeros((2, len(groups), hours))
         """As metered: summed over the devices, and the same without signs."""
         self._agreed_by_direction_kwh = np.zeros((len(_DIRECTIONS), len(groups), hours))
@@ -72,8 +67,7 @@ class ShiftBook:
     def note_settlement(
         self, hour: int, statement: ImbalanceStatement, spot: float, tolerance: float, expected_payment_eur: float
     ) -> None:
-        prices = statement.prices
-        premium = (prices.short if prices.short != spot else prices.long) - spot
+        premium = statement.prices.premium(spot)
         self._premium[hour], self._expected_payment_eur[hour] = premium, expected_payment_eur
         self._direction[hour] = (premium > tolerance) - (premium < -tolerance)
         self.unshifted_short_kwh[hour] = statement.short_mwh * KWH_PER_MWH - self.change_kwh[:, hour].sum()
@@ -85,7 +79,8 @@ class ShiftBook:
         before_kwh = self.unshifted_short_kwh
         after_kwh = before_kwh + self.change_kwh[own].sum(axis=0)
         before_eur, after_eur = (
-            imbalance_cost_eur(short, self._premium, self._two_prices).sum() for short in (before_kwh, after_kwh)
+            imbalance_cost_eur(short / KWH_PER_MWH, self._premium, self._rule).sum()
+            for short in (before_kwh, after_kwh)
         )
         turnover_kwh = self._turnover_kwh[own].sum(axis=0)
         misjudged = _DIRECTIONS[:, None] != self._direction

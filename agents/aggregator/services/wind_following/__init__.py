@@ -1,1 +1,1 @@
-"""The strategy `wind_following`: load follows the wind, so that less is lost in the cable."""
+"""The service `wind_following`: load follows the wind, so that less is lost in the cable."""

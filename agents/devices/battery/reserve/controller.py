@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.devices.battery.battery import AttachedBehaviour, Batteries, power_for_change_kw
+from agents.devices.battery.battery import AttachedBehaviour, Batteries
 from agents.devices.battery.reserve.site import Sites
 from agents.planning.reserve import most_fcr_d_kw, most_fcr_n_kw, own_power_range_kw
 from agents.protocols.reserve import (
@@ -16,6 +16,7 @@ from agents.protocols.reserve import (
     ReserveProposal,
     ReserveReading,
 )
+from agents.protocols.storage import power_for_change_kw
 from environment.markets.activation import ActivationShares
 from environment.markets.reserve import FCR_D, FCR_N, PRODUCTS, ReserveSettings
 from environment.time.calendar import MarketDay

@@ -45,7 +45,7 @@ class Outlook:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class DaySchedule:
     """Hours by batteries. Contents are those at the end of the hour."""
 
     flags: Ints
@@ -66,7 +66,7 @@ def outlook_tables(
     return excess_kw > 0, shaving_kwh, np.clip(-excess_kw, 0.0, power_kw) * efficiency * STEP_H
 
 
-def plan_day(outlook: Outlook, low_kwh: Floats, high_kwh: Floats) -> Schedule:
+def plan_day(outlook: Outlook, low_kwh: Floats, high_kwh: Floats) -> DaySchedule:
     """Peaks come first, and FR takes every hour that is left in which eq. 10 is sure to hold.
 
     Activation cannot be forecast, so the plan follows the lowest and the highest content that it may leave.
@@ -94,7 +94,7 @@ def plan_day(outlook: Outlook, low_kwh: Floats, high_kwh: Floats) -> Schedule:
             )
             for content, swing in ((low_kwh, -outlook.swing_kwh[0]), (high_kwh, outlook.swing_kwh[1]))
         )
-    return Schedule(flags, floor, _corridor_kwh(outlook, flags, floor), (low_kwh, high_kwh))
+    return DaySchedule(flags, floor, _corridor_kwh(outlook, flags, floor), (low_kwh, high_kwh))
 
 
 def _floors_kwh(outlook: Outlook) -> Floats:

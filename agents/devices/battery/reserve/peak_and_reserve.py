@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from agents.devices.battery.battery import Batteries, Battery, power_for_change_kw, stored_change_kwh
+from agents.devices.battery.battery import Batteries, Battery
 from agents.devices.battery.reserve.controller import Demand, ReserveBehaviour, controller_of
 from agents.devices.battery.reserve.flags import Flag, Outlook, outlook_tables, plan_day
 from agents.devices.battery.reserve.site import RING_H, ring
 from agents.planning.reserve import most_fcr_d_kw, most_fcr_n_kw
+from agents.protocols.storage import power_for_change_kw, stored_change_kwh
 from environment.markets.reserve import FCR_D, FCR_N
 from environment.time.calendar import MarketDay
 from environment.units import STEP_H, Floats, Ints

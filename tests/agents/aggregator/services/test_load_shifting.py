@@ -49,7 +49,7 @@ def test_compensation_grows_until_a_shift_no_longer_pays(tmp_path, role):
     assert figures["household_profit_eur"] == pytest.approx(0.0198 * 1.5)
     assert (figures["shifted_kwh"], figures["shifted_hours"]) == pytest.approx((5.94, 6))
     game = [name for name in results.trace["message"] if name.startswith(("Schedule", "Shift"))]
-    assert game[:5] == ["ScheduleNotice", "ShiftOffer", "ShiftAnswer", "ShiftReading", "ShiftReading"]
+    assert game[:5] == ["Envelope", "Schedule", "ShiftAnswer", "ShiftReading", "ShiftReading"]
 
 
 def test_a_household_that_refuses_keeps_its_schedule_and_is_not_paid(tmp_path):

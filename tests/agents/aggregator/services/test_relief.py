@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from agents.aggregator.services.relief import CongestionRelief
-from agents.aggregator.strategy import STRATEGIES
+from agents.aggregator.service import SERVICES
+from agents.aggregator.services.relief import ReliefSeller
 from experiments import Simulation, run
 from tests.helpers import data_files, scenario
 
@@ -61,7 +61,7 @@ def test_refused_signals_are_penalised():
     assert paid(results, "relief_penalty") == pytest.approx(2 * 2 * 65 * 0.2)
 
 
-class SellsFirst(CongestionRelief):
+class SellsFirst(ReliefSeller):
     def control(self, hour):
         pool = self.aggregator.pool
         self.reserved_kw = self.relief.reserved_kw().sum()
@@ -71,7 +71,7 @@ class SellsFirst(CongestionRelief):
 
 
 def test_a_kilowatt_sold_elsewhere_is_no_relief(monkeypatch):
-    monkeypatch.setitem(STRATEGIES, "congestion_relief", SellsFirst)
+    monkeypatch.setitem(SERVICES, "congestion_relief", SellsFirst)
     model = Simulation(street())
     for _ in range(2 * 24 + 19):
         model.step()

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from agents.aggregator.service import SERVICES
 from agents.aggregator.services.balancing import Balancing, BalancingStrategySettings
 from agents.aggregator.services.reserve import ReserveService, ReserveServiceSettings
-from agents.aggregator.strategy import STRATEGIES
 from environment import ControlSignal, InputError, Phase
 from experiments import Simulation, run
 from tests.reserve import LOSSLESS, paid_eur, reserve_scenario, watched, with_loads, with_past, with_series
@@ -163,7 +163,7 @@ def stacked():
             self.reserve = ReserveService(aggregator, ReserveServiceSettings(**BOTH, safety_factor=0.6))
 
     yield {"aggregator__strategy": Stacked.name, "aggregator__max_shift_cost_eur_per_mwh": 5000.0}
-    del STRATEGIES[Stacked.name]
+    del SERVICES[Stacked.name]
 
 
 @pytest.mark.parametrize("behaviour", BEHAVIOURS)

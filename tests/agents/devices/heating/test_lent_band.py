@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from agents import Strategy
-from agents.devices.heating.lent_band import HEATING, BandSignal, HeatingOutlook, HourEnquiry
 from agents.devices.heating.outlook import expected_totals_kw
+from agents.protocols.addresses import HEATING
+from agents.protocols.envelopes import Envelope, EnvelopeRequest, Schedule
 from experiments import Simulation
 from tests.helpers import record, scenario
 
@@ -18,13 +19,13 @@ class Rough(Strategy, name="test_rough_band"):
     def __init__(self, aggregator, settings):
         super().__init__(aggregator, settings)
         self.outlooks = []
-        self.model.post.listen(aggregator.name, HeatingOutlook, self.outlooks.append)
 
     def bid(self, hour):
-        self.model.post.send(HourEnquiry(self.aggregator.name, HEATING, 2))
+        self.outlooks += self.model.post.ask(EnvelopeRequest(self.aggregator.name, HEATING, hour, 2, 1.0), Envelope)
 
     def control(self, hour):
-        self.model.post.send(BandSignal(self.aggregator.name, HEATING, 1.0 if hour // 7 % 2 else -1.0, 1.0))
+        envelope, share = self.outlooks[-1], 1.0 if hour // 7 % 2 else -1.0
+        self.model.post.send(Schedule.as_one(envelope, envelope.schedule_kw[0] + share * envelope.bounds.most_kw))
 
 
 def rough(homes, kind, **values):
@@ -62,7 +63,7 @@ def test_those_who_override_or_are_not_members_keep_their_plan(homes):
 def test_the_twins_take_what_the_houses_do_in_a_run_without_signals(behaviour):
     model, _, power_kw, _ = rough({"behaviour": behaviour}, "heat_pump")
     idle_kw = record(model.settings.baseline_scenario(), "heat_pump", "power_kw")[1].sum(axis=1)
-    assert [outlook.reference_kw[0] for outlook in model.aggregator.strategy.outlooks] == pytest.approx(
+    assert [outlook.unsteered_kw.item() for outlook in model.aggregator.strategy.outlooks] == pytest.approx(
         idle_kw, abs=1e-6
     )
     assert np.abs(power_kw.sum(axis=1) - idle_kw).mean() > 1

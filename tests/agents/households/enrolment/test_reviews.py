@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from agents.aggregator.strategy import STRATEGIES
+from agents.aggregator.service import SERVICES
 from environment.messaging.messages import Bill, Offer
 from environment.schema.errors import InputError
 from experiments import Scenario, Simulation, run
@@ -199,7 +199,7 @@ def test_reviews_are_monthly_by_default_and_the_baseline_has_none():
     assert (results.baseline_hourly["aggregator_members"] == 10).all()
 
 
-@pytest.mark.parametrize("strategy", [name for name in OURS if name != "none" and STRATEGIES[name].follows_members])
+@pytest.mark.parametrize("strategy", [name for name in OURS if name != "none" and SERVICES[name].follows_members])
 @pytest.mark.parametrize("role", ["retailer", "independent"])
 def test_energy_and_money_balance_while_members_come_and_go(market, strategy, role):
     homes = EVERYTHING | {"count": 12, "enrolled": 0.4, "enrolled_with": {"rival": 0.3}, "appliances": {"share": 0}}

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from agents.aggregator.services.heating_band.portfolio import HeatingLoad
 from agents.aggregator.services.heating_band.programme import BandProgramme, Scenarios
 from agents.devices.heating import building
-from agents.devices.heating.lent_band import HeatingLoad
 
 STEP = building.step_coefficients(*(np.array([v]) for v in (0.2, 60.0, True, 0.1, 6.0, 0.3)), 1.0)[:, 0]
 RULES = ["one_price", "two_price"]
