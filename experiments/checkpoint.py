@@ -10,6 +10,7 @@ from pathlib import Path
 from environment.schema.errors import InputError
 from experiments.results.outcome import Outcome
 from experiments.scenario.files import digest_of, replace_whole, source_files
+from experiments.scenario.plugins import UserCode
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
 
@@ -26,10 +27,11 @@ class State:
 class Checkpoint:
     """One file: a line that names what is being run, then a pickle. It serves that run on this version only."""
 
-    def __init__(self, path: str | os.PathLike[str], runs: list[Scenario]) -> None:
+    def __init__(self, path: str | os.PathLike[str], runs: list[Scenario], prepare: object = None) -> None:
         self.path = Path(path)
         files = sorted({file for scenario in runs for file in source_files(scenario)})
         identity = [version("flexflock"), version("mesa"), *(each.to_toml() for each in runs), *map(digest_of, files)]
+        identity.append(UserCode(None if prepare else runs).identity(prepare) or "no code of a user's")
         self._heading = _MARK + hashlib.sha256("\n".join(identity).encode()).hexdigest().encode() + b"\n"
         if not self.path.resolve().parent.is_dir():
             raise InputError(f"--checkpoint {self.path}: its folder does not exist.")
@@ -46,7 +48,8 @@ class Checkpoint:
                     return state
         except (OSError, EOFError, pickle.UnpicklingError) as error:
             raise InputError(f"--checkpoint {self.path} cannot be read ({error}). Delete it to start anew.") from None
-        holds = "another scenario, other data or another version" if heading.startswith(_MARK) else "something else"
+        another = "another scenario, other data, other code of your own or another version"
+        holds = another if heading.startswith(_MARK) else "something else"
         raise InputError(f"--checkpoint {self.path} holds {holds}. Name another file, or delete it.")
 
     def save(self, state: State) -> None:

@@ -54,7 +54,7 @@ def run(
     if checkpoint_days < 1:
         raise InputError(f"--checkpoint-days {checkpoint_days}: it must be 1 or more.")
     runs = with_baseline(scenario) if baseline else [scenario]
-    saver = None if checkpoint is None else Checkpoint(checkpoint, runs)
+    saver = None if checkpoint is None else Checkpoint(checkpoint, runs, prepare)
     state = saver.load() if saver else State([], None)
     for each in runs[len(state.finished) :]:
         state.model = state.model or _prepared(each, prepare)

@@ -53,7 +53,7 @@ class Device(Member):
 
 DEVICE_TABLES: dict[str, type["DeviceSettings"]] = {}
 """The tables that a group of households may hold, by key."""
-_FLEETS: dict[type[Member], type["DeviceFleet"]] = {}
+FLEETS: dict[type[Member], type["DeviceFleet"]] = {}
 
 
 class DeviceSettings(VaryingSettings):
@@ -76,9 +76,9 @@ class DeviceSettings(VaryingSettings):
     @classmethod
     def build(cls, households: Households, cohorts: list[Cohort]) -> list["DeviceFleet"]:
         """Make the agents of all groups that have this table. By default, in the fleet of its `agent_class`."""
-        if cls.agent_class not in _FLEETS:
+        if cls.agent_class not in FLEETS:
             raise InputError(f"{cls.table}: no DeviceFleet has agent_class = {cls.agent_class.__name__}. Define one.")
-        return [_FLEETS[cls.agent_class](households, cls.table, cohorts)]
+        return [FLEETS[cls.agent_class](households, cls.table, cohorts)]
 
     @field_validator("behaviour")
     @classmethod
@@ -99,7 +99,7 @@ class DeviceFleet(Fleet, ABC):
 
     def __init_subclass__(cls) -> None:
         if "agent_class" in vars(cls):
-            _FLEETS[cls.agent_class] = cls
+            FLEETS[cls.agent_class] = cls
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households.model, name, cohorts)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -15,6 +16,24 @@ if TYPE_CHECKING:
 
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted key. May be repeated.")
+]
+
+
+def _load_plugins(files: list[Path] | None) -> None:
+    for file in files or ():
+        from experiments.scenario.plugins import load_plugin
+
+        load_plugin(file)
+
+
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--plugin",
+        metavar="FILE",
+        callback=_load_plugins,
+        help="Run a Python file of your own behaviours, services or devices first. May be repeated.",
+    ),
 ]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from environment.data.dataset import SYNTHETIC
+from environment.data.dataset import SYNTHETIC, Dataset
 from experiments.report.page import format_cell
 
 LABELS = {
@@ -105,6 +105,11 @@ def source_line(series: Mapping[str, Mapping[str, Any] | str]) -> str:
         files = ", ".join(dict.fromkeys(_short(path) for path in source.split(", ")))
         by_origin.setdefault("SYNTHETIC" if source == SYNTHETIC else files, []).append(name.replace("_", " "))
     return "Data: " + "; ".join(f"{', '.join(names)}: {origin}" for origin, names in by_origin.items()) + "."
+
+
+def sources_of(data: Dataset, *names: str) -> str:
+    """The same line, for some series that a study has loaded itself."""
+    return source_line({name: data[name].source for name in names})
 
 
 def _short(path: str) -> str:

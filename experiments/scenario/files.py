@@ -4,6 +4,7 @@ import hashlib
 import os
 import uuid
 from collections.abc import Callable
+from dataclasses import is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ DRAFT_SUFFIX = ".partial"
 
 
 def with_sources(table: Any, change: Callable[[Source], Source]) -> Any:
-    """A copy of a scenario, or of a part of one, with every source of data changed."""
+    """A copy of a scenario, of a part of one or of an experiment's case, with every source of data changed."""
     if isinstance(table, Source):
         return change(table)
     if isinstance(table, Settings):
@@ -22,7 +23,9 @@ def with_sources(table: Any, change: Callable[[Source], Source]) -> Any:
         return table.model_copy(update=changed)
     if isinstance(table, dict):
         return {name: with_sources(value, change) for name, value in table.items()}
-    return table
+    if is_dataclass(table) and not isinstance(table, type):
+        return replace(table, **{name: with_sources(value, change) for name, value in vars(table).items()})
+    return tuple(with_sources(part, change) for part in table) if type(table) is tuple else table
 
 
 def source_files(scenario: Settings) -> list[Path]:

@@ -31,6 +31,7 @@ from environment.schema.errors import InputError, suggest
 from environment.schema.settings import KeyedError, Settings, key
 from experiments.scenario.bundled import bundled_scenarios
 from experiments.scenario.overrides import checked, flattened, join_key, overridden, read_toml, split_key
+from experiments.scenario.plugins import load_installed
 
 FORMAT = 1
 _NAMED_TABLES = ("households", "producers", "large_consumers", COMPETITORS)
@@ -78,6 +79,12 @@ class Scenario(Settings):
     markets: MarketSettings = key(MarketSettings(), "")
     forecasts: ForecastSettings = key(ForecastSettings(), "")
     baseline: dict[str, Any] = key({}, "Keys that differ in the baseline, besides the aggregators being idle.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _know_installed_plugins(cls, table: Any) -> Any:
+        load_installed()
+        return table
 
     @field_validator("format")
     @classmethod

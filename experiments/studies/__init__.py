@@ -4,6 +4,7 @@ import pkgutil
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -11,19 +12,44 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 import tomli_w
 
+from environment.areas import AreaCode
+from environment.data.sources import DataSettings
 from environment.schema.errors import InputError, suggest
 from environment.schema.settings import Settings, key
 from experiments.report.page import Page
 from experiments.results.folder import check_writable, write_csv, writing
 from experiments.scenario.overrides import checked, overridden
+from experiments.scenario.schema import Scenario
+from experiments.sweeps.cases import Bench
 
 P = TypeVar("P", bound=Settings)
 
 
 class ParallelParameters(Settings):
-    """The base of an experiment whose runs go through `cluster.replicate`."""
+    """The base of an experiment whose runs go through `compare` or `replicate`."""
 
     workers: int | None = key(None, "Processes that share the runs. One a core if left out.", ge=1)
+    scheduler: str | None = key(None, "The address of a Dask cluster, to use in their place.")
+
+
+class PeriodParameters(ParallelParameters):
+    """The base of one that simulates one period. A subclass gives these keys its own defaults."""
+
+    area: AreaCode = key("DK2", "The bidding area.")
+    start: date = key(date(2021, 1, 1), "The first market day.")
+    days: int = key(365, "Number of market days.", ge=1, le=7320)
+    data: DataSettings = key(DataSettings(), "")
+    seeds: int = key(3, "Replications.", ge=1, le=1000)
+
+    @property
+    def all_seeds(self) -> range:
+        """From 1."""
+        return range(1, self.seeds + 1)
+
+    def scenario(self, seed: int, values: Mapping[str, Any]) -> Scenario:
+        """Of this area, period and data, with these dotted keys set."""
+        period = self.model_dump(include={"area", "start", "days", "data"}, exclude_none=True)
+        return Scenario().with_values({**period, "seed": seed, **values})
 
 
 @dataclass(frozen=True)
@@ -46,11 +72,13 @@ class Study(Generic[P]):
     """Dotted keys that bring it under 30 seconds. The user's own keys win over them."""
 
     def run(self, values: Mapping[str, Any] | None = None, *, quick: bool = False, out: Path | None = None) -> Findings:
+        """With `out`, it writes that folder, and after a stop goes on from the runs that had finished."""
         table = overridden(overridden({}, self.quick if quick else {}), values or {})
         parameters = checked(self.parameters, table, "--set")
         if out:
             check_writable(out)
-        findings = self.investigate(parameters)
+        with Bench(parameters, out and out.resolve().with_name(f".{out.resolve().name}.unfinished")):
+            findings = self.investigate(parameters)
         if quick:
             findings.page.notices.insert(0, "This is a quick run, with a smaller case than the experiment's own.")
         if out:

@@ -2,16 +2,13 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import Any, TypeVar
+from typing import Any
 
 from agents.planning.compiled import default_threads
 from environment.schema.errors import InputError
-
-A = TypeVar("A")
-R = TypeVar("R")
 
 _ONE_THREAD = dict.fromkeys(("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -51,26 +48,3 @@ def connect(workers: int | None, scheduler: str | None = None) -> Iterator[Any]:
     )
     with cluster, Client(cluster, set_as_default=False) as client:
         yield client
-
-
-def replicate(function: Callable[[A], R], cases: Sequence[A], workers: int | None = None) -> list[R]:
-    """Call a module-level function on each case, and return the answers in the same order.
-
-    `workers` of None means one a core. With one worker, or without Dask, the calls are made in this process.
-    """
-    count = min(workers or (default_threads() if has_dask() else 1), len(cases))
-    if count <= 1:
-        return [function(case) for case in cases]
-    with connect(count) as client:
-        return list(client.gather([client.submit(_call, function, _Sealed(case), pure=False) for case in cases]))
-
-
-class _Sealed:
-    """Keeps Dask from searching a case for tasks of its own, and from rebuilding its tuples and dataclasses."""
-
-    def __init__(self, case: Any) -> None:
-        self.case = case
-
-
-def _call(function: Callable[[Any], R], sealed: _Sealed) -> R:
-    return function(sealed.case)

@@ -68,6 +68,7 @@ def _require_same(folder: Path, identity: dict[str, Any]) -> None:
         "variants": "other values for --vary or --samples",
         "files": "data files that have changed since",
         "baseline": "another choice of baseline",
+        "code": "plug-ins, or classes of your own, that have changed since",
     }
     for part, cause in causes.items():
         if before.get(part) != identity[part]:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from importlib.metadata import version
 from numbers import Real
 from pathlib import Path
@@ -12,7 +13,6 @@ from typing import Any
 
 import pandas as pd
 
-from agents.planning.compiled import default_threads
 from environment.schema.errors import InputError
 from experiments.results.outcome import Digest
 from experiments.results.summary import flat_figures, summarise
@@ -20,13 +20,16 @@ from experiments.runner import Progress, identity_of, with_baseline
 from experiments.scenario.overrides import split_key
 from experiments.scenario.reference import toml_value
 from experiments.scenario.schema import Scenario
+from experiments.sweeps import workers as engine
 from experiments.sweeps.cargo import Cargo
-from experiments.sweeps.cluster import has_dask, require_dask
+from experiments.sweeps.cluster import require_dask
 from experiments.sweeps.design import MOST_RUNS, Between, Levels, variants
 from experiments.sweeps.report import sweep_page
 from experiments.sweeps.results import SweepResults
 from experiments.sweeps.store import Store
-from experiments.sweeps.workers import Answer, run_here, run_on_dask
+
+Answer = dict[str, Any] | str
+"""A `Digest` as a dict, or the cause of the failure."""
 
 
 @dataclass
@@ -69,21 +72,18 @@ def sweep(
     runs = [_plan(scenario, values, scenario.seed + n, baseline) for values in points for n in range(seeds)]
     _refuse_useless_values(runs, vary)
     simulations = {key: each for run in runs for key, each in run.simulations.items()}
-    cargo = Cargo(simulations.values())
+    cargo = Cargo(list(simulations.values()))
     identity = {"flexflock": version("flexflock"), "scenario": scenario.to_toml(), "variants": points}
-    store = Store(Path(out), identity | {"baseline": baseline, "files": cargo.digests})
+    store = Store(Path(out), identity | {"baseline": baseline, "files": cargo.digests, "code": cargo.code.identity()})
 
-    answers: dict[str, Answer] = {key: stored for key in simulations if (stored := store.get(key))}
-    if missing := {key: each for key, each in simulations.items() if key not in answers}:
-        count = min(workers or (default_threads() if has_dask() else 1), len(missing))
-        for key, answer in (
-            run_on_dask(missing, cargo, count, scheduler) if scheduler or count > 1 else run_here(missing, cargo)
-        ):
-            answers[key] = answer
-            if not isinstance(answer, str):
-                store.put(key, answer)
-            if progress:
-                progress(len(answers), len(simulations))
+    jobs = {key: partial(engine.simulate, each) for key, each in simulations.items()}
+    answers: dict[str, Answer] = {}
+    for key, answer in engine.complete(jobs, cargo, store, workers, scheduler):
+        if isinstance(answer, Exception):
+            answer = str(answer) if isinstance(answer, InputError) else f"{type(answer).__name__}: {answer}"
+        answers[key] = answer
+        if progress:
+            progress(len(answers), len(simulations))
     results = _collect(runs, answers, list(vary), samples is not None, baseline)
     results.save(store)
     sweep_page(results).save(store.folder)

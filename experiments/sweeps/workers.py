@@ -1,63 +1,107 @@
-"""Running a sweep's simulations, here or on Dask."""
+"""The engine of sweeps and experiments: it runs the jobs that have no stored answer, here or on Dask."""
 
+import pickle
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
+from agents.planning.compiled import default_threads
 from environment.schema.errors import InputError
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
 from experiments.sweeps.cargo import Cargo
-from experiments.sweeps.cluster import connect
+from experiments.sweeps.cluster import connect, has_dask
 
-Answer = dict[str, Any] | str
-"""A `Digest` as a dict, or the cause of the failure."""
+Job = Callable[[Cargo], Any]
+"""It must be picklable, such as a `partial` of a module-level function."""
 
 
-def simulate(scenario: Scenario, cargo: Cargo) -> Answer:
+class Answers(Protocol):
+    """Where finished jobs are kept."""
+
+    def get(self, key: str) -> Any: ...
+    def put(self, key: str, record: Any) -> None: ...
+
+
+def complete(
+    jobs: Mapping[str, Job], cargo: Cargo, kept: Answers, workers: int | None, scheduler: str | None
+) -> Generator[tuple[str, Any], None, None]:
+    """Yields each job's answer, or the exception that it ended with: first those that were kept, then as they come.
+
+    `workers` of None means one a core. With one worker, or without Dask, the jobs run in this process.
+    """
+    missing = {}
+    for key, job in jobs.items():
+        if (answer := kept.get(key)) is None:
+            missing[key] = job
+        else:
+            yield key, answer
+    count = min(workers or (default_threads() if has_dask() else 1), len(missing))
+    is_spread = count > 1 or (scheduler and missing)
+    for key, answer in run_on_dask(missing, cargo, count, scheduler) if is_spread else run_here(missing, cargo):
+        if not isinstance(answer, Exception):
+            kept.put(key, answer)
+        yield key, answer
+
+
+def finished(scenario: Scenario, cargo: Cargo, threads: int | None = None) -> tuple[Simulation, Outcome]:
+    """Run a scenario on the cargo's files. Its outcome, and an error, speak of the user's own."""
     try:
-        model = Simulation(cargo.localised(scenario), threads=1)
+        model = Simulation(cargo.localised(scenario), threads=threads)
         model.run_model()
-        digest = asdict(Outcome.of(model).digest)
-    except Exception as error:
-        return cargo.in_users_words(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
-    for origin in digest["series"].values():
+    except InputError as error:
+        raise InputError(cargo.in_users_words(str(error))) from None
+    outcome = Outcome.of(model)
+    for origin in outcome.digest.series.values():
         origin["source"] = cargo.in_users_words(origin["source"])
-    return digest | {"notices": [cargo.in_users_words(notice) for notice in digest["notices"]]}
+    for notices in (outcome.digest.notices, model.data.notices):
+        notices[:] = map(cargo.in_users_words, notices)
+    return model, outcome
 
 
-def run_here(scenarios: dict[str, Scenario], cargo: Cargo) -> Iterator[tuple[str, Answer]]:
+def simulate(scenario: Scenario, cargo: Cargo) -> dict[str, Any]:
+    """A sweep's job: the run's `Digest`, in JSON's types."""
+    return asdict(finished(scenario, cargo, threads=1)[1].digest)
+
+
+def run_here(jobs: Mapping[str, Job], cargo: Cargo) -> Iterator[tuple[str, Any]]:
+    """One after the other."""
     with tempfile.TemporaryDirectory(prefix="flexflock-") as folder:
         cargo.unpack(Path(folder))
-        for key, scenario in scenarios.items():
-            yield key, simulate(scenario, cargo)
+        for key, job in jobs.items():
+            yield key, _attempt(partial(job, cargo))
 
 
 def run_on_dask(
-    scenarios: dict[str, Scenario], cargo: Cargo, workers: int | None, scheduler: str | None
-) -> Iterator[tuple[str, Answer]]:
-    """Yields each answer as it arrives."""
+    jobs: Mapping[str, Job], cargo: Cargo, workers: int, scheduler: str | None
+) -> Iterator[tuple[str, Any]]:
+    """Jobs travel sealed, since neither Dask's scheduler nor a worker without the cargo could unpickle them."""
     with connect(workers, scheduler) as client:
+        import cloudpickle
         from distributed import as_completed
 
         # A plug-in, unlike scattered data, also reaches workers that join or restart later.
         name = f"flexflock-{uuid.uuid4().hex}"
         client.register_plugin(_delivery(cargo), name=name)
         try:
-            keys = {client.submit(_simulate_on_worker, each, name, pure=False): key for key, each in scenarios.items()}
+            keys = {client.submit(_work, cloudpickle.dumps(job), name, pure=False): key for key, job in jobs.items()}
             for future in as_completed(list(keys), loop=client.loop):
-                try:
-                    answer = future.result()
-                except Exception as error:
-                    answer = f"{type(error).__name__}: {error}"
-                yield keys.pop(future), answer
+                yield keys.pop(future), _attempt(future.result)
         finally:
             if scheduler and client.status == "running":
                 client.unregister_worker_plugin(name)
+
+
+def _attempt(work: Callable[[], Any]) -> Any:
+    try:
+        return work()
+    except Exception as error:
+        return error
 
 
 def _delivery(cargo: Cargo) -> Any:
@@ -70,6 +114,7 @@ def _delivery(cargo: Cargo) -> Any:
         def setup(self, worker: Any) -> None:
             self.folder = tempfile.TemporaryDirectory(dir=worker.local_directory)
             self.cargo.unpack(Path(self.folder.name))
+            self.cargo.code.install(Path(self.folder.name) / "code")
 
         def teardown(self, worker: Any) -> None:
             self.folder.cleanup()
@@ -77,7 +122,7 @@ def _delivery(cargo: Cargo) -> Any:
     return Delivery(cargo)
 
 
-def _simulate_on_worker(scenario: Scenario, delivery: str) -> Answer:
+def _work(sealed_job: bytes, delivery: str) -> Any:
     from distributed import get_worker
 
-    return simulate(scenario, get_worker().plugins[delivery].cargo)
+    return pickle.loads(sealed_job)(get_worker().plugins[delivery].cargo)

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from experiments.cli.terminal import Plugins
 from experiments.dashboard import SCENARIO_VARIABLE
 from experiments.scenario.bundled import DEFAULT_SCENARIO
 
@@ -19,6 +20,7 @@ def command(
     scenario: Annotated[str, typer.Argument(help="A TOML file, or the name of a bundled scenario.")] = DEFAULT_SCENARIO,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port on this machine.")] = 8765,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
+    plugins: Plugins = None,
 ) -> None:
     """Watch the model run in a browser, and move its sliders."""
     from environment.schema.errors import InputError

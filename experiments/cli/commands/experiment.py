@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli.terminal import Assignments, print_table
+from experiments.cli.terminal import Assignments, Plugins, print_table
 
 _MOST_COLUMNS = 7
 
@@ -15,6 +15,7 @@ def command(
     assignments: Assignments = None,
     quick: Annotated[bool, typer.Option("--quick", help="A smaller case, in under 30 seconds.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder. [default: results/NAME]")] = None,
+    plugins: Plugins = None,
 ) -> None:
     """Run an experiment, and write its table, report and figures."""
     from experiments.scenario.overrides import parse_assignments

@@ -1,20 +1,27 @@
 """`flexflock list`"""
 
+from experiments.cli.terminal import Plugins
 from experiments.scenario.bundled import bundled_scenarios, describe
 
 
-def command() -> None:
-    """Name the bundled scenarios, the experiments and the aggregator's strategies."""
+def command(plugins: Plugins = None) -> None:
+    """Name the bundled scenarios, the experiments, the aggregator's services, and the devices with their behaviours."""
     from agents.aggregator.service import SERVICES
+    from agents.devices.behaviour import behaviours_of
+    from agents.devices.device import DEVICE_TABLES
+    from experiments.scenario.plugins import load_installed
     from experiments.studies import find_study, study_names
 
+    load_installed()
     sections = {
         "Scenarios (flexflock run NAME)": {name: describe(path) for name, path in bundled_scenarios().items()},
         "Experiments (flexflock experiment NAME)": {name: find_study(name).summary for name in study_names()},
-        "Strategies (--set aggregator.strategy=NAME)": {
-            name: (strategy.__doc__ or "").partition("\n")[0] for name, strategy in sorted(SERVICES.items())
+        "Strategies (aggregator.strategy = NAME), which are also services (aggregator.services = [NAME, ...])": {
+            name: (kind.__doc__ or "").partition("\n")[0] for name, kind in sorted(SERVICES.items())
+        },
+        "Devices (a table in a group of households), and their behaviours": {
+            name: ", ".join(sorted(behaviours_of(table.agent_class))) for name, table in sorted(DEVICE_TABLES.items())
         },
     }
     for heading, entries in sections.items():
-        if entries:
-            print(heading, *(f"  {name:<19}{text}" for name, text in entries.items()), "", sep="\n")
+        print(heading, *(f"  {name:<18} {text}" for name, text in entries.items()), "", sep="\n")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli.terminal import Assignments, print_table, progress_bar
+from experiments.cli.terminal import Assignments, Plugins, print_table, progress_bar
 from experiments.scenario.bundled import DEFAULT_SCENARIO
 
 
@@ -22,6 +22,7 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Save the run here as it goes, and resume from it.")
     ] = None,
     checkpoint_days: Annotated[int, typer.Option(metavar="N", help="Simulated days between checkpoints.")] = 7,
+    plugins: Plugins = None,
 ) -> None:
     """Run a scenario and its baseline, and show who gains."""
     from environment.schema.errors import InputError

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.cli.terminal import Assignments, print_table, progress_bar
+from experiments.cli.terminal import Assignments, Plugins, print_table, progress_bar
 
 
 def command(
@@ -23,6 +23,7 @@ def command(
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")] = None,
     assignments: Assignments = None,
     no_baseline: Annotated[bool, typer.Option("--no-baseline", help="Skip the baselines, and so the gains.")] = False,
+    plugins: Plugins = None,
 ) -> None:
     """Run a scenario for many values of its keys, times seeds."""
     from environment.schema.errors import InputError

@@ -12,7 +12,7 @@ from environment.markets.reserve import PRODUCTS
 from experiments.simulation import Simulation
 from experiments.studies.battery_fleet.parameters import Parameters
 from experiments.studies.battery_fleet.sites import Provenance, Sites, selling
-from experiments.sweeps.cluster import replicate
+from experiments.sweeps.cases import replicate
 
 RULES, OPTIMISED = "Paper's rules, FCR-N", "Optimised, FCR-N"
 PARTS = ("capacity_eur", "penalty_eur", "peak_tariff_eur", "energy_eur", "wear_eur")

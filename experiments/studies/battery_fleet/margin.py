@@ -11,7 +11,7 @@ from experiments.simulation import Simulation
 from experiments.studies.battery_fleet.earnings import real_battery
 from experiments.studies.battery_fleet.parameters import Parameters
 from experiments.studies.battery_fleet.sites import NO_MINIMUM, Provenance, Sites, selling
-from experiments.sweeps.cluster import replicate
+from experiments.sweeps.cases import replicate
 
 
 def compare(parameters: Parameters, provenance: Provenance) -> pd.DataFrame:

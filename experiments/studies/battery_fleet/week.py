@@ -9,7 +9,7 @@ from environment.data.dataset import SYNTHETIC
 from experiments.simulation import Simulation
 from experiments.studies.battery_fleet.parameters import Parameters
 from experiments.studies.battery_fleet.sites import METERED, NO_MINIMUM, Provenance, Sites, selling
-from experiments.sweeps.cluster import replicate
+from experiments.sweeps.cases import replicate
 from experiments.sweeps.intervals import over_seeds
 
 MODES = ("aggregated", "alone")

@@ -1,7 +1,7 @@
 """One neighbourhood under each remedy."""
 
-from dataclasses import dataclass
 from datetime import date
+from itertools import product
 from typing import Annotated, Any, Literal
 
 import pandas as pd
@@ -9,24 +9,19 @@ from pydantic import Field, field_validator
 
 from agents.dso.relief import ReliefSettings
 from environment.accounts.ledger import REST_OF_SYSTEM
-from environment.areas import AreaCode
-from environment.data.sources import DataSettings
 from environment.grid.feeders import FeederSettings
 from environment.schema.settings import key
-from experiments.report.summary_tables import source_line
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
-from experiments.studies import ParallelParameters
-from experiments.studies._runs import finished
+from experiments.studies import PeriodParameters
+from experiments.sweeps.cases import Runs, compare, whole
 
 _DSO_OUTLAY = ("grid_losses", "reinforcement", "relief", "relief_capacity", "relief_penalty")
 
 
-class Parameters(ParallelParameters):
-    area: AreaCode = key("DK2", "The bidding area.")
+class Parameters(PeriodParameters):
     start: date = key(date(2021, 1, 11), "The first market day.")
     days: int = key(21, "Number of market days.", ge=3, le=7320)
-    data: DataSettings = key(DataSettings(), "")
     households: int = key(200, "Number of households.", ge=1, le=1_000_000)
     shares: list[Annotated[float, Field(ge=0, le=1)]] = key(
         [0.25, 0.5, 0.75, 1.0], "Shares of the households with a car, and with a heat pump.", "share", min_length=1
@@ -38,7 +33,6 @@ class Parameters(ParallelParameters):
     peak_eur_per_kw: float = key(5.0, "The peak tariff's monthly fee, on top of the energy fee.", "EUR/kW", ge=0)
     feeders: FeederSettings = key(FeederSettings(), "")
     relief: ReliefSettings = key(ReliefSettings(), "The terms of relief. Both contracts are run.")
-    seeds: int = key(3, "Replications.", ge=1, le=1000)
 
     @field_validator("shares", mode="before")
     @classmethod
@@ -46,24 +40,15 @@ class Parameters(ParallelParameters):
         return [shares] if isinstance(shares, int | float) else shares
 
 
-@dataclass(frozen=True)
-class Comparison:
-    rows: pd.DataFrame
-    loading: pd.DataFrame
-    """The fullest feeder's loading in each hour, a column a remedy."""
-    source: str
-    notices: list[str]
-
-
 def _neighbourhood(parameters: Parameters, share: float, seed: int) -> Scenario:
-    homes = {"count": parameters.households, "behaviour": parameters.behaviour, "enrolled": parameters.enrolled}
-    return Scenario().with_values(
-        parameters.model_dump(include={"area", "start", "days", "data"}, exclude_none=True)
-        | {
-            "seed": seed,
-            "households.homes": homes | {"ev": {"share": share}, "heat_pump": {"share": share}},
-            "dso": parameters.model_dump(include={"feeders", "relief"}),
-        }
+    homes: dict[str, Any] = {
+        "count": parameters.households,
+        "behaviour": parameters.behaviour,
+        "enrolled": parameters.enrolled,
+    }
+    homes |= {"ev": {"share": share}, "heat_pump": {"share": share}}
+    return parameters.scenario(
+        seed, {"households.homes": homes, "dso": parameters.model_dump(include={"feeders", "relief"})}
     )
 
 
@@ -107,19 +92,19 @@ def _outlay_eur(outcome: Outcome) -> float:
     return float(lines["amount_eur"].where(lines["payer"] == "dso", -lines["amount_eur"]).sum())
 
 
-def compare(case: tuple[Parameters, float, int]) -> Comparison:
-    parameters, share, seed = case
-    scenario = _neighbourhood(parameters, share, seed)
-    nothing = finished(scenario)
-    remedies = _remedies(parameters, float(nothing.hourly["feeder_loading"].max()))
-    outcomes = {"nothing": nothing} | {name: finished(scenario.with_values(keys)) for name, keys in remedies.items()}
+def try_remedies(parameters: Parameters) -> tuple[pd.DataFrame, Runs[tuple[float, str, int], Outcome]]:
+    """A row for each share, remedy and seed, and the runs. Doing nothing comes first, to size the reinforcement."""
+    pairs = product(parameters.shares, parameters.all_seeds)
+    untreated = {(share, "nothing", seed): _neighbourhood(parameters, share, seed) for share, seed in pairs}
+    nothing, treated = compare(untreated, whole, parameters.workers), {}
+    for (share, _, seed), outcome in nothing.items():
+        for name, keys in _remedies(parameters, float(outcome.hourly["feeder_loading"].max())).items():
+            treated[share, name, seed] = untreated[share, "nothing", seed].with_values(keys)
+    runs = compare(treated, whole, parameters.workers)
+    runs.update(nothing)
     rows = pd.DataFrame(
-        {"share": share, "remedy": name, "seed": seed} | _figures(outcome, nothing)
-        for name, outcome in outcomes.items()
+        {"share": share, "remedy": name, "seed": seed} | _figures(runs[share, name, seed], before)
+        for (share, _, seed), before in nothing.items()
+        for name in ("nothing", *_remedies(parameters, 0.0))
     )
-    loading = pd.DataFrame(
-        {name: outcome.hourly.set_index("time")["feeder_loading"] for name, outcome in outcomes.items()}
-    )
-    source = source_line(nothing.digest.series)
-    notices = [notice for outcome in outcomes.values() for notice in outcome.digest.notices]
-    return Comparison(rows.astype({"mean_indoor_c": float, "cold_degree_hours": float}), loading, source, notices)
+    return rows.astype({"mean_indoor_c": float, "cold_degree_hours": float}), runs

@@ -4,7 +4,9 @@ import pandas as pd
 
 from experiments.report.page import Chart, Page, Section
 from experiments.report.style import BLACK, BLUE, COLOURS, GREEN, ORANGE, PURPLE, SKY, date_axis, figure
-from experiments.studies.congestion.remedies import Comparison, Parameters
+from experiments.results.outcome import Outcome
+from experiments.studies.congestion.remedies import Parameters
+from experiments.sweeps.cases import Runs
 
 _REMEDIES = {
     "nothing": ("doing nothing", COLOURS["baseline"]),
@@ -67,7 +69,7 @@ def _shown(rows: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
     return pd.concat([labels, rows[list(columns)].dropna(axis=1, how="all").rename(columns=columns)], axis=1)
 
 
-def page(parameters: Parameters, table: pd.DataFrame, comparisons: list[Comparison]) -> Page:
+def page(parameters: Parameters, table: pd.DataFrame, runs: Runs[tuple[float, str, int], Outcome]) -> Page:
     share = max(parameters.shares)
     top = table[table["share"] == share]
     hours, cost = (top.set_index("remedy")[column] for column in ("overloaded_feeder_hours", "total_cost_eur"))
@@ -98,6 +100,7 @@ def page(parameters: Parameters, table: pd.DataFrame, comparisons: list[Comparis
         "heat_left_kwh": "heat left (kWh)",
         "ev_pending_kwh": "charging left (kWh)",
     }
+    loading = {name: runs[share, name, 1].hourly.set_index("time")["feeder_loading"] for name in _REMEDIES}
     sections = [
         Section(
             "Overloads and cost",
@@ -111,7 +114,7 @@ def page(parameters: Parameters, table: pd.DataFrame, comparisons: list[Comparis
             f"At a share of {share:.0%}",
             [
                 _shown(top, overloads),
-                _worst_hours(comparisons[parameters.shares.index(share) * parameters.seeds].loading),
+                _worst_hours(pd.DataFrame(loading)),
             ],
         ),
         Section(
@@ -124,9 +127,8 @@ def page(parameters: Parameters, table: pd.DataFrame, comparisons: list[Comparis
             ],
         ),
     ]
-    notices = list(dict.fromkeys(notice for comparison in comparisons for notice in comparison.notices))
-    notices += [
+    notices = [
         "The prices of relief and reinforcement are assumptions. The DSO can order no relief for the first day.",
         f"Reinforcement is sized in hindsight, and charged for {parameters.days} days of the year that it is paid for.",
     ]
-    return Page("Congestion on the feeders", finding, comparisons[0].source, sections, notices)
+    return Page("Congestion on the feeders", finding, runs.source, sections, runs.notices + notices)

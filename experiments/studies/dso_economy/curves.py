@@ -15,9 +15,9 @@ from environment.grid.regional_fee import contract_years
 from environment.schema.errors import InputError
 from environment.time.calendar import HOUR, Calendar
 from environment.units import KWH_PER_MWH, STEP_H, Floats
+from experiments.report.summary_tables import sources_of
 from experiments.runner import run
 from experiments.scenario.schema import Scenario
-from experiments.studies._runs import sources_of
 from experiments.studies.dso_economy.parameters import PAPERS_CUSTOMERS, PAPERS_MWH, Parameters
 
 

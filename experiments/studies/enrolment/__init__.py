@@ -5,16 +5,19 @@ import pandas as pd
 from environment.data.loading import check_covers
 from experiments.studies import Findings, Study
 from experiments.studies.enrolment import analysis
-from experiments.studies.enrolment.cases import Parameters, cases_of, replicate_case
+from experiments.studies.enrolment.cases import Parameters, cases_of, measure, scenario_of
 from experiments.studies.enrolment.report import page
-from experiments.sweeps.cluster import replicate
+from experiments.sweeps.cases import compare
 
 
 def investigate(parameters: Parameters) -> Findings:
     if parameters.monthly_days > parameters.days:
         check_covers(parameters.data, parameters.area, parameters.start, parameters.monthly_days, "`monthly_days`")
-    runs = replicate(replicate_case, cases_of(parameters), parameters.workers)
-    seeds, paths = analysis.by_seed(runs), pd.concat([run.path for run in runs], ignore_index=True)
+    runs = compare({case: scenario_of(case) for case in cases_of(parameters)}, measure, parameters.workers)
+    seeds, paths = (
+        analysis.by_seed(list(runs.values())),
+        pd.concat([run.path for run in runs.values()], ignore_index=True),
+    )
     results = analysis.over_replications(seeds)
     return Findings(results, page(parameters, runs, results, seeds, paths), {"seeds": seeds, "paths": paths})
 

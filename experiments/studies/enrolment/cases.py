@@ -1,21 +1,18 @@
 """The cases as scenarios, and what one run of them yields."""
 
 from dataclasses import dataclass, replace
-from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import pandas as pd
 from pydantic import Field, model_validator
 
 from agents.households.enrolment.settings import EnrolmentSettings
 from agents.protocols.addresses import RETAILER
-from environment.areas import AreaCode
-from environment.data.sources import DataSettings
 from environment.schema.settings import KeyedError, key
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies import ParallelParameters
+from experiments.studies import PeriodParameters
 
 Share = Annotated[float, Field(gt=0, le=1)]
 Price = Annotated[float, Field(ge=0, le=1e5)]
@@ -23,9 +20,7 @@ CRITICAL_MASS, COLLAPSE, COMPETITION, MONTHLY, OFF = "critical mass", "collapse"
 IDLE = "idle"
 
 
-class Parameters(ParallelParameters):
-    area: AreaCode = key("DK2", "The bidding area.")
-    start: date = key(date(2021, 1, 1), "The first market day.")
+class Parameters(PeriodParameters):
     days: int = key(112, "Length of each run.", ge=4, le=7320)
     review_days: int = key(7, "Days between reviews in those runs.", ge=1)
     monthly_days: int = key(365, "Length of the run with monthly reviews; 0 leaves it out.", ge=0, le=7320)
@@ -44,7 +39,6 @@ class Parameters(ParallelParameters):
     most_aggregators: int = key(3, "Competition is run with one aggregator, and up to this many.", ge=2, le=8)
     enrolment: EnrolmentSettings = key(EnrolmentSettings(), "")
     seeds: int = key(4, "Replications.", ge=1, le=1000)
-    data: DataSettings = key(DataSettings(), "")
 
     @model_validator(mode="after")
     def _check_reviews(self) -> Self:
@@ -69,7 +63,7 @@ class Design:
     idle: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Case:
     parameters: Parameters
     question: str
@@ -85,8 +79,6 @@ class Replication:
     """Money and energy are for the whole run and population."""
     path: pd.DataFrame
     """A row for each day and aggregator."""
-    series: dict[str, dict[str, Any]]
-    notices: list[str]
 
 
 def designs_of(given: Parameters) -> list[tuple[str, str, Design]]:
@@ -113,7 +105,7 @@ def designs_of(given: Parameters) -> list[tuple[str, str, Design]]:
 
 
 def cases_of(given: Parameters) -> list[Case]:
-    return [Case(given, *design, seed) for design in designs_of(given) for seed in range(1, given.seeds + 1)]
+    return [Case(given, *design, seed) for design in designs_of(given) for seed in given.all_seeds]
 
 
 def scenario_of(case: Case) -> Scenario:
@@ -135,26 +127,21 @@ def scenario_of(case: Case) -> Scenario:
     if design.nuisance_eur_per_mwh is not None:
         enrolment["nuisance_eur_per_mwh"] = design.nuisance_eur_per_mwh
     homes = {"count": given.households, "ev": {}, "enrolled": each, "enrolled_with": dict.fromkeys(rivals, each)}
-    return Scenario().with_values(
+    return given.scenario(
+        case.seed,
         {
-            "area": given.area,
-            "start": given.start,
             "days": given.monthly_days if design.reviews == "monthly" else given.days,
-            "seed": case.seed,
-            "data": given.data.model_dump(exclude_none=True),
             "households": {"homes": homes},
             "aggregator": firm,
             "competitors": dict.fromkeys(rivals, firm),
             "enrolment": enrolment,
             "markets.balancing.minimum_bid_mw": design.minimum_bid_mw,
-        }
+        },
     )
 
 
-def replicate_case(case: Case) -> Replication:
-    model = Simulation(scenario_of(case), threads=1)
-    model.run_model()
-    digest, noons = Outcome.of(model).digest, [day.start + 12 for day in model.calendar.days]
+def measure(case: Case, model: Simulation, outcome: Outcome) -> Replication:
+    digest, noons = outcome.digest, [day.start + 12 for day in model.calendar.days]
     paths = [
         pd.DataFrame({"case": case.name, "seed": case.seed, "aggregator": name, "day": range(len(noons))}).assign(
             enrolled_percent=100 * model.hourly[f"{name}_members"][noons] / digest.households,
@@ -172,4 +159,4 @@ def replicate_case(case: Case) -> Replication:
     }
     for section in ("enrolment", "comfort", "stores"):
         figures |= {name: value or 0.0 for name, value in digest.figures[section].items()}
-    return Replication(case, figures, pd.concat(paths), digest.series, model.data.notices)
+    return Replication(case, figures, pd.concat(paths))

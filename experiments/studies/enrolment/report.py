@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from experiments.report.page import Page, Section
-from experiments.report.summary_tables import source_line
 from experiments.studies.enrolment import figures
 from experiments.studies.enrolment.cases import (
     COLLAPSE,
@@ -15,8 +14,8 @@ from experiments.studies.enrolment.cases import (
     MONTHLY,
     OFF,
     Parameters,
-    Replication,
 )
+from experiments.sweeps.cases import Runs
 
 Row = dict[Hashable, Any]
 _OUTCOME = {"enrolled_percent": "Enrolled at the end (%)", "bonus_eur_per_member_year": "Bonus (EUR a member-year)"}
@@ -38,7 +37,7 @@ _FATES = (
 
 
 def page(
-    given: Parameters, runs: list[Replication], results: pd.DataFrame, seeds: pd.DataFrame, paths: pd.DataFrame
+    given: Parameters, runs: Runs[Any, Any], results: pd.DataFrame, seeds: pd.DataFrame, paths: pd.DataFrame
 ) -> Page:
     starts, off, collapse, rivals, monthly = (
         results[results["question"] == question] for question in (CRITICAL_MASS, OFF, COLLAPSE, COMPETITION, MONTHLY)
@@ -75,8 +74,8 @@ def page(
     finding = " ".join(
         [_tipping(starts, off), _collapse(given, collapse), _competition(rivals), _who_pays(given, usual)]
     )
-    source = source_line(runs[0].series)
-    return Page("When enrolment tips, and when it collapses", finding, source, sections, _notices(given, runs))
+    notices = _notices(given) + runs.data_notices
+    return Page("When enrolment tips, and when it collapses", finding, runs.source, sections, notices)
 
 
 def _figure(row: Row, column: str) -> str:
@@ -150,7 +149,7 @@ def _who_pays(given: Parameters, usual: pd.DataFrame) -> str:
     )
 
 
-def _notices(given: Parameters, runs: list[Replication]) -> list[str]:
+def _notices(given: Parameters) -> list[str]:
     notices = [
         "Thresholds, the prices of discomfort and the costs are assumptions, not estimates. Read the pattern, not "
         "the levels.",
@@ -161,4 +160,4 @@ def _notices(given: Parameters, runs: list[Replication]) -> list[str]:
     ]
     if given.seeds == 2:
         notices.append("Two seeds give very wide intervals. Raise `seeds` before reading anything into a difference.")
-    return notices + list(dict.fromkeys(notice for run in runs for notice in run.notices))
+    return notices

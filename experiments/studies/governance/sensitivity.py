@@ -8,7 +8,7 @@ import pandas as pd
 
 from experiments.studies._games import game_of
 from experiments.studies.governance.cases import OTHER_ORDERS, STRUCTURES, Parameters, build_case, solve, solve_all
-from experiments.sweeps.cluster import replicate
+from experiments.sweeps.cases import replicate
 
 MOST_CONSUMERS = 100
 _SHOWN_ROUNDS = 40

@@ -11,7 +11,7 @@ from agents.strategic.aggregator import STRATEGIC_AGGREGATOR
 from environment.units import Floats
 from experiments.studies._games import advance, build, buyers_surplus_eur, game_of, profits_eur
 from experiments.studies.governance.cases import Parameters, Structure, scenario_values
-from experiments.sweeps.cluster import replicate
+from experiments.sweeps.cases import replicate
 from experiments.sweeps.intervals import over_seeds
 
 ROUTES: tuple[Route, ...] = get_args(Route)

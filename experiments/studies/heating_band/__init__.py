@@ -7,7 +7,7 @@ from experiments.studies.heating_band import tables
 from experiments.studies.heating_band.parameters import Parameters
 from experiments.studies.heating_band.report import page
 from experiments.studies.heating_band.runs import CASES, PAPER_CASES, Job, Record, run_day, run_month, stock_table
-from experiments.sweeps.cluster import replicate
+from experiments.sweeps.cases import replicate
 
 _HEADLINE = ["case", "profit_eur", "balancing_eur", "imbalance_eur", "energy_trading_eur", "consumer_cost_eur"]
 

@@ -2,17 +2,15 @@
 
 from experiments.studies import Findings, Study
 from experiments.studies.herding.report import page
-from experiments.studies.herding.runs import Parameters, replicate_seed
+from experiments.studies.herding.runs import Parameters, activate, respond
 from experiments.studies.herding.tables import Tables
-from experiments.sweeps.cluster import replicate
 
 
 def investigate(parameters: Parameters) -> Findings:
-    cases = [(parameters, seed) for seed in range(1, parameters.seeds + 1)]
-    replications = replicate(replicate_seed, cases, parameters.workers)
-    tables = Tables.of(replications)
+    rows, profiles, runs = respond(parameters)
+    tables = Tables.of(rows, profiles, *activate(parameters))
     more = {name: table for name, table in vars(tables).items() if name != "cases"}
-    return Findings(tables.cases, page(parameters, tables, replications), more)
+    return Findings(tables.cases, page(parameters, tables, runs), more)
 
 
 STUDY = Study(

@@ -1,12 +1,15 @@
 """The experiment's report."""
 
+from typing import Any
+
 import pandas as pd
 
 from experiments.report.page import Page, Section
 from experiments.report.spread import plus_minus, with_intervals
 from experiments.studies.herding.figures import MARKETS, RELEASES, REMEDIES, against_share, mean_days, rebound
-from experiments.studies.herding.runs import REMEDY_MARKETS, Parameters, Replication
+from experiments.studies.herding.runs import REMEDY_MARKETS, Parameters
 from experiments.studies.herding.tables import Tables
+from experiments.sweeps.cases import Runs
 
 _TURNS = {
     "lowest_peak_at": ("lowest peak at (%)", 0, 100.0),
@@ -76,7 +79,7 @@ def _finding(parameters: Parameters, tables: Tables) -> str:
     )
 
 
-def page(parameters: Parameters, tables: Tables, replications: list[Replication]) -> Page:
+def page(parameters: Parameters, tables: Tables, runs: Runs[Any, Any]) -> Page:
     cases, top = tables.cases, parameters.shares[-1]
     ends = cases[(cases["remedy"] == "none") & cases["share"].isin([0.0, top])]
     remedied = cases[(cases["share"] == top) & cases["market"].isin(REMEDY_MARKETS)]
@@ -121,9 +124,8 @@ def page(parameters: Parameters, tables: Tables, replications: list[Replication]
             ],
         ),
     ]
-    notices = list(dict.fromkeys(notice for each in replications for notice in each.notices))
     spread = f"After ± stands half the 95% interval over {parameters.seeds} seeds, which draw the households and any"
-    notices += [
+    notices = [
         "Fixed prices vary by the hour, but do not answer the load. With bids they do.",
         f"{parameters.households:,} households for {parameters.days} days; peaks, prices and imbalance leave out the "
         f"first {parameters.warm_up_days}.",
@@ -131,4 +133,4 @@ def page(parameters: Parameters, tables: Tables, replications: list[Replication]
         f"The merit order is an assumption: {parameters.merit_slope:g} EUR/MWh more for each kW a household. "
         "Imbalance is met from outside at the historical premium, however large it is, and there is no intraday trade.",
     ]
-    return Page("Herding", _finding(parameters, tables), replications[0].source, sections, notices)
+    return Page("Herding", _finding(parameters, tables), runs.source, sections, runs.notices + notices)

@@ -1,7 +1,8 @@
 """One population at each responsive share, in each market, under each remedy, and through a long activation."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import date
+from itertools import product
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -10,16 +11,14 @@ from pydantic import Field, field_validator, model_validator
 
 from agents.aggregator.services.coordination import CoordinationSettings
 from environment.accounts.ledger import REST_OF_SYSTEM
-from environment.areas import AreaCode
-from environment.data.sources import DataSettings
 from environment.grid.feeders import FeederSettings
 from environment.schema.settings import KeyedError, key
 from environment.units import KWH_PER_MWH, STEP_H
-from experiments.report.summary_tables import source_line
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies import ParallelParameters
+from experiments.studies import PeriodParameters
+from experiments.sweeps.cases import Runs, compare
 
 MARKETS = ("fixed", "bids_no_learning", "bids", "bids_limits")
 REMEDY_MARKETS = ("fixed", "bids")
@@ -27,12 +26,10 @@ _PLANTS_KW_PER_HOUSEHOLD = np.repeat([0.125, 1.0], [24, 6])
 """Small where the load usually lies, or many hours would share one price."""
 
 
-class Parameters(ParallelParameters):
-    area: AreaCode = key("DK2", "The bidding area.")
+class Parameters(PeriodParameters):
     start: date = key(date(2021, 2, 1), "The first market day.")
     days: int = key(28, "Number of market days.", ge=3, le=7320)
     warm_up_days: int = key(7, "Days left out of peaks, prices and imbalance, while the suppliers learn.", ge=1)
-    data: DataSettings = key(DataSettings(), "")
     households: int = key(200, "Number of households.", ge=1, le=1_000_000)
     ev_share: float = key(0.5, "Share with a car.", "share", ge=0, le=1)
     heat_pump_share: float = key(0.5, "Share with a heat pump.", "share", ge=0, le=1)
@@ -72,27 +69,12 @@ class Parameters(ParallelParameters):
         return self
 
 
-@dataclass(frozen=True)
-class Replication:
-    rows: pd.DataFrame
-    """A row for each market, remedy and share."""
-    profiles: pd.DataFrame
-    """The mean load by local hour, for the same."""
-    rebounds: pd.DataFrame
-    """The load in the hours around the activation."""
-    activations: pd.DataFrame
-    source: str
-    notices: list[str]
-
-
 def neighbourhood(parameters: Parameters, seed: int) -> Scenario:
     shares = parameters.ev_share, parameters.heat_pump_share, parameters.appliance_share
     homes = {"count": parameters.households, "behaviour": "price_responsive", "max_delay_h": parameters.max_delay_h}
     devices = {name: {"share": share} for name, share in zip(("ev", "heat_pump", "appliances"), shares, strict=True)}
-    return Scenario().with_values(
-        parameters.model_dump(include={"area", "start", "days", "data"}, exclude_none=True)
-        | {"seed": seed, "households": {"homes": homes | devices}, "dso.feeders": parameters.feeders.model_dump()}
-    )
+    feeders = parameters.feeders.model_dump()
+    return parameters.scenario(seed, {"households.homes": homes | devices, "dso.feeders": feeders})
 
 
 def market_keys(parameters: Parameters, market: str) -> dict[str, Any]:
@@ -135,16 +117,6 @@ def remedy_keys(parameters: Parameters) -> dict[str, dict[str, Any]]:
     }
 
 
-def simulate(scenario: Scenario) -> Outcome:
-    """The outcome, with the hourly table also in kW a household and by market day and local hour."""
-    model = Simulation(scenario)
-    model.run_model()
-    outcome, hours = Outcome.of(model), model.calendar.hours
-    outcome.hourly["day"], outcome.hourly["hour"] = model.calendar.market_day[:hours], model.calendar.local_hour[:hours]
-    outcome.hourly["load_kw"] = outcome.hourly["load_kwh"] / STEP_H / outcome.digest.households
-    return outcome
-
-
 def cheap_hours(spot: "pd.Series[float]") -> "pd.Series[bool]":
     """In the cheapest quarter of the six hours either side, which is about as far as load can move. Ties count half."""
     around = pd.concat([spot.shift(hours) for hours in range(-6, 7) if hours], axis=1)
@@ -185,49 +157,53 @@ def cost_figures(outcome: Outcome) -> dict[str, float]:
     }
 
 
-def _activation(parameters: Parameters, scenario: Scenario) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """One activation on the second of three days, for passive and for responsive homes, beside none."""
-    curves, rows = [], []
-    for share in (0.0, parameters.shares[-1]):
-        base = scenario.with_values(
-            {"days": 3, "households.homes.responsive_share": share, "households.homes.enrolled": 1.0}
-        )
-        none = simulate(base)
-        start = int(np.argmax((none.hourly["day"] == 1) & (none.hourly["hour"] == 17)))
-        usual_kw = none.hourly["load_kw"][start - 3 : start + 25]
-        since_h = usual_kw.index - start
-        curves.append(pd.DataFrame({"share": share, "release": "none", "since_h": since_h, "load_kw": usual_kw}))
-        for release, release_h in (("at_once", 0), ("gradual", parameters.release_h)):
-            keys = {"from_hour": 17, "duration_h": parameters.activation_h, "release_h": release_h, "every_days": 3}
-            held = simulate(base.with_values({"aggregator.strategy": "interruption", "aggregator.interruption": keys}))
-            load_kw, label = held.hourly["load_kw"][usual_kw.index], {"share": share, "release": release}
-            curves.append(pd.DataFrame(label | {"since_h": since_h, "load_kw": load_kw}))
-            change_kw, after = load_kw - usual_kw, since_h >= parameters.activation_h
-            rows.append(
-                label
-                | {"cut_kwh": -change_kw[~after].sum() * STEP_H, "returned_kwh": change_kw[after].sum() * STEP_H}
-                | {"rebound_kw": change_kw[after].max(), "peak_kw": load_kw.max(), "usual_peak_kw": usual_kw.max()}
-                | {name: cost_figures(held)[name] for name in ("cold_degree_hours", "ev_missing_kwh")}
-            )
-    return pd.concat(curves), pd.DataFrame(rows)
+def _by_day_and_hour(case: object, model: Simulation, outcome: Outcome) -> Outcome:
+    """Without the ledger, and with the hourly table also in kW a household and by market day and local hour."""
+    hourly = outcome.hourly.assign(day=model.calendar.market_day, hour=model.calendar.local_hour[: model.hour])
+    hourly["load_kw"] = hourly["load_kwh"] / STEP_H / outcome.digest.households
+    costs = [plant.marginal_cost_eur_per_mwh for plant in model.settings.producers.values()]
+    hourly["plant_sets_price"] = hourly["spot_price_eur_per_mwh"].isin(costs)
+    return replace(outcome, hourly=hourly, ledger=pd.DataFrame())
 
 
-def replicate_seed(case: tuple[Parameters, int]) -> Replication:
-    parameters, seed = case
-    scenario, remedies = neighbourhood(parameters, seed), remedy_keys(parameters)
+def respond(parameters: Parameters) -> tuple[pd.DataFrame, pd.DataFrame, Runs[Any, Any]]:
+    """A row for each market, remedy, share and seed; their mean loads by local hour; and the runs."""
+    remedies, scenarios = remedy_keys(parameters), {}
     cases = [(market, "none", share) for market in MARKETS for share in parameters.shares]
     cases += [(market, remedy, parameters.shares[-1]) for market in REMEDY_MARKETS for remedy in remedies]
-    rows, profiles, notices = [], [], []
-    for market, remedy, share in cases:
+    for seed, (market, remedy, share) in product(parameters.all_seeds, cases):
         keys = market_keys(parameters, market) | remedies.get(remedy, {}) | {"households.homes.responsive_share": share}
-        outcome = simulate(own := scenario.with_values(keys))
+        scenarios[market, remedy, share, seed] = neighbourhood(parameters, seed).with_values(keys)
+    runs, rows, profiles = compare(scenarios, _by_day_and_hour, parameters.workers), [], []
+    for case, outcome in runs.items():
         measured = outcome.hourly[outcome.hourly["day"] >= parameters.warm_up_days]
-        label: dict[str, Any] = {"market": market, "remedy": remedy, "share": share, "seed": seed}
-        costs = [plant.marginal_cost_eur_per_mwh for plant in own.producers.values()]
-        set_by_plants = {"plant_sets_price_share": measured["spot_price_eur_per_mwh"].isin(costs).mean()}
+        label: dict[str, Any] = dict(zip(("market", "remedy", "share", "seed"), case, strict=True))
+        set_by_plants = {"plant_sets_price_share": measured["plant_sets_price"].mean()}
         rows.append(label | load_figures(measured) | set_by_plants | cost_figures(outcome))
         profiles.append(measured.groupby("hour", as_index=False)[["load_kw"]].mean().assign(**label))
-        notices += outcome.digest.notices
-    curves, activations = (table.assign(seed=seed) for table in _activation(parameters, scenario))
-    source = source_line(outcome.digest.series)
-    return Replication(pd.DataFrame(rows), pd.concat(profiles), curves, activations, source, notices)
+    return pd.DataFrame(rows), pd.concat(profiles), runs
+
+
+def activate(parameters: Parameters) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One activation on the second of three days, for passive and responsive homes: its loads, and its figures."""
+    releases, scenarios = {"none": None, "at_once": 0, "gradual": parameters.release_h}, {}
+    for seed, share, release in product(parameters.all_seeds, (0.0, parameters.shares[-1]), releases):
+        values = {"days": 3, "households.homes.responsive_share": share, "households.homes.enrolled": 1.0}
+        keys = {"from_hour": 17, "duration_h": parameters.activation_h, "release_h": releases[release], "every_days": 3}
+        held = {} if release == "none" else {"aggregator.strategy": "interruption", "aggregator.interruption": keys}
+        scenarios[share, release, seed] = neighbourhood(parameters, seed).with_values(values | held)
+    runs, curves, rows = compare(scenarios, _by_day_and_hour, parameters.workers), [], []
+    for (share, release, seed), outcome in runs.items():
+        usual = runs[share, "none", seed].hourly
+        start = int(np.argmax((usual["day"] == 1) & (usual["hour"] == 17)))
+        usual_kw, load_kw = (hourly["load_kw"][start - 3 : start + 25] for hourly in (usual, outcome.hourly))
+        label, since_h = {"share": share, "release": release, "seed": seed}, usual_kw.index - start
+        curves.append(pd.DataFrame(label | {"since_h": since_h, "load_kw": load_kw}))
+        change_kw, after = load_kw - usual_kw, since_h >= parameters.activation_h
+        rows.append(
+            label
+            | {"cut_kwh": -change_kw[~after].sum() * STEP_H, "returned_kwh": change_kw[after].sum() * STEP_H}
+            | {"rebound_kw": change_kw[after].max(), "peak_kw": load_kw.max(), "usual_peak_kw": usual_kw.max()}
+            | {name: cost_figures(outcome)[name] for name in ("cold_degree_hours", "ev_missing_kwh")}
+        )
+    return pd.concat(curves), pd.DataFrame(rows).query("release != 'none'")

@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from experiments.studies.herding.runs import Replication
 from experiments.sweeps.intervals import over_seeds
 
 _CASE = ["market", "remedy", "share"]
@@ -36,10 +35,6 @@ def with_extra_costs(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(**{f"extra_{name}": runs[name] - plain[name] for name in names})
 
 
-def _averaged(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    return over_seeds(table, by, list(table.columns.drop([*by, "seed"])))
-
-
 @dataclass(frozen=True)
 class Tables:
     runs: pd.DataFrame
@@ -50,26 +45,22 @@ class Tables:
     activations: pd.DataFrame
 
     @classmethod
-    def of(cls, replications: list[Replication]) -> Self:
-        runs, profiles, rebounds, activations = (
-            pd.concat([getattr(each, name) for each in replications], ignore_index=True)
-            for name in ("rows", "profiles", "rebounds", "activations")
-        )
+    def of(cls, runs: pd.DataFrame, profiles: pd.DataFrame, rebounds: pd.DataFrame, activations: pd.DataFrame) -> Self:
         runs = with_extra_costs(runs)
         groups = runs[runs["remedy"] == "none"].groupby(["market", "seed"], sort=False)
         by_seed = pd.DataFrame(
             {"market": market, "seed": seed} | turning_points(rows) for (market, seed), rows in groups
         )
-        turns = _averaged(by_seed, ["market"])
+        turns = over_seeds(by_seed, ["market"])
         # A mean over only the seeds that got there would be too low.
         for name, unreached in by_seed.set_index("market").isna().groupby("market", sort=False).any().items():
             if unreached.any():
                 turns.loc[unreached.to_numpy(), [str(name), f"{name}_ci95"]] = np.nan
         return cls(
             runs,
-            _averaged(runs, _CASE),
+            over_seeds(runs, _CASE),
             turns,
-            _averaged(profiles, [*_CASE, "hour"]),
-            _averaged(rebounds, ["share", "release", "since_h"]),
-            _averaged(activations, ["share", "release"]),
+            over_seeds(profiles, [*_CASE, "hour"]),
+            over_seeds(rebounds, ["share", "release", "since_h"]),
+            over_seeds(activations, ["share", "release"]),
         )

@@ -2,9 +2,9 @@
 
 from experiments.studies import Findings, Study
 from experiments.studies.portfolio import analysis
-from experiments.studies.portfolio.cases import Parameters, cases_of, replicate_case
+from experiments.studies.portfolio.cases import Parameters, cases_of, measure, scenario_of
 from experiments.studies.portfolio.report import page
-from experiments.sweeps.cluster import replicate
+from experiments.sweeps.cases import compare
 
 _HEADLINE = [
     *("portfolio", "period", "contracts", "saving_eur", "saving_eur_ci95", "saving_percent", "forecast_saving_eur"),
@@ -14,7 +14,8 @@ _HEADLINE = [
 
 
 def investigate(parameters: Parameters) -> Findings:
-    runs = replicate(replicate_case, cases_of(parameters), parameters.workers)
+    compared = compare({case: scenario_of(case) for case in cases_of(parameters)}, measure, parameters.workers)
+    runs = list(compared.values())
     seeds = analysis.by_seed(runs)
     forecasts = analysis.over_replications(seeds)
     results = forecasts[forecasts["forecast"] == parameters.forecast].reset_index(drop=True)
@@ -25,7 +26,7 @@ def investigate(parameters: Parameters) -> Findings:
         "side_effects": analysis.side_effects(runs),
         "price_variation": analysis.price_variation(max(runs, key=lambda run: len(run.hourly)).hourly),
     }
-    return Findings(results[_HEADLINE], page(parameters, runs, results, tables), tables)
+    return Findings(results[_HEADLINE], page(parameters, compared, results, tables), tables)
 
 
 STUDY = Study(

@@ -89,7 +89,7 @@ class Parameters(ParallelParameters):
         return tuple(dict.fromkeys(values))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Case:
     parameters: Parameters
     period: str
@@ -106,8 +106,6 @@ class Replication:
     hourly: pd.DataFrame
     """Prices, and under each portfolio's number its change of load."""
     aggregator_cash_eur: float
-    sources: dict[str, str]
-    notices: list[str]
 
 
 def cases_of(given: Parameters) -> list[Case]:
@@ -199,10 +197,7 @@ def _group(devices: tuple[int, ...], loss_w_per_k: float) -> dict[str, Any]:
     }
 
 
-def replicate_case(case: Case) -> Replication:
-    model = Simulation(scenario_of(case), threads=1)
-    model.run_model()
-    outcome = Outcome.of(model)
+def measure(case: Case, model: Simulation, outcome: Outcome) -> Replication:
     hourly = outcome.hourly[["time", "spot_price_eur_per_mwh", "imbalance_price_eur_per_mwh"]].copy()
     rows = []
     for portfolio in case.parameters.portfolios:
@@ -214,8 +209,7 @@ def replicate_case(case: Case) -> Replication:
             row |= book.figures(group)
             hourly[str(portfolio)] = book.change_kwh[book.groups.index(group), : len(hourly)]
         rows.append(row)
-    sources = {name: series.source for name, series in sorted(model.data.used.items())}
-    return Replication(case, pd.DataFrame(rows), hourly, model.aggregator.cash_eur, sources, model.data.notices)
+    return Replication(case, pd.DataFrame(rows), hourly, model.aggregator.cash_eur)
 
 
 def _side_effects(households: pd.DataFrame) -> dict[str, float]:

@@ -5,14 +5,13 @@ from datetime import date
 import pandas as pd
 
 from agents.devices.scheduled import WinterHeatingInBlocks
-from environment.data.dataset import SYNTHETIC
 from experiments.report.page import Chart, Page, Section, format_cell
-from experiments.report.summary_tables import source_line
 from experiments.studies.portfolio import analysis, figures
 from experiments.studies.portfolio.analysis import span
-from experiments.studies.portfolio.cases import FORECASTS, NAMES, Parameters, Replication
+from experiments.studies.portfolio.cases import FORECASTS, NAMES, Case, Parameters, Replication
 from experiments.studies.portfolio.figures import FORECAST_LABELS, label
 from experiments.studies.portfolio.published import PUBLISHED
+from experiments.sweeps.cases import Runs
 
 _MEASURES = {
     "contracts": "Contracts",
@@ -40,8 +39,10 @@ _SIDE_EFFECTS = {
 }
 
 
-def page(given: Parameters, runs: list[Replication], results: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> Page:
-    forecasts, best = tables["forecasts"], tables["best_portfolio"]
+def page(
+    given: Parameters, compared: Runs[Case, Replication], results: pd.DataFrame, tables: dict[str, pd.DataFrame]
+) -> Page:
+    runs, forecasts, best = list(compared.values()), tables["forecasts"], tables["best_portfolio"]
     best = best[best["forecast"] == given.forecast]
     shown = min((run for run in runs if run.case.forecast == given.forecast), key=lambda run: run.case.period != "week")
     sections = [
@@ -54,13 +55,12 @@ def page(given: Parameters, runs: list[Replication], results: pd.DataFrame, tabl
         _side_effects(given, tables["side_effects"], analysis.ledger_gap_eur(runs)),
         _price_variation(tables["price_variation"]),
     ]
-    sources = {name: source for run in runs for name, source in run.sources.items()}
     return Page(
         "Which portfolio pays",
         _finding(given, forecasts),
-        f"{given.area}, {given.year}. {source_line(sources)}",
+        f"{given.area}, {given.year}. {compared.source}",
         sections,
-        _notices(given, runs, sources),
+        _notices(given, compared),
     )
 
 
@@ -88,7 +88,7 @@ def _finding(given: Parameters, forecasts: pd.DataFrame) -> str:
     return f"{given.area}, {_length(given, period)}. {' '.join(sentences)}"
 
 
-def _notices(given: Parameters, runs: list[Replication], sources: dict[str, str]) -> list[str]:
+def _notices(given: Parameters, runs: Runs[Case, Replication]) -> list[str]:
     notices = []
     if "year" in given.periods and given.days < 365:
         notices.append(
@@ -98,13 +98,13 @@ def _notices(given: Parameters, runs: list[Replication], sources: dict[str, str]
     midweek = date.fromisocalendar(given.year, given.week, 4)
     if "week" in given.periods and midweek.month not in WinterHeatingInBlocks.months:
         notices.append(f"Heat pumps are off from May to September, and week {given.week} lies in those months.")
-    if synthetic := [name for name, source in sources.items() if source == SYNTHETIC]:
+    if synthetic := [name for name, origin in runs.series.items() if origin["synthetic"]]:
         notices.append(f"Synthetic data, not measured, and drawn anew for each seed: {', '.join(synthetic)}.")
     notices.append(
         "Every forecast but the honest one is made from prices that are not yet known when the shift is agreed. "
         "Only the honest saving can be had in practice."
     )
-    return notices + list(dict.fromkeys(notice for run in runs for notice in run.notices))
+    return notices + runs.data_notices
 
 
 def _conclusions(given: Parameters, forecasts: pd.DataFrame) -> list[Section]:

@@ -9,7 +9,8 @@ from matplotlib.ticker import EngFormatter
 from experiments.report.page import Chart, Page, Section
 from experiments.report.spread import draw_band, plus_minus, with_intervals
 from experiments.report.style import BLUE, GREEN, GREY, ORANGE, figure
-from experiments.studies.saturation.runs import Parameters, Series
+from experiments.studies.saturation.runs import Parameters
+from experiments.sweeps.cases import Runs
 
 _SERVICES = {
     "reserve": ("reserve alone", BLUE),
@@ -95,7 +96,7 @@ def _story(table: pd.DataFrame, service: str, price: str, name: str, unit: str) 
     )
 
 
-def page(parameters: Parameters, table: pd.DataFrame, series: list[Series]) -> Page:
+def page(parameters: Parameters, table: pd.DataFrame, runs: Runs[Any, Any]) -> Page:
     finding = (
         f"In {parameters.days} days of reserve, "
         + _story(table, "reserve", "fcr_n_price_eur_per_mw", "FCR-N price", "EUR/MW")
@@ -133,7 +134,7 @@ def page(parameters: Parameters, table: pd.DataFrame, series: list[Series]) -> P
         ),
         Section("For one battery", [_shown(table, _BATTERY)]),
     ]
-    notices = list(dict.fromkeys(notice for each in series for notice in each.notices))
+    notices = list(runs.notices)
     notices += [
         f"The slopes are assumptions, not estimates: {parameters.spot_slope:g} EUR/MWh for each MW bought day-ahead, "
         f"and {parameters.reserve_slope:g} EUR/MW for each MW of FCR-N. Twice the slope saturates at about half the "
@@ -145,4 +146,4 @@ def page(parameters: Parameters, table: pd.DataFrame, series: list[Series]) -> P
         if parameters.seeds > 1
         else "One seed, so there are no intervals.",
     ]
-    return Page("Saturation", finding, series[0].source, sections, notices)
+    return Page("Saturation", finding, runs.source, sections, notices)

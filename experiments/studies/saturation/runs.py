@@ -1,23 +1,20 @@
 """One fleet of batteries in one market."""
 
-from dataclasses import dataclass
 from datetime import date
-from typing import Annotated, Any
+from itertools import product
+from typing import Annotated, Any, NamedTuple
 
 import pandas as pd
 from pydantic import Field, field_validator
 
 from agents.producers.producer import ProducerSettings
-from environment.areas import AreaCode
-from environment.data.sources import DataSettings
 from environment.schema.settings import key
 from environment.units import KWH_PER_MWH
-from experiments.report.summary_tables import source_line
 from experiments.results.outcome import Outcome
 from experiments.scenario.overrides import flattened, overridden
 from experiments.scenario.schema import Scenario
-from experiments.studies import ParallelParameters
-from experiments.studies._runs import finished
+from experiments.studies import PeriodParameters
+from experiments.sweeps.cases import Runs, compare, whole
 
 SERVICES: dict[str, dict[str, Any]] = {
     "reserve": {"aggregator.strategy": "frequency_reserve", "households.sites.battery.behaviour": "reserve_only"},
@@ -35,11 +32,9 @@ _MOST_KWH = 1e6
 _SITES = 5
 
 
-class Parameters(ParallelParameters):
-    area: AreaCode = key("DK2", "The bidding area.")
+class Parameters(PeriodParameters):
     start: date = key(date(2021, 10, 4), "The first market day.")
     days: int = key(28, "Number of market days.", ge=2, le=7320)
-    data: DataSettings = key(DataSettings(), "")
     fleets: list[Annotated[int, Field(ge=100, le=10_000_000)]] = key(
         [1_000, 10_000, 30_000, 100_000, 300_000, 1_000_000], "Numbers of batteries.", min_length=1
     )
@@ -53,7 +48,6 @@ class Parameters(ParallelParameters):
         9.0, "What reserve alone asks, for its wear and losses.", "EUR/MW", ge=0, le=400
     )
     producers: dict[str, ProducerSettings] = key(_PRODUCERS, "The plants whose profit is followed.", min_length=1)
-    seeds: int = key(3, "Replications.", ge=1, le=1000)
 
     @field_validator("fleets", mode="before")
     @classmethod
@@ -76,21 +70,12 @@ class Parameters(ParallelParameters):
         return sorted(set(fleets))
 
 
-@dataclass(frozen=True)
-class Series:
-    """All fleets and services for one seed, with the slopes on or off."""
-
-    rows: pd.DataFrame
-    source: str
-    notices: list[str]
-
-
 def market(parameters: Parameters, seed: int, sloped: bool) -> Scenario:
     """Without batteries."""
-    return Scenario().with_values(
-        parameters.model_dump(include={"area", "start", "days", "data", "producers"}, exclude_none=True)
-        | {
-            "seed": seed,
+    return parameters.scenario(
+        seed,
+        {
+            "producers": {name: plant.model_dump() for name, plant in parameters.producers.items()},
             "households": {"sites": {"count": 1, "base_load_kwh_per_year": 0.0}},
             "taxes": {"electricity_eur_per_mwh": 0.0, "vat": 0.0},
             "dso.tariff.energy_eur_per_mwh": parameters.fees_eur_per_mwh,
@@ -98,7 +83,7 @@ def market(parameters: Parameters, seed: int, sloped: bool) -> Scenario:
             "dso.feeders": {"loss_at_capacity": 0.0},
             "markets.day_ahead.slope_eur_per_mwh_per_mw": parameters.spot_slope * sloped,
             "markets.reserve.slope_eur_per_mw_per_mw": parameters.reserve_slope * sloped,
-        }
+        },
     )
 
 
@@ -158,29 +143,39 @@ def _fleet_figures(outcome: Outcome, batteries: int) -> dict[str, float]:
     return {name: float(total) / batteries for name, total in totals.items()}
 
 
-def grow(case: tuple[Parameters, int, bool]) -> Series:
-    """At fixed prices earnings are in proportion to the fleet, so only the smallest and the largest are run."""
-    parameters, seed, sloped = case
-    scenario = market(parameters, seed, sloped)
-    nothing = finished(scenario)
-    before_eur, label = _profits_eur(nothing, parameters), {"prices": "moving" if sloped else "fixed", "seed": seed}
-    rows, notices = [], list(nothing.digest.notices)
-    fleets = parameters.fleets if sloped else sorted({parameters.fleets[0], parameters.fleets[-1]})
-    for service in SERVICES:
-        for batteries in fleets:
-            outcome = finished(with_fleet(scenario, parameters, batteries, service))
-            lost_eur = {name: before_eur[name] - eur for name, eur in _profits_eur(outcome, parameters).items()}
-            rows.append(
-                {"service": service, "batteries": batteries, "fleet_mw": batteries * parameters.power_kw / KWH_PER_MWH}
-                | label
-                | _fleet_figures(outcome, batteries)
-                | _prices(outcome)
-                | {f"first_{name}": value for name, value in _prices(nothing).items()}
-                | {"producers_lost_eur": sum(lost_eur.values()), "producers_profit_eur": sum(before_eur.values())}
-                | {"reserve_income_lost_eur": _plants_reserve_eur(nothing) - _plants_reserve_eur(outcome)}
-                | {f"lost_eur.{name}": eur for name, eur in lost_eur.items()}
-            )
-            notices += outcome.digest.notices
-            if service == "reserve":
-                source = source_line(outcome.digest.series)
-    return Series(pd.DataFrame(rows), source, notices)
+class Case(NamedTuple):
+    """Without a service there are no batteries."""
+
+    seed: int
+    sloped: bool
+    service: str = ""
+    batteries: int = 0
+
+
+def grow(parameters: Parameters) -> tuple[pd.DataFrame, Runs[Case, Outcome]]:
+    """A row a fleet, and the runs. At fixed prices earnings are in proportion, so only the two end sizes are run."""
+    scenarios = {}
+    for seed, sloped in product(parameters.all_seeds, (True, False)):
+        scenarios[Case(seed, sloped)] = empty = market(parameters, seed, sloped)
+        fleets = parameters.fleets if sloped else (parameters.fleets[0], parameters.fleets[-1])
+        for service, batteries in product(SERVICES, fleets):
+            scenarios[Case(seed, sloped, service, batteries)] = with_fleet(empty, parameters, batteries, service)
+    runs = compare(scenarios, whole, parameters.workers)
+    rows = [_row(parameters, case, runs[case], runs[Case(case.seed, case.sloped)]) for case in runs if case.service]
+    return pd.DataFrame(rows), runs
+
+
+def _row(parameters: Parameters, case: Case, outcome: Outcome, nothing: Outcome) -> dict[str, Any]:
+    before_eur = _profits_eur(nothing, parameters)
+    lost_eur = {name: before_eur[name] - eur for name, eur in _profits_eur(outcome, parameters).items()}
+    fleet_mw = case.batteries * parameters.power_kw / KWH_PER_MWH
+    return (
+        {"service": case.service, "batteries": case.batteries, "fleet_mw": fleet_mw}
+        | {"prices": "moving" if case.sloped else "fixed", "seed": case.seed}
+        | _fleet_figures(outcome, case.batteries)
+        | _prices(outcome)
+        | {f"first_{name}": value for name, value in _prices(nothing).items()}
+        | {"producers_lost_eur": sum(lost_eur.values()), "producers_profit_eur": sum(before_eur.values())}
+        | {"reserve_income_lost_eur": _plants_reserve_eur(nothing) - _plants_reserve_eur(outcome)}
+        | {f"lost_eur.{name}": eur for name, eur in lost_eur.items()}
+    )

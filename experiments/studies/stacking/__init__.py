@@ -1,25 +1,19 @@
 """The experiment `stacking`: what each device earns and for whom, and all services against each alone."""
 
-from collections.abc import Mapping
-
 from experiments.studies import Findings, Study
 from experiments.studies.stacking.accounts import comparisons, gains, items, means
 from experiments.studies.stacking.parameters import Parameters
 from experiments.studies.stacking.report import page
-from experiments.studies.stacking.runs import Case, Run, simulate
-from experiments.sweeps.cluster import replicate
+from experiments.studies.stacking.runs import measure, scenario_of
+from experiments.sweeps.cases import compare
 
 
 def investigate(parameters: Parameters) -> Findings:
-    cases = list(dict.fromkeys(case for each in comparisons(parameters) for case in (each.case, each.against)))
-    done = replicate(simulate, [(parameters, case) for case in cases], parameters.workers)
-    return findings(parameters, dict(zip(cases, done, strict=True)))
-
-
-def findings(parameters: Parameters, runs: Mapping[Case, Run]) -> Findings:
+    cases = dict.fromkeys(case for each in comparisons(parameters) for case in (each.case, each.against))
+    runs = compare({case: scenario_of(parameters, case) for case in cases}, measure, parameters.workers)
     by_seed, by_item = gains(parameters, runs), items(parameters, runs)
     table = means(by_seed)
-    return Findings(table, page(parameters, table, by_item, list(runs.values())), {"runs": by_seed, "items": by_item})
+    return Findings(table, page(parameters, table, by_item, runs), {"runs": by_seed, "items": by_item})
 
 
 STUDY = Study(

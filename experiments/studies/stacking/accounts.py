@@ -93,7 +93,7 @@ def gains(parameters: Parameters, runs: Mapping[Case, Run]) -> pd.DataFrame:
 
 
 def means(by_seed: pd.DataFrame) -> pd.DataFrame:
-    return over_seeds(by_seed, _ROW, list(by_seed.columns.drop([*_ROW, "seed"])))
+    return over_seeds(by_seed, _ROW)
 
 
 def items(parameters: Parameters, runs: Mapping[Case, Run]) -> pd.DataFrame:

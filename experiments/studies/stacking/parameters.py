@@ -1,30 +1,24 @@
 """What the experiment can be told."""
 
-from datetime import date
 from typing import Literal
 
 from agents.aggregator.services.stacked import StackedSettings
 from agents.dso.operator import DsoSettings
 from agents.producers.producer import ProducerSettings
-from environment.areas import AreaCode
-from environment.data.sources import DataSettings
 from environment.schema.settings import key
 from experiments.scenario.schema import MarketSettings
-from experiments.studies import ParallelParameters
+from experiments.studies import PeriodParameters
 
 Part = Literal["devices", "services", "roles"]
 
 
-class Parameters(ParallelParameters):
+class Parameters(PeriodParameters):
     parts: tuple[Part, ...] = key(
         ("devices", "services", "roles"),
         "What to run: each device's earnings, each service alone, and the aggregator's roles.",
         min_length=1,
     )
-    area: AreaCode = key("DK2", "The bidding area.")
-    start: date = key(date(2021, 1, 1), "The first market day.")
     days: int = key(365, "Number of market days.", ge=2, le=7320)
-    data: DataSettings = key(DataSettings(), "")
     households: int = key(50, "Households in each run.", ge=5, le=1_000_000)
     stands_for: int = key(
         20_000, "The households of the real portfolio. Minimum bids shrink by the ratio of the two.", ge=1

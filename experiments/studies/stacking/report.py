@@ -1,14 +1,15 @@
 """The experiment's report."""
 
 import math
-from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
 from experiments.report.page import Page, Section
 from experiments.studies.stacking.figures import ACTOR_STYLES, split
 from experiments.studies.stacking.parameters import Parameters
-from experiments.studies.stacking.runs import ALONE, DEVICES, Run
+from experiments.studies.stacking.runs import ALONE, DEVICES
+from experiments.sweeps.cases import Runs
 
 _DEVICES = dict(zip(DEVICES, ("EV", "heat pump", "direct heater", "battery"), strict=True))
 _MODES = {"passive": "passive", "price_responsive": "price-responsive", "stacked": "stacked"}
@@ -176,15 +177,15 @@ def _notices(parameters: Parameters) -> list[str]:
     return notices
 
 
-def page(parameters: Parameters, table: pd.DataFrame, by_item: pd.DataFrame, runs: Sequence[Run]) -> Page:
+def page(parameters: Parameters, table: pd.DataFrame, by_item: pd.DataFrame, runs: Runs[Any, Any]) -> Page:
     findings = {"devices": _devices_finding, "services": _services_finding, "roles": _roles_finding}
     parts = [part for part in findings if part in parameters.parts]
     # The text says which services each run has.
-    of_runs = dict.fromkeys(notice for run in runs for notice in run.notices if "leaves out the service" not in notice)
+    of_runs = [notice for notice in runs.notices if "leaves out the service" not in notice]
     return Page(
         "What flexibility earns, and for whom",
         " ".join(findings[part](table[table["part"] == part]) for part in parts),
-        max((run.source for run in runs), key=len),
+        runs.source,
         [_section(parameters, table, by_item, part) for part in parts],
-        _notices(parameters) + list(of_runs),
+        _notices(parameters) + of_runs,
     )

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.report.summary_tables import source_line
+from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
-from experiments.studies._runs import finished
+from experiments.simulation import Simulation
 from experiments.studies.stacking.parameters import Parameters
 
 DEVICES = ("ev", "heat_pump", "direct_heating", "battery")
@@ -40,8 +40,6 @@ class Run:
     figures: dict[str, float]
     """Sums over the households."""
     owners: int
-    source: str
-    notices: list[str]
 
 
 def _homes(parameters: Parameters, case: Case) -> dict[str, Any]:
@@ -79,27 +77,23 @@ def _aggregator(parameters: Parameters, case: Case) -> dict[str, Any]:
 
 
 def scenario_of(parameters: Parameters, case: Case) -> Scenario:
-    shared = {"area", "start", "days", "data", "markets", "dso", "producers"}
+    shared = {"markets", "dso", "producers"}
     values = {name: value for name, value in parameters.model_dump(exclude_unset=True).items() if name in shared}
     markets, scale = parameters.markets, parameters.households / parameters.stands_for
-    return Scenario().with_values(
+    return parameters.scenario(
+        case.seed,
         values
         | {
-            "start": parameters.start,
-            "days": parameters.days,
-            "seed": case.seed,
             "households": _homes(parameters, case),
             "aggregator": _aggregator(parameters, case),
             "markets.balancing.minimum_bid_mw": markets.balancing.minimum_bid_mw * scale,
             "markets.reserve.minimum_bid_mw": markets.reserve.minimum_bid_mw * scale,
         }
-        | ({} if markets.intraday else {"markets.intraday": {}})
+        | ({} if markets.intraday else {"markets.intraday": {}}),
     )
 
 
-def simulate(job: tuple[Parameters, Case]) -> Run:
-    scenario = scenario_of(*job)
-    outcome = finished(scenario)
+def measure(case: Case, model: Simulation, outcome: Outcome) -> Run:
     ledger, homes, figures = outcome.ledger, outcome.households, outcome.digest.figures
     received, paid = (
         ledger.groupby([side, "item"])["amount_eur"].sum().rename_axis(["actor", "item"]) for side in ("payee", "payer")
@@ -109,5 +103,4 @@ def simulate(job: tuple[Parameters, Case]) -> Run:
         "mean_indoor_c": float(homes["mean_indoor_c"].mean()),
         "overloaded_feeder_hours": figures["peaks"]["overloaded_feeder_hours"] or 0.0,
     }
-    owners, digest = scenario.households["homes"].count, outcome.digest
-    return Run(received.sub(paid, fill_value=0.0), kept, owners, source_line(digest.series), digest.notices)
+    return Run(received.sub(paid, fill_value=0.0), kept, model.settings.households["homes"].count)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from experiments.studies.who_gains.cases import PAIRS_A_DAY, Hours, Parameters, solve
-from experiments.sweeps.cluster import replicate
+from experiments.sweeps.cases import replicate
 
 VARIED: dict[str, Callable[[Hours, float], Hours]] = {
     "marginal_cost_2": lambda base, value: replace(base, marginal_costs=(base.marginal_costs[0], value)),

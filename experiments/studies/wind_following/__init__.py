@@ -6,8 +6,7 @@ from experiments.studies import Findings, Study
 from experiments.studies.wind_following.island import Island
 from experiments.studies.wind_following.parameters import DAY_CASES, SEASON_CASES, Parameters
 from experiments.studies.wind_following.report import page
-from experiments.studies.wind_following.runs import season, single_day
-from experiments.sweeps.cluster import replicate
+from experiments.studies.wind_following.runs import seasons, single_days
 from experiments.sweeps.intervals import over_seeds
 
 _LABELS = ["case", "period", "mode"]
@@ -24,24 +23,19 @@ def investigate(parameters: Parameters) -> Findings:
     island = Island.of(parameters, seed=1)
     chosen = island.days(None if parameters.data.spot_price else parameters.spike_eur_per_mwh)
     names = list(DAY_CASES) if parameters.sensitivities else ["reference"]
-    jobs = [(parameters, name, day, series) for name in names for day, series in chosen.items()]
-    days = replicate(single_day, jobs, parameters.workers)
-    seeds = range(1, parameters.seeds + 1)
-    seasons = replicate(
-        season, [(parameters, name, seed) for name in SEASON_CASES for seed in seeds], parameters.workers
-    )
-
-    runs = pd.DataFrame(row for trial in seasons for row in trial.rows)
-    means = over_seeds(runs, _LABELS, list(runs.columns.drop([*_LABELS, "seed"])))
+    days, whole_seasons = single_days(parameters, names, chosen), seasons(parameters)
+    means = over_seeds(whole_seasons.rows, _LABELS)
     investment_eur = parameters.equipment_eur_per_house * SEASON_CASES["2010"].house_count
     means["payback_years"] = investment_eur / means["aggregator_gain_eur"].where(means["aggregator_gain_eur"] > 0)
     if parameters.season_days < 247:
         means["payback_years"] = float("nan")
-    table = pd.concat([pd.DataFrame(row for trial in days for row in trial.rows), means], ignore_index=True)
-    hourly = {day: trial.hourly for day, trial in zip(chosen, days, strict=False)}
-    notices = list(dict.fromkeys(notice for trial in days + seasons for notice in trial.notices))
+    table = pd.concat([days.rows.drop(columns="seed"), means], ignore_index=True)
+    hourly = {
+        day: {mode: days.hourly[names[0], day, 1, mode] for mode in ("baseline", "free", "restored")} for day in chosen
+    }
+    notices = list(dict.fromkeys(days.notices + whole_seasons.notices))
     report = page(parameters, island, table, hourly, notices)
-    return Findings(table[_LABELS + _HEADLINE], report, {"details": table, "seasons": runs})
+    return Findings(table[_LABELS + _HEADLINE], report, {"details": table, "seasons": whole_seasons.rows})
 
 
 STUDY = Study(

@@ -12,7 +12,7 @@ from environment.data.loading import load_dataset
 from environment.schema.errors import InputError
 from environment.time.calendar import Calendar
 from environment.units import Floats
-from experiments.studies._runs import sources_of
+from experiments.report.summary_tables import sources_of
 from experiments.studies.wind_following.parameters import Parameters
 
 _MWH_PER_GWH = 1000.0

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ import pandas as pd
 from environment.areas import AREAS
 from environment.time.calendar import Calendar
 from environment.units import KWH_PER_MWH
-from experiments.results.outcome import Outcome
+from experiments.results.outcome import Digest, Outcome
 from experiments.scenario.schema import Scenario
-from experiments.studies._runs import finished
+from experiments.simulation import Simulation
 from experiments.studies.wind_following.island import Island
 from experiments.studies.wind_following.parameters import DAY_CASES, MODES, SEASON_CASES, Case, Houses, Parameters
+from experiments.sweeps.cases import compare
 
 # With the network fee, Sweden's tax and VAT, the paper's 129 EUR/MWh.
 _CONTRACT = {"contract": "fixed", "fixed_price_eur_per_mwh": 50.0}
@@ -25,10 +27,10 @@ _SHOWN = ["area_load_kwh", "area_wind_kwh", "indoor_temperature_c", "heating_kwh
 
 
 @dataclass(frozen=True)
-class Trial:
-    rows: list[dict[str, Any]]
-    hourly: dict[str, pd.DataFrame]
-    """Of single days: by mode, and for the baseline."""
+class Trials:
+    rows: pd.DataFrame
+    hourly: dict[tuple[str, str, int, str], pd.DataFrame]
+    """By case, period, seed, and mode or `baseline`."""
     notices: list[str]
 
 
@@ -100,9 +102,9 @@ def _scenario(parameters: Parameters, case: Case, series: pd.DataFrame, days: in
     )
 
 
-def _figures(parameters: Parameters, case: Case, run: Outcome, baseline: Outcome) -> dict[str, Any]:
-    gain_eur = pd.Series(run.digest.cash_eur) - pd.Series(baseline.digest.cash_eur)
-    now, before = (pd.json_normalize(outcome.digest.figures).iloc[0].astype(float) for outcome in (run, baseline))
+def _figures(parameters: Parameters, case: Case, run: Digest, baseline: Digest) -> dict[str, Any]:
+    gain_eur = pd.Series(run.cash_eur) - pd.Series(baseline.cash_eur)
+    now, before = (pd.json_normalize(each.figures).iloc[0].astype(float) for each in (run, baseline))
     change = now - before
     return {
         **{f"{actor}_gain_eur": gain_eur[actor] for actor in ("aggregator", "retailer", "dso", "state")},
@@ -123,40 +125,46 @@ def _figures(parameters: Parameters, case: Case, run: Outcome, baseline: Outcome
     }
 
 
-def _trial(parameters: Parameters, case: Case, scenario: Scenario, modes: list[str], labels: dict[str, Any]) -> Trial:
-    baseline = finished(scenario)
-    runs = {
-        mode: finished(
-            scenario.with_values({"aggregator.strategy": "wind_following", "aggregator.wind_following": MODES[mode]})
-        )
-        for mode in modes
-    }
-    rows = [labels | {"mode": mode} | _figures(parameters, case, run, baseline) for mode, run in runs.items()]
-    hourly = {mode: run.hourly[_SHOWN] for mode, run in ({"baseline": baseline} | runs).items()}
-    notices = [notice for run in runs.values() for notice in run.digest.notices if "HiGHS" in notice]
-    return Trial(rows, hourly if scenario.days == 1 else {}, notices)
+def _shown(case: object, model: Simulation, outcome: Outcome) -> tuple[Digest, pd.DataFrame]:
+    return outcome.digest, outcome.hourly[_SHOWN]
 
 
-def single_day(job: tuple[Parameters, str, str, pd.DataFrame]) -> Trial:
+def _trials(
+    parameters: Parameters, cases: dict[str, Case], idle: dict[tuple[str, str, int], Scenario], modes: list[str]
+) -> Trials:
+    """Each scenario under each mode, against itself with the aggregator idle."""
+    keys = {mode: {"aggregator.strategy": "wind_following", "aggregator.wind_following": MODES[mode]} for mode in modes}
+    keys["baseline"] = {}
+    scenarios = {(*trial, mode): idle[trial].with_values(keys[mode]) for trial, mode in product(idle, keys)}
+    runs, rows = compare(scenarios, _shown, parameters.workers), []
+    for (name, period, seed), mode in product(idle, modes):
+        run, baseline = (runs[name, period, seed, each][0] for each in (mode, "baseline"))
+        labels = {"case": name, "period": period, "seed": seed, "mode": mode}
+        rows.append(labels | _figures(parameters, cases[name], run, baseline))
+    notices = [notice for notice in runs.notices if "HiGHS" in notice]
+    return Trials(pd.DataFrame(rows), {trial: hourly for trial, (_, hourly) in runs.items()}, notices)
+
+
+def single_days(parameters: Parameters, names: list[str], days: dict[str, pd.DataFrame]) -> Trials:
     """As in the paper's chapter 5, everything about the day is known the day before."""
-    parameters, name, day, series = job
     exact = {"forecasts": {"foresight": "perfect", "temperature_error_k": 0.0, "wind_error": 0.0}}
-    scenario = _scenario(parameters, DAY_CASES[name], series, 1, parameters.houses_per_agent).with_values(exact)
-    return _trial(parameters, DAY_CASES[name], scenario, ["free", "restored"], {"case": name, "period": day})
-
-
-def season(job: tuple[Parameters, str, int]) -> Trial:
-    parameters, name, seed = job
-    case, series = SEASON_CASES[name], Island.of(parameters, seed).season()
-    scenario = _scenario(parameters, case, series, parameters.season_days, parameters.season_houses_per_agent)
-    errors = {
-        "seed": seed,
-        "forecasts.wind_error": parameters.wind_error,
-        "dso.cable.load_error": parameters.load_error,
+    idle = {
+        (name, day, 1): _scenario(parameters, DAY_CASES[name], series, 1, parameters.houses_per_agent).with_values(
+            exact
+        )
+        for name, (day, series) in product(names, days.items())
     }
-    return _trial(
-        parameters, case, scenario.with_values(errors), list(MODES), {"case": name, "period": "season", "seed": seed}
-    )
+    return _trials(parameters, DAY_CASES, idle, ["free", "restored"])
+
+
+def seasons(parameters: Parameters) -> Trials:
+    """With forecasts that err."""
+    errors, idle = {"forecasts.wind_error": parameters.wind_error, "dso.cable.load_error": parameters.load_error}, {}
+    for (name, case), seed in product(SEASON_CASES.items(), range(1, parameters.seeds + 1)):
+        series = Island.of(parameters, seed).season()
+        scenario = _scenario(parameters, case, series, parameters.season_days, parameters.season_houses_per_agent)
+        idle[name, "season", seed] = scenario.with_values(errors | {"seed": seed})
+    return _trials(parameters, SEASON_CASES, idle, list(MODES))
 
 
 def heating_mw_per_k(hourly: pd.DataFrame, setpoint_c: float = 20.0) -> float:

@@ -6,7 +6,8 @@ from environment.data.readers.series import read_series
 from environment.data.sources import SeriesSource
 from experiments import Simulation, run
 from experiments.studies.portfolio import STUDY, analysis
-from experiments.studies.portfolio.cases import DEVICES, Case, Parameters, replicate_case, scenario_of
+from experiments.studies.portfolio.cases import DEVICES, Case, Parameters, measure, scenario_of
+from experiments.sweeps.cases import compare
 from tests.cli import flexflock
 
 
@@ -33,7 +34,8 @@ def test_the_command_writes_its_table_and_with_perfect_forecasts_no_portfolio_lo
 
 
 def test_a_portfolio_run_alone_has_the_same_saving_in_the_ledger():
-    together = replicate_case(Case(Parameters(days=4), "year", "paper", 3)).table.set_index("portfolio").loc[4]
+    case = Case(Parameters(days=4), "year", "paper", 3)
+    together = compare({case: scenario_of(case)}, measure)[case].table.set_index("portfolio").loc[4]
     alone = run(scenario_of(Case(Parameters(days=4, portfolios=(4,)), "year", "paper", 3)))
     ledger, price = alone.ledger, alone.hourly.set_index("time")
     premium = price["imbalance_price_eur_per_mwh"] - price["spot_price_eur_per_mwh"]

@@ -38,8 +38,10 @@ def test_one_plants_key_keeps_the_others_and_no_plant_need_sell_reserve():
 def test_hydros_lost_reserve_income_is_its_band_times_the_fall_in_price(tmp_path):
     spot = np.full(48, 90.0)
     series = {"spot_price": spot, "up_price": spot, "down_price": spot, "fcr_n_price": np.full(48, 40.0)}
-    parameters = Parameters(days=2, fleets=[10_000], data=data_files(tmp_path, "2021-10-04", **series))
-    row = grow((parameters, 1, True)).rows.set_index("service").loc["reserve"]
+    parameters = Parameters(
+        days=2, fleets=[10_000], seeds=1, workers=1, data=data_files(tmp_path, "2021-10-04", **series)
+    )
+    row = grow(parameters)[0].set_index(["service", "prices"]).loc["reserve", "moving"]
     # A battery bids half of its usable 8 kWh, with a quarter of the bid kept free.
     # The plant knows no reserve price on the first day, and sells its 30 MW on the second.
     fleet_mw = 10_000 * 0.004 / 1.25

@@ -4,7 +4,7 @@ import pytest
 from environment.schema.errors import InputError
 from experiments.studies.wind_following.island import Island, reshaped_mw
 from experiments.studies.wind_following.parameters import Parameters
-from experiments.studies.wind_following.runs import heating_mw_per_k, single_day
+from experiments.studies.wind_following.runs import heating_mw_per_k, single_days
 
 
 @pytest.fixture(scope="module")
@@ -27,18 +27,21 @@ def test_totals_that_no_series_can_have_are_refused():
 
 def test_the_papers_saving_is_borrowed_heat_at_any_number_of_agents(island):
     day = island.days(None)["average"]
-    coarse, fine = (single_day((Parameters(houses_per_agent=each), "reference", "average", day)) for each in (250, 27))
-    free, restored = coarse.rows
-    assert heating_mw_per_k(coarse.hourly["baseline"]) == pytest.approx(1.0125)
-    assert coarse.hourly["baseline"]["area_load_kwh"].to_numpy() == pytest.approx(day["load"].to_numpy() * 1000)
+    coarse, fine = (
+        single_days(Parameters(houses_per_agent=each, workers=1), ["reference"], {"": day}) for each in (250, 27)
+    )
+    (free, restored), baseline = coarse.rows.to_dict("records"), coarse.hourly["reference", "", 1, "baseline"]
+    assert heating_mw_per_k(baseline) == pytest.approx(1.0125)
+    assert baseline["area_load_kwh"].to_numpy() == pytest.approx(day["load"].to_numpy() * 1000)
     assert (free["borrowed_kwh_per_house"], restored["borrowed_kwh_per_house"]) == pytest.approx((22.5, 0), abs=1e-3)
     assert free["household_gain_eur_per_house"] == pytest.approx(3, abs=0.2)
     assert 0 < restored["aggregator_gain_eur"] < free["aggregator_gain_eur"]
-    assert fine.rows[0]["aggregator_gain_eur"] == pytest.approx(free["aggregator_gain_eur"])
+    assert fine.rows.iloc[0]["aggregator_gain_eur"] == pytest.approx(free["aggregator_gain_eur"])
 
 
 def test_passive_houses_heat_with_heat_pumps(island):
     day = island.days(None)["average"]
-    baseline = single_day((Parameters(houses_per_agent=250), "passive houses", "average", day)).hourly["baseline"]
+    trials = single_days(Parameters(houses_per_agent=250, workers=1), ["passive houses"], {"": day})
+    baseline = trials.hourly["passive houses", "", 1, "baseline"]
     assert heating_mw_per_k(baseline) == pytest.approx(13_500 * 60e-6 / 3.5)
     assert baseline["area_load_kwh"].to_numpy() == pytest.approx(day["load"].to_numpy() * 1000)

@@ -1,0 +1,48 @@
+"""Experiments on the sweep engine."""
+
+import pandas as pd
+import pytest
+
+from experiments.studies.congestion import STUDY
+from experiments.sweeps import cases
+from experiments.sweeps.cluster import connect
+from tests.helpers import data_files, wavy_prices
+
+SMALL = {"households": 6, "days": 3, "shares": [1.0], "seeds": 1, "workers": 1}
+
+
+@pytest.fixture
+def simulated(monkeypatch):
+    """The scenarios run in this process. The fourth is stopped, once."""
+    seen, finished = [], cases.finished
+
+    def counted(scenario, cargo):
+        seen.append(scenario)
+        if len(seen) == 4:
+            raise KeyboardInterrupt
+        return finished(scenario, cargo)
+
+    monkeypatch.setattr(cases, "finished", counted)
+    return seen
+
+
+@pytest.mark.parametrize(("change", "runs_after"), [({}, 3), ({"households": 7}, 6)])
+def test_a_stopped_experiment_goes_on_unless_its_keys_have_changed(tmp_path, simulated, change, runs_after):
+    with pytest.raises(KeyboardInterrupt):
+        STUDY.run(SMALL, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+    resumed = STUDY.run(SMALL | change, out=tmp_path / "out")
+    assert len(simulated) == 4 + runs_after
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+    pd.testing.assert_frame_equal(resumed.table, STUDY.run(SMALL | change).table)
+
+
+def test_a_cluster_gives_the_same_findings_and_names_the_users_files(tmp_path):
+    keys = SMALL | {"data": data_files(tmp_path, "2021-01-11", **wavy_prices(72))}
+    with connect(1) as client:
+        far = STUDY.run(keys | {"scheduler": client.scheduler.address})
+        assert client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1] == 6
+    here = STUDY.run(keys)
+    pd.testing.assert_frame_equal(far.table, here.table)
+    assert (far.page.source, far.page.notices) == (here.page.source, here.page.notices)
+    assert "spot_price.csv" in far.page.source
