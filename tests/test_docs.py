@@ -38,6 +38,7 @@ def test_extending(run_page):
     assert late.baseline_hourly["ev_kwh"][24:48].idxmax() - 24 in (16, 17, 18)
     assert not names["mixed"].hourly.equals(late.baseline_hourly)
     assert names["sold"].hourly["steered_kwh"].min() < -100
+    assert names["offered_kw"] == pytest.approx(names["model"].hourly["offered_up_kwh"][0])
     assert names["rows"][0]["load_kwh"] < names["rows"][1]["load_kwh"]
 
 

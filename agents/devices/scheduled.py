@@ -9,9 +9,9 @@ from agents.devices.appliances.appliance import Appliance, Appliances
 from agents.devices.behaviour import Behaviour
 from agents.devices.device import DeviceFleet
 from agents.devices.ev.vehicle import ElectricVehicle, ElectricVehicles
-from agents.devices.heating.heater import Heater, HeatingFleet, electricity_kw
+from agents.devices.heating.heater import Heater, HeatingFleet
 from agents.protocols.envelopes import Envelope, Schedule, ShiftAnswer, ShiftReading, compensation_factor
-from agents.protocols.jobs import Charges, Jobs, Runs
+from agents.protocols.jobs import Charges, Jobs
 from environment.messaging.messages import Flexibility
 from environment.time.clock import Phase
 from environment.units import HORIZON_H, STEP_H, Bools, Floats, Ints
@@ -132,7 +132,7 @@ class ScheduledRun(JobScheduler, name="scheduled", device=Appliance):
         return np.asarray((fleet.slack_h == fleet.window_h - fleet.length_h)[rows])
 
     def jobs(self, fleet: Appliances, rows: Ints) -> Jobs:
-        return Runs(fleet.window_h[rows], fleet.profile_kw[rows])
+        return fleet.waiting_runs(rows)
 
     def possible_shifts(self, fleet: Appliances) -> Floats:
         return fleet.runs_per_week * len(fleet.model.calendar.days) / 7
@@ -176,11 +176,8 @@ class HeatingInBlocks(JobScheduler, name="scheduled", device=Heater):
         # Blocks follow the wall clock, so a clock change makes one an hour shorter or longer.
         blocks = fleet.model.calendar.local_hour[hour : hour + self.block_h + 1] // self.block_h
         hours = int((blocks == blocks[0]).sum())
-        outdoor_c = fleet.model.weather.temperature_c(hour, hours)
-        cop, compressor_kw = fleet.performance(rows, outdoor_c)
-        loss_kw = fleet.loss_w_per_k[rows, None] / 1000 * (fleet.setpoint_c[rows, None] - outdoor_c)
-        heat_kw = np.clip(loss_kw - fleet.gain_kw(rows, hour, hours), 0.0, compressor_kw + fleet.backup_kw[rows, None])
-        steady_kw = electricity_kw(heat_kw, cop, compressor_kw).mean(axis=1)
+        cop, compressor_kw = fleet.performance(rows, fleet.model.weather.temperature_c(hour, hours))
+        steady_kw = fleet.steady_kw(rows, hour, hours).mean(axis=1)
         efficient_kw = np.where(cop > 1, compressor_kw / cop, compressor_kw + fleet.backup_kw[rows, None]).min(axis=1)
         return Charges(np.full(len(rows), hours), steady_kw * hours * STEP_H, np.maximum(efficient_kw, steady_kw))
 

@@ -7,7 +7,7 @@ from agents.protocols.cable_losses import AreaOutlook, LossSaving, SteeredLoad
 from environment.grid.cable import Cable
 from environment.knowledge.daily_profile import DailyProfile
 from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH
-from environment.messaging.messages import Award, BalanceReport, Bid, MeterReading
+from environment.messaging.messages import BalanceReport, Bid, MeterReading
 from environment.time.calendar import MarketDay
 from environment.time.clock import Phase
 from environment.units import KWH_PER_MWH, STEP_H, Floats
@@ -30,7 +30,6 @@ class CableLosses:
         model.reporters["cable"] = self._report
         model.post.listen(DSO, SteeredLoad, self._take_steering)
         model.post.listen(DSO, MeterReading, self._take_meters)
-        model.post.listen(DSO, Award, self._take_award)
         model.clock.every_day(Phase.DECLARATIONS, DSO, self._send_outlook)
         model.clock.every_day(Phase.DAY_AHEAD_BIDS, DSO, self._bid)
         model.clock.every_hour(Phase.SETTLEMENT, DSO, self._settle)
@@ -52,9 +51,6 @@ class CableLosses:
         self._bought_mwh[:, day.hours] = self.cable.loss_mw(load_mw + self._steered_mw[:, day.hours] - wind_mw) * STEP_H
         hours, limit = np.arange(day.start, day.stop), np.full(len(day), PRICE_CAP_EUR_PER_MWH)
         self.model.post.send(Bid(DSO, DAY_AHEAD, hours, self._bought_mwh[0, day.hours], limit))
-
-    def _take_award(self, award: Award) -> None:
-        """The market has already booked it in the position."""
 
     def _take_meters(self, reading: MeterReading) -> None:
         self._households_mw = float(reading.energy_kwh.sum()) / STEP_H / KWH_PER_MWH

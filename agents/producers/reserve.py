@@ -12,7 +12,6 @@ from environment.markets.reserve import (
     ReserveBid,
     ReserveDelivery,
     ReserveEnquiry,
-    ReserveStatement,
     ReserveTerms,
     expected_eur_per_mw,
 )
@@ -37,7 +36,6 @@ class PlantReserve:
         """By hour: the band that it keeps, and once the reserve auction is held, what it has sold."""
         self._available_mwh = np.zeros(0)
         model.post.listen(name, ReserveAward, self._take_award)
-        model.post.listen(name, ReserveStatement, self._take_statement)
         model.clock.every_day(Phase.RESERVE_BIDS, name, self._bid)
 
     def keep_mwh(self, day: MarketDay, available_mwh: Floats, cost_eur_per_mwh: float) -> Floats:
@@ -70,6 +68,3 @@ class PlantReserve:
 
     def _take_award(self, award: ReserveAward) -> None:
         self.held_mw[award.hours] = award.capacity_mw
-
-    def _take_statement(self, statement: ReserveStatement) -> None:
-        """The ledger has it already."""

@@ -42,23 +42,27 @@ class Runs(Jobs):
     profile_kw: Floats
     """Devices by the hours of a run, ending with at least one zero."""
 
-    def cheapest_kw(self, price_eur_per_mwh: Floats) -> Floats:
-        hours = price_eur_per_mwh.shape[1]
-        cost = np.zeros(price_eur_per_mwh.shape)
+    def start_costs(self, price_eur_per_mwh: Floats) -> Floats:
+        """What each run costs if it starts in each hour; infinite where it would not end within its window."""
+        hours, cost = price_eur_per_mwh.shape[1], np.zeros(price_eur_per_mwh.shape)
         for hour in range(min(self.profile_kw.shape[1] - 1, hours)):
             cost[:, : hours - hour] += price_eur_per_mwh[:, hour:] * self.profile_kw[:, hour, None]
-        cost[np.arange(hours) > self._last_start_h()[:, None]] = np.inf
-        return self._started_kw(cost.round(_PRICE_DECIMALS).argmin(axis=1), hours)
+        return np.where(np.arange(hours) <= self._last_start_h()[:, None], cost, np.inf)
+
+    def cheapest_kw(self, price_eur_per_mwh: Floats) -> Floats:
+        start_h = self.start_costs(price_eur_per_mwh).round(_PRICE_DECIMALS).argmin(axis=1)
+        return self.started_kw(start_h, price_eur_per_mwh.shape[1])
 
     def done_by(self, schedule_kw: Floats) -> Bools:
         start_h = (schedule_kw > 0).argmax(axis=1)
-        whole = (schedule_kw == self._started_kw(start_h, schedule_kw.shape[1])).all(axis=1)
+        whole = (schedule_kw == self.started_kw(start_h, schedule_kw.shape[1])).all(axis=1)
         return np.asarray(whole & (start_h <= self._last_start_h()))
 
     def _last_start_h(self) -> Ints:
         return np.asarray(self.window_h - (self.profile_kw > 0).sum(axis=1))
 
-    def _started_kw(self, start_h: Ints, hours: int) -> Floats:
+    def started_kw(self, start_h: Ints, hours: int) -> Floats:
+        """The schedules of runs that start so many hours from now."""
         into_run_h = np.minimum(np.maximum(np.arange(hours) - start_h[:, None], -1), self.profile_kw.shape[1] - 1)
         return np.asarray(self.profile_kw[np.arange(len(start_h))[:, None], into_run_h])
 

@@ -93,6 +93,7 @@ class ReserveDelivery(Message):
 class ReserveStatement(Message):
     """What the TSO has paid a seller for the hour. Each amount is positive when the seller gains."""
 
+    needs_listener = False
     capacity_eur: float
     penalty_eur: float
     energy_eur: float

@@ -1,6 +1,7 @@
 """What agents tell each other. Power and energy are positive when taken from the grid."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,9 @@ class Frozen:
 
 @dataclass(frozen=True, eq=False)
 class Message(Frozen):
+    needs_listener: ClassVar[bool] = True
+    """False for news of what is booked whether or not its recipient cares to hear."""
+
     sender: str
     recipient: str
 
@@ -38,6 +42,7 @@ class Bid(Message):
 class Award(Message):
     """A market's answer to a `Bid`: what it took of each order, and at which price."""
 
+    needs_listener = False
     hours: Ints
     volume_mwh: Floats
     price_eur_per_mwh: Floats
@@ -122,6 +127,7 @@ class Bill(Message):
 class Settlement(Message):
     """A payment from the sender to the recipient. A negative price makes the amount negative."""
 
+    needs_listener = False
     item: str
     energy_kwh: float
     amount_eur: float

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from environment.messaging.messages import Message, Settlement
+from environment.messaging.messages import Message
 from environment.schema.settings import Settings
 from environment.time.clock import Clock
 
@@ -45,8 +45,7 @@ class Post:
                 (*when, kind.__name__, message.sender, message.recipient, json.dumps(content, default=str))
             )
         handlers = self._listeners.get((message.recipient, kind), [])
-        # A payment is booked whether or not its payee cares to hear of it.
-        if not handlers and kind is not Settlement:
+        if not handlers and kind.needs_listener:
             raise LookupError(f"Nobody named '{message.recipient}' listens for a {kind.__name__}.")
         for handler in handlers:
             handler(message)

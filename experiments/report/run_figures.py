@@ -16,6 +16,7 @@ _DEVICES = {
     "ev": "EVs",
     "battery": "Batteries",
     "pv": "Solar output",
+    "other": "Other devices",
 }
 
 
@@ -61,8 +62,14 @@ def load_and_price(cases: Cases) -> Chart:
     return Chart("load-and-price", canvas, "Net load of all households, and the day-ahead price.")
 
 
+def _with_other_devices(table: pd.DataFrame) -> pd.DataFrame:
+    """Adds the load that no built-in device accounts for: that of a plug-in's."""
+    built_in_kwh = table.filter([f"{device}_kwh" for device in _DEVICES]).sum(axis=1) - 2 * table["pv_kwh"]
+    return table.assign(other_kwh=(table["load_kwh"] - built_in_kwh).round(6))
+
+
 def average_day(cases: Cases) -> Chart:
-    days = {name: _by_hour(table) for name, table in cases.items()}
+    days = {name: _by_hour(_with_other_devices(table)) for name, table in cases.items()}
     shown = [device for device in _DEVICES if any(day[f"{device}_kwh"].any() for day in days.values())] or ["base_load"]
     columns = min(len(shown), 3)
     rows = -(-len(shown) // columns)

@@ -48,15 +48,19 @@ class Outcome:
         hourly, (parameters, households) = model.hourly.table(), _household_tables(model)
         if households["mean_indoor_c"].isna().all():
             hourly["indoor_temperature_c"] = np.nan
-        series = {
-            name: {"source": used.source, "synthetic": used.source == SYNTHETIC, "filled_hours": used.filled_hours}
-            for name, used in sorted(model.data.used.items())
-        }
         figures = _figures(model, hourly, households)
         notices = list(dict.fromkeys([*model.data.notices, *model.notices]))
         sizes = len(hourly), len(households), int(parameters["enrolled"].sum())
-        digest = Digest(*sizes, dict(model.ledger.cash_eur), figures, series, notices)
+        digest = Digest(*sizes, dict(model.ledger.cash_eur), figures, series_of(model), notices)
         return cls(hourly, model.ledger.table(), parameters, households, digest, model.post.trace())
+
+
+def series_of(model: Simulation) -> dict[str, dict[str, Any]]:
+    """Where each series that the run has read came from."""
+    return {
+        name: {"source": used.source, "synthetic": used.source == SYNTHETIC, "filled_hours": used.filled_hours}
+        for name, used in sorted(model.data.used.items())
+    }
 
 
 def _household_tables(model: Simulation) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 import tomli_w
+from pydantic import BeforeValidator
 
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
@@ -23,6 +24,9 @@ from experiments.scenario.schema import Scenario
 from experiments.sweeps.cases import Bench
 
 P = TypeVar("P", bound=Settings)
+
+OR_ONE = BeforeValidator(lambda values: [values] if isinstance(values, int | float) else values)
+"""Lets a list of numbers be given as one."""
 
 
 class ParallelParameters(Settings):

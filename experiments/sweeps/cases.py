@@ -8,11 +8,11 @@ from contextlib import closing, suppress
 from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from environment.schema.settings import Settings
 from experiments.report.summary_tables import source_line
-from experiments.results.outcome import Outcome
+from experiments.results.outcome import Outcome, series_of
 from experiments.scenario.files import replace_whole
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
@@ -75,8 +75,8 @@ class Bench:
 _BENCH: ContextVar[Bench] = ContextVar("bench")
 
 
-class Runs(dict[K, R]):
-    """What was measured of each case, and where the runs' data came from."""
+class Provenance:
+    """Where the series of some runs came from, and the runs' notices."""
 
     def __init__(self) -> None:
         self.series: dict[str, dict[str, Any]] = {}
@@ -84,10 +84,29 @@ class Runs(dict[K, R]):
         self.data_notices: list[str] = []
         """Those of them that are about the data."""
 
+    @classmethod
+    def of(cls, model: Simulation) -> Self:
+        """Of one run, so far."""
+        own = cls()
+        own.series = series_of(model)
+        own.data_notices = [*model.data.notices, *(text for text in model.notices if ".meters:" in text)]
+        own.notices = [*model.data.notices, *model.notices]
+        return own
+
+    def add(self, other: "Provenance") -> None:
+        """Take in more runs'."""
+        self.series = dict(sorted((self.series | other.series).items()))
+        self.notices = list(dict.fromkeys(self.notices + other.notices))
+        self.data_notices = list(dict.fromkeys(self.data_notices + other.data_notices))
+
     @property
     def source(self) -> str:
         """The report's line on the data."""
-        return source_line(dict(sorted(self.series.items())))
+        return source_line(self.series)
+
+
+class Runs(Provenance, dict[K, R]):
+    """What was measured of each case."""
 
 
 def whole(case: object, model: Simulation, outcome: Outcome) -> Outcome:
@@ -101,11 +120,9 @@ def compare(
     """Run each case's scenario, and keep what a module-level function measures. Cases of one seed share their luck."""
     jobs = [partial(_measure, measure, case, scenario) for case, scenario in scenarios.items()]
     answers, runs = _BENCH.get(Bench()).run(jobs, list(scenarios.values()), workers), Runs[K, R]()
-    for case, (measured, series, notices, data_notices) in zip(scenarios, answers, strict=True):
+    for case, (measured, provenance) in zip(scenarios, answers, strict=True):
         runs[case] = measured
-        runs.series |= series
-        runs.notices = list(dict.fromkeys(runs.notices + notices))
-        runs.data_notices = list(dict.fromkeys(runs.data_notices + data_notices))
+        runs.add(provenance)
     return runs
 
 
@@ -116,7 +133,7 @@ def replicate(function: Callable[[A], R], cases: Sequence[A], workers: int | Non
 
 def _measure(measure: Callable[[K, Simulation, Outcome], R], case: K, scenario: Scenario, cargo: Cargo) -> Any:
     model, outcome = finished(scenario, cargo)
-    return measure(case, model, outcome), outcome.digest.series, outcome.digest.notices, model.data.notices
+    return measure(case, model, outcome), Provenance.of(model)
 
 
 def _call(function: Callable[[A], R], case: A, is_far: bool, cargo: Cargo) -> R:

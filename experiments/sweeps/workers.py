@@ -4,7 +4,7 @@ import pickle
 import tempfile
 import uuid
 from collections.abc import Callable, Generator, Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
@@ -56,12 +56,11 @@ def finished(scenario: Scenario, cargo: Cargo, threads: int | None = None) -> tu
         model.run_model()
     except InputError as error:
         raise InputError(cargo.in_users_words(str(error))) from None
-    outcome = Outcome.of(model)
-    for origin in outcome.digest.series.values():
-        origin["source"] = cargo.in_users_words(origin["source"])
-    for notices in (outcome.digest.notices, model.data.notices):
+    for name, series in model.data.used.items():
+        model.data.used[name] = replace(series, source=cargo.in_users_words(series.source))
+    for notices in (model.notices, model.data.notices):
         notices[:] = map(cargo.in_users_words, notices)
-    return model, outcome
+    return model, Outcome.of(model)
 
 
 def simulate(scenario: Scenario, cargo: Cargo) -> dict[str, Any]:

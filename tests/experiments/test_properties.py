@@ -16,6 +16,7 @@ from experiments.results.outcome import Outcome
 from tests.helpers import EVERYTHING, data_files, wavy_prices
 
 OURS = sorted(name for name, kind in SERVICES.items() if kind.__module__.startswith("agents."))
+SUPPLIERS_ONLY = ("heating_band", "day_ahead")
 SEEDS = range(int(os.environ.get("FLEXFLOCK_PROPERTY_SEEDS", "2")))
 SMALL_PROGRAMMES = {"aggregator.heating_band": {"drawn_scenarios": 6, "scenarios": 2}}
 BIDS_OF_ANY_SIZE = {"markets.balancing.minimum_bid_mw": 0, "markets.reserve.minimum_bid_mw": 0}
@@ -58,7 +59,7 @@ def random_values(rng, strategy):
             "households": {"homes": group(), "others": group()},
             "producers": pick({}, plants),
             "aggregator.strategy": strategy,
-            "aggregator.role": pick("retailer", "independent") if strategy != "heating_band" else "retailer",
+            "aggregator.role": "retailer" if strategy in SUPPLIERS_ONLY else pick("retailer", "independent"),
             "aggregator.compensates_retailer": pick(True, False),
             "dso.tariff.kind": pick("flat", "time_of_use", "monthly_peak"),
             "dso.cable": {"wind_mw": 0.05, "other_load_peak_mw": 0.05} if strategy == "wind_following" else None,

@@ -11,6 +11,7 @@ from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.flexibility import between_priced_plans
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
+from agents.protocols.jobs import Runs
 from environment.messaging.messages import Flexibility
 from environment.schema.distributions import VaryingSettings
 from environment.schema.settings import key
@@ -132,27 +133,18 @@ class Appliances(DeviceFleet):
         least, most = self.tolerated_kw(rows)
         return np.where(asked_kw >= most / 2, most, least)
 
-    def start_costs(self, rows: Ints, price: Floats | None = None) -> Floats:
-        """Waiting rows by hours: what the run costs if it starts then; infinite outside its window."""
-        price, cost = self.import_price(rows) if price is None else price, np.zeros((len(rows), HORIZON_H))
-        for hour in range(self.profile_kw.shape[1] - 1):
-            cost[:, : HORIZON_H - hour] += price[:, hour:] * self.profile_kw[rows, hour, None]
-        return np.where(np.arange(HORIZON_H) <= self.slack_h[rows, None], cost, np.inf)
+    def waiting_runs(self, rows: Ints) -> Runs:
+        """Of rows that have one, in what is left of their windows."""
+        return Runs(self.slack_h[rows] + self.length_h[rows], self.profile_kw[rows])
 
     def flexibility_of_starts(self, rows: Ints, cheapest_later: bool) -> tuple[Flexibility, Flexibility]:
         """A run that can wait either starts now, or later: in the cheapest hour, or else in the next."""
         free = np.flatnonzero(self.slack_h[rows] > 0)
-        waiting = rows[free]
-        later_h = (
-            1 + self.start_costs(waiting)[:, 1:].argmin(axis=1) if cheapest_later else np.ones(len(free), np.int64)
-        )
-        own_h = np.where(self.planned_kw[waiting] > 0, 0, later_h)
-        plans_kw = np.zeros((3, len(free), HORIZON_H))
-        for plan_kw, start_h in zip(plans_kw, (own_h, later_h, 0 * later_h), strict=True):
-            into_run_h = np.arange(HORIZON_H) - start_h[:, None]
-            into_run_h[(into_run_h < 0) | (into_run_h >= self.profile_kw.shape[1])] = -1
-            plan_kw[:] = self.profile_kw[waiting[:, None], into_run_h]
-        up, down = between_priced_plans(plans_kw, self.import_price(waiting))
+        runs, price, now_h = self.waiting_runs(rows[free]), self.import_price(rows[free]), np.zeros(len(free), np.int64)
+        later_h = 1 + (runs.start_costs(price)[:, 1:].argmin(axis=1) if cheapest_later else now_h)
+        own_h = np.where(self.planned_kw[rows[free]] > 0, now_h, later_h)
+        plans_kw = np.array([runs.started_kw(start_h, HORIZON_H) for start_h in (own_h, later_h, now_h)])
+        up, down = between_priced_plans(plans_kw, price)
         return up.among(len(rows), free), down.among(len(rows), free)
 
     def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
@@ -278,7 +270,7 @@ class CheapestStart(Behaviour, name="price_responsive", device=Appliance):
         power_kw = np.zeros(len(rows))
         free = fleet.slack_h[rows] > 0
         if free.any():
-            costs = fleet.start_costs(rows[free], self.seen_price(fleet, rows[free]))
+            costs = fleet.waiting_runs(rows[free]).start_costs(self.seen_price(fleet, rows[free]))
             power_kw[free] = fleet.start_kw[rows[free]] * (costs.argmin(axis=1) == 0)
         return power_kw
 

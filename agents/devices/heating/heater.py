@@ -180,14 +180,16 @@ class HeatingFleet(DeviceFleet):
         cop, compressor_kw = self.performance(self.rows, np.arange(-40.0, 21.0, 10.0))
         return (compressor_kw / cop).max(axis=1) + self.backup_kw, np.zeros(self.size)
 
-    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
-        outdoor_c = self.model.weather.temperature_c(day.start, len(day))
+    def steady_kw(self, rows: Ints, start: int, hours: int) -> Floats:
+        """Rows by hours: the power that would hold the set-point in the forecast weather, as far as there is any."""
+        outdoor_c = self.model.weather.temperature_c(start, hours)
         cop, compressor_kw = self.performance(rows, outdoor_c)
         loss_kw = self.loss_w_per_k[rows, None] / 1000 * (self.setpoint_c[rows, None] - outdoor_c)
-        needed_kw = np.clip(
-            loss_kw - self.gain_kw(rows, day.start, len(day)), 0.0, compressor_kw + self.backup_kw[rows, None]
-        )
-        return np.asarray(electricity_kw(needed_kw, cop, compressor_kw).sum(axis=0))
+        needed_kw = np.clip(loss_kw - self.gain_kw(rows, start, hours), 0.0, compressor_kw + self.backup_kw[rows, None])
+        return electricity_kw(needed_kw, cop, compressor_kw)
+
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
+        return np.asarray(self.steady_kw(rows, day.start, len(day)).sum(axis=0))
 
     def outcomes(self) -> dict[str, Floats]:
         return {

@@ -7,7 +7,7 @@ from experiments.studies import Findings, Study
 from experiments.studies.battery_fleet import earnings, margin, week
 from experiments.studies.battery_fleet.parameters import Parameters
 from experiments.studies.battery_fleet.report import page
-from experiments.studies.battery_fleet.sites import Provenance
+from experiments.sweeps.cases import Provenance
 
 
 def _check_periods(p: Parameters) -> None:

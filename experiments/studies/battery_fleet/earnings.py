@@ -11,8 +11,8 @@ from environment.data.dataset import SYNTHETIC
 from environment.markets.reserve import PRODUCTS
 from experiments.simulation import Simulation
 from experiments.studies.battery_fleet.parameters import Parameters
-from experiments.studies.battery_fleet.sites import Provenance, Sites, selling
-from experiments.sweeps.cases import replicate
+from experiments.studies.battery_fleet.sites import Sites, selling
+from experiments.sweeps.cases import Provenance, replicate
 
 RULES, OPTIMISED = "Paper's rules, FCR-N", "Optimised, FCR-N"
 PARTS = ("capacity_eur", "penalty_eur", "peak_tariff_eur", "energy_eur", "wear_eur")
@@ -68,9 +68,7 @@ def _run(case: tuple[Sites, Schedule]) -> tuple[dict[str, float], Provenance]:
         values["markets.reserve.pricing"] = schedule.pricing
     model = sites.model(own.sites, own.days, real_battery(sites.parameters, schedule.behaviour), values)
     model.run_model()
-    provenance = Provenance()
-    provenance.note(model)
-    return _accounts(model), provenance
+    return _accounts(model), Provenance.of(model)
 
 
 def _accounts(model: Simulation) -> dict[str, float]:

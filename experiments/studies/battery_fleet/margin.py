@@ -10,8 +10,8 @@ from environment.data.dataset import SYNTHETIC
 from experiments.simulation import Simulation
 from experiments.studies.battery_fleet.earnings import real_battery
 from experiments.studies.battery_fleet.parameters import Parameters
-from experiments.studies.battery_fleet.sites import NO_MINIMUM, Provenance, Sites, selling
-from experiments.sweeps.cases import replicate
+from experiments.studies.battery_fleet.sites import NO_MINIMUM, Sites, selling
+from experiments.sweeps.cases import Provenance, replicate
 
 
 def compare(parameters: Parameters, provenance: Provenance) -> pd.DataFrame:
@@ -56,7 +56,7 @@ def _find(case: tuple[Sites, str, int]) -> tuple[dict[str, Any], Provenance]:
         hours, accounts = model.calendar.days[own.days].start, model.tso.reserve
         while model.hour < hours and (not model.hour or accounts.short_hours() <= (1 - own.reliability) * hours):
             model.step()
-        provenance.note(model)
+        provenance.add(Provenance.of(model))
         if passed := model.hour == hours and accounts.full_delivery_share() >= own.reliability:
             found[:] = [model]
         return passed

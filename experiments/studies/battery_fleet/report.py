@@ -10,8 +10,8 @@ from experiments.report.summary_tables import source_line
 from experiments.studies.battery_fleet import figures
 from experiments.studies.battery_fleet.earnings import OPTIMISED, PARTS, RULES
 from experiments.studies.battery_fleet.parameters import Parameters
-from experiments.studies.battery_fleet.sites import Provenance
 from experiments.studies.battery_fleet.week import BASE
+from experiments.sweeps.cases import Provenance
 
 # Darle and Lindqvist (2021), section 6 and tables 6 to 9.
 _PUBLISHED_BY_VARIANT_KW = {
@@ -60,7 +60,7 @@ _HEADINGS = {
 def page(parameters: Parameters, growth: pd.DataFrame, tables: dict[str, pd.DataFrame], origin: Provenance) -> Page:
     sections = [_week(parameters, growth), _variants(tables["variants"])]
     finding = [_week_finding(growth)]
-    notices = list(origin.notices)
+    notices = list(origin.data_notices)
     if "earnings" in tables:
         sections.append(_earnings(parameters, tables["earnings"]))
         finding.append(_earnings_finding(tables["earnings"]))
@@ -80,10 +80,8 @@ def page(parameters: Parameters, growth: pd.DataFrame, tables: dict[str, pd.Data
     loads = {"site_loads": {"source": SYNTHETIC, "synthetic": True}}
     if parameters.homes:
         loads["metered_homes"] = {"source": parameters.homes.label, "synthetic": False}
-    series = dict(sorted(origin.series.items())) | loads
-    return Page(
-        "A battery fleet shaves peaks and sells reserve", " ".join(finding), source_line(series), sections, notices
-    )
+    source = source_line(origin.series | loads)
+    return Page("A battery fleet shaves peaks and sells reserve", " ".join(finding), source, sections, notices)
 
 
 def _pair(growth: pd.DataFrame, population: str, sites: int) -> tuple["pd.Series[float]", "pd.Series[float]"]:

@@ -10,7 +10,6 @@ import numpy as np
 from agents.devices.battery.battery import Batteries
 from agents.devices.battery.reserve.controller import controller_of
 from agents.devices.battery.reserve.memory import SiteMemory
-from environment.data.dataset import SYNTHETIC
 from environment.units import Ints
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
@@ -36,23 +35,6 @@ _KINDS = {
     "shops": _kind("shop", (40, 200), 0.15, (15, 60)),
 }
 _ORDER = ("houses", "apartment_buildings", "houses", "shops") * 2 + ("houses",)
-
-
-@dataclass
-class Provenance:
-    """Where the series of some runs came from, and their notices."""
-
-    series: dict[str, dict[str, Any]] = field(default_factory=dict)
-    notices: dict[str, None] = field(default_factory=dict)
-
-    def note(self, model: Simulation) -> None:
-        for name, used in model.data.used.items():
-            self.series[name] = {"source": used.source, "synthetic": used.source == SYNTHETIC}
-        self.notices |= dict.fromkeys([*model.data.notices, *(text for text in model.notices if ".meters:" in text)])
-
-    def add(self, other: "Provenance") -> None:
-        self.series |= other.series
-        self.notices |= other.notices
 
 
 @dataclass(frozen=True)

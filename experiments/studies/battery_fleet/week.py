@@ -8,8 +8,8 @@ import pandas as pd
 from environment.data.dataset import SYNTHETIC
 from experiments.simulation import Simulation
 from experiments.studies.battery_fleet.parameters import Parameters
-from experiments.studies.battery_fleet.sites import METERED, NO_MINIMUM, Provenance, Sites, selling
-from experiments.sweeps.cases import replicate
+from experiments.studies.battery_fleet.sites import METERED, NO_MINIMUM, Sites, selling
+from experiments.sweeps.cases import Provenance, replicate
 from experiments.sweeps.intervals import over_seeds
 
 MODES = ("aggregated", "alone")
@@ -73,7 +73,7 @@ def _measure(sites: Sites, count: int, mode: str, variant: dict[str, Any], prove
     any_size.run_model()
     real.run_model()
     if count == sites.count:
-        provenance.note(real)
+        provenance.add(Provenance.of(real))
     return {"accepted_bid_share": real.reporters["reserve"]()["accepted_bid_share"]} | _figures(any_size)
 
 

@@ -5,7 +5,7 @@ from itertools import product
 from typing import Annotated, Any, Literal
 
 import pandas as pd
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from agents.dso.relief import ReliefSettings
 from environment.accounts.ledger import REST_OF_SYSTEM
@@ -13,7 +13,7 @@ from environment.grid.feeders import FeederSettings
 from environment.schema.settings import key
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
-from experiments.studies import PeriodParameters
+from experiments.studies import OR_ONE, PeriodParameters
 from experiments.sweeps.cases import Runs, compare, whole
 
 _DSO_OUTLAY = ("grid_losses", "reinforcement", "relief", "relief_capacity", "relief_penalty")
@@ -23,7 +23,7 @@ class Parameters(PeriodParameters):
     start: date = key(date(2021, 1, 11), "The first market day.")
     days: int = key(21, "Number of market days.", ge=3, le=7320)
     households: int = key(200, "Number of households.", ge=1, le=1_000_000)
-    shares: list[Annotated[float, Field(ge=0, le=1)]] = key(
+    shares: Annotated[list[Annotated[float, Field(ge=0, le=1)]], OR_ONE] = key(
         [0.25, 0.5, 0.75, 1.0], "Shares of the households with a car, and with a heat pump.", "share", min_length=1
     )
     behaviour: Literal["passive", "price_responsive"] = key(
@@ -33,11 +33,6 @@ class Parameters(PeriodParameters):
     peak_eur_per_kw: float = key(5.0, "The peak tariff's monthly fee, on top of the energy fee.", "EUR/kW", ge=0)
     feeders: FeederSettings = key(FeederSettings(), "")
     relief: ReliefSettings = key(ReliefSettings(), "The terms of relief. Both contracts are run.")
-
-    @field_validator("shares", mode="before")
-    @classmethod
-    def _one_share(cls, shares: Any) -> Any:
-        return [shares] if isinstance(shares, int | float) else shares
 
 
 def _neighbourhood(parameters: Parameters, share: float, seed: int) -> Scenario:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.report.page import Page, Section
+from experiments.report.spread import plus_minus
 from experiments.studies.enrolment import figures
 from experiments.studies.enrolment.cases import (
     COLLAPSE,
@@ -15,7 +16,7 @@ from experiments.studies.enrolment.cases import (
     OFF,
     Parameters,
 )
-from experiments.sweeps.cases import Runs
+from experiments.sweeps.cases import Provenance
 
 Row = dict[Hashable, Any]
 _OUTCOME = {"enrolled_percent": "Enrolled at the end (%)", "bonus_eur_per_member_year": "Bonus (EUR a member-year)"}
@@ -36,9 +37,7 @@ _FATES = (
 )
 
 
-def page(
-    given: Parameters, runs: Runs[Any, Any], results: pd.DataFrame, seeds: pd.DataFrame, paths: pd.DataFrame
-) -> Page:
+def page(given: Parameters, runs: Provenance, results: pd.DataFrame, seeds: pd.DataFrame, paths: pd.DataFrame) -> Page:
     starts, off, collapse, rivals, monthly = (
         results[results["question"] == question] for question in (CRITICAL_MASS, OFF, COLLAPSE, COMPETITION, MONTHLY)
     )
@@ -79,12 +78,7 @@ def page(
 
 
 def _figure(row: Row, column: str) -> str:
-    mean, half = row[column], row[f"{column}_ci95"]
-    if pd.isna(mean):
-        return "none"
-    decimals = 0 if abs(mean) >= 100 else 1
-    spread: str = "" if pd.isna(half) else f"\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{half:,.{decimals}f}"
-    return f"{mean:z,.{decimals}f}{spread}"
+    return plus_minus(pd.Series(row), column, digits=0 if abs(row[column]) >= 100 else 1) or "none"
 
 
 def _table(results: pd.DataFrame, columns: dict[str, str], fates: bool = False) -> pd.DataFrame:

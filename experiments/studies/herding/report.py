@@ -1,7 +1,5 @@
 """The experiment's report."""
 
-from typing import Any
-
 import pandas as pd
 
 from experiments.report.page import Page, Section
@@ -9,7 +7,7 @@ from experiments.report.spread import plus_minus, with_intervals
 from experiments.studies.herding.figures import MARKETS, RELEASES, REMEDIES, against_share, mean_days, rebound
 from experiments.studies.herding.runs import REMEDY_MARKETS, Parameters
 from experiments.studies.herding.tables import Tables
-from experiments.sweeps.cases import Runs
+from experiments.sweeps.cases import Provenance
 
 _TURNS = {
     "lowest_peak_at": ("lowest peak at (%)", 0, 100.0),
@@ -79,7 +77,7 @@ def _finding(parameters: Parameters, tables: Tables) -> str:
     )
 
 
-def page(parameters: Parameters, tables: Tables, runs: Runs[Any, Any]) -> Page:
+def page(parameters: Parameters, tables: Tables, runs: Provenance) -> Page:
     cases, top = tables.cases, parameters.shares[-1]
     ends = cases[(cases["remedy"] == "none") & cases["share"].isin([0.0, top])]
     remedied = cases[(cases["share"] == top) & cases["market"].isin(REMEDY_MARKETS)]

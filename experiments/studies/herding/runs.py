@@ -17,8 +17,8 @@ from environment.units import KWH_PER_MWH, STEP_H
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies import PeriodParameters
-from experiments.sweeps.cases import Runs, compare
+from experiments.studies import OR_ONE, PeriodParameters
+from experiments.sweeps.cases import Provenance, compare
 
 MARKETS = ("fixed", "bids_no_learning", "bids", "bids_limits")
 REMEDY_MARKETS = ("fixed", "bids")
@@ -34,7 +34,7 @@ class Parameters(PeriodParameters):
     ev_share: float = key(0.5, "Share with a car.", "share", ge=0, le=1)
     heat_pump_share: float = key(0.5, "Share with a heat pump.", "share", ge=0, le=1)
     appliance_share: float = key(0.0, "Share with a washing machine, a dryer and a dishwasher.", "share", ge=0, le=1)
-    shares: list[Annotated[float, Field(ge=0, le=1)]] = key(
+    shares: Annotated[list[Annotated[float, Field(ge=0, le=1)]], OR_ONE] = key(
         [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0], "Responsive shares. 0 is always run.", "share", min_length=1
     )
     feeders: FeederSettings = key(FeederSettings(), "")
@@ -49,11 +49,6 @@ class Parameters(PeriodParameters):
     activation_h: int = key(4, "Length of the long activation, which begins at 17:00.", "h", ge=1, le=12)
     release_h: int = key(4, "Length of its gradual release.", "h", ge=1, le=8)
     seeds: int = key(4, "Replications.", ge=1, le=1000)
-
-    @field_validator("shares", mode="before")
-    @classmethod
-    def _as_list(cls, shares: Any) -> Any:
-        return [shares] if isinstance(shares, int | float) else shares
 
     @field_validator("shares")
     @classmethod
@@ -166,7 +161,7 @@ def _by_day_and_hour(case: object, model: Simulation, outcome: Outcome) -> Outco
     return replace(outcome, hourly=hourly, ledger=pd.DataFrame())
 
 
-def respond(parameters: Parameters) -> tuple[pd.DataFrame, pd.DataFrame, Runs[Any, Any]]:
+def respond(parameters: Parameters) -> tuple[pd.DataFrame, pd.DataFrame, Provenance]:
     """A row for each market, remedy, share and seed; their mean loads by local hour; and the runs."""
     remedies, scenarios = remedy_keys(parameters), {}
     cases = [(market, "none", share) for market in MARKETS for share in parameters.shares]

@@ -10,7 +10,7 @@ from experiments.report.page import Chart, Page, Section
 from experiments.report.spread import draw_band, plus_minus, with_intervals
 from experiments.report.style import BLUE, GREEN, GREY, ORANGE, figure
 from experiments.studies.saturation.runs import Parameters
-from experiments.sweeps.cases import Runs
+from experiments.sweeps.cases import Provenance
 
 _SERVICES = {
     "reserve": ("reserve alone", BLUE),
@@ -96,7 +96,7 @@ def _story(table: pd.DataFrame, service: str, price: str, name: str, unit: str) 
     )
 
 
-def page(parameters: Parameters, table: pd.DataFrame, runs: Runs[Any, Any]) -> Page:
+def page(parameters: Parameters, table: pd.DataFrame, runs: Provenance) -> Page:
     finding = (
         f"In {parameters.days} days of reserve, "
         + _story(table, "reserve", "fcr_n_price_eur_per_mw", "FCR-N price", "EUR/MW")

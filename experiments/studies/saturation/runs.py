@@ -13,7 +13,7 @@ from environment.units import KWH_PER_MWH
 from experiments.results.outcome import Outcome
 from experiments.scenario.overrides import flattened, overridden
 from experiments.scenario.schema import Scenario
-from experiments.studies import PeriodParameters
+from experiments.studies import OR_ONE, PeriodParameters
 from experiments.sweeps.cases import Runs, compare, whole
 
 SERVICES: dict[str, dict[str, Any]] = {
@@ -35,7 +35,7 @@ _SITES = 5
 class Parameters(PeriodParameters):
     start: date = key(date(2021, 10, 4), "The first market day.")
     days: int = key(28, "Number of market days.", ge=2, le=7320)
-    fleets: list[Annotated[int, Field(ge=100, le=10_000_000)]] = key(
+    fleets: Annotated[list[Annotated[int, Field(ge=100, le=10_000_000)]], OR_ONE] = key(
         [1_000, 10_000, 30_000, 100_000, 300_000, 1_000_000], "Numbers of batteries.", min_length=1
     )
     capacity_kwh: float = key(10.0, "Of one battery.", "kWh", gt=0, le=1000)
@@ -48,11 +48,6 @@ class Parameters(PeriodParameters):
         9.0, "What reserve alone asks, for its wear and losses.", "EUR/MW", ge=0, le=400
     )
     producers: dict[str, ProducerSettings] = key(_PRODUCERS, "The plants whose profit is followed.", min_length=1)
-
-    @field_validator("fleets", mode="before")
-    @classmethod
-    def _as_list(cls, fleets: Any) -> Any:
-        return [fleets] if isinstance(fleets, int) else fleets
 
     @field_validator("producers", mode="before")
     @classmethod

@@ -1,7 +1,6 @@
 """The experiment's report."""
 
 import math
-from typing import Any
 
 import pandas as pd
 
@@ -9,7 +8,7 @@ from experiments.report.page import Page, Section
 from experiments.studies.stacking.figures import ACTOR_STYLES, split
 from experiments.studies.stacking.parameters import Parameters
 from experiments.studies.stacking.runs import ALONE, DEVICES
-from experiments.sweeps.cases import Runs
+from experiments.sweeps.cases import Provenance
 
 _DEVICES = dict(zip(DEVICES, ("EV", "heat pump", "direct heater", "battery"), strict=True))
 _MODES = {"passive": "passive", "price_responsive": "price-responsive", "stacked": "stacked"}
@@ -177,7 +176,7 @@ def _notices(parameters: Parameters) -> list[str]:
     return notices
 
 
-def page(parameters: Parameters, table: pd.DataFrame, by_item: pd.DataFrame, runs: Runs[Any, Any]) -> Page:
+def page(parameters: Parameters, table: pd.DataFrame, by_item: pd.DataFrame, runs: Provenance) -> Page:
     findings = {"devices": _devices_finding, "services": _services_finding, "roles": _roles_finding}
     parts = [part for part in findings if part in parameters.parts]
     # The text says which services each run has.

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from experiments import Results, SweepResults
+from experiments.report.run_figures import average_day
 from experiments.scenario.fingerprint import fingerprint
 from tests.cli import flexflock
 
@@ -82,6 +83,9 @@ def test_the_manuals_device_takes_its_energy_in_the_cheapest_hours(python, tmp_p
     kwh, spot = (hourly[name].to_numpy().reshape(2, 24) for name in ("pool_pump_kwh", "spot_price_eur_per_mwh"))
     assert (kwh * spot).sum() == pytest.approx(homes * 2.0 * np.sort(spot)[:, :6].sum())
     assert results.baseline_hourly["pool_pump_kwh"][:7].tolist() == [homes * 2.0] * 6 + [0]
+    panels = average_day({"run": hourly.set_index("time")}).figure.axes
+    assert panels[-1].get_title(loc="left") + panels[-1].get_title() == "Other devices"
+    assert panels[-1].lines[0].get_ydata().sum() == pytest.approx(homes * 2.0 * 6)
 
 
 def test_plugins_reach_the_workers_and_an_edit_is_noticed(python, tmp_path):

@@ -48,7 +48,7 @@ def test_compensation_grows_until_a_shift_no_longer_pays(tmp_path, role):
     assert [figures["saving_eur"], figures["forecast_saving_eur"]] == pytest.approx([gain(results)] * 2)
     assert figures["household_profit_eur"] == pytest.approx(0.0198 * 1.5)
     assert (figures["shifted_kwh"], figures["shifted_hours"]) == pytest.approx((5.94, 6))
-    game = [name for name in results.trace["message"] if name.startswith(("Schedule", "Shift"))]
+    game = [name for name in results.trace["message"] if name.startswith(("Envelope", "Schedule", "Shift"))]
     assert game[:5] == ["Envelope", "Schedule", "ShiftAnswer", "ShiftReading", "ShiftReading"]
 
 

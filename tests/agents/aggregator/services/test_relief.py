@@ -64,7 +64,7 @@ def test_refused_signals_are_penalised():
 class SellsFirst(ReliefSeller):
     def control(self, hour):
         pool = self.aggregator.pool
-        self.reserved_kw = self.relief.reserved_kw().sum()
+        self.kept_kw = self.reserved_kw().sum()
         self.aggregator.signal(-0.8 * pool.up.power_kw * (self.model.calendar.local_hour[hour] == 18))
         super().control(hour)
         assert np.all(-pool.asked_kw <= pool.up.power_kw + 1e-9)
@@ -75,7 +75,7 @@ def test_a_kilowatt_sold_elsewhere_is_no_relief(monkeypatch):
     model = Simulation(street())
     for _ in range(2 * 24 + 19):
         model.step()
-    assert model.aggregator.strategy.reserved_kw == pytest.approx(2 * 65)
+    assert model.aggregator.strategy.kept_kw == pytest.approx(2 * 65)
     assert model.hourly["relief_called_kwh"][-1] == pytest.approx(2 * 65)
     assert model.hourly["relief_delivered_kwh"][-1] == pytest.approx(2 * 0.2 * 110)
 

@@ -24,8 +24,9 @@ class Rough(Strategy, name="test_rough_band"):
         self.outlooks += self.model.post.ask(EnvelopeRequest(self.aggregator.name, HEATING, hour, 2, 1.0), Envelope)
 
     def control(self, hour):
-        envelope, share = self.outlooks[-1], 1.0 if hour // 7 % 2 else -1.0
-        self.model.post.send(Schedule.as_one(envelope, envelope.schedule_kw[0] + share * envelope.bounds.most_kw))
+        share = 1.0 if hour // 7 % 2 else -1.0
+        for envelope in self.outlooks[-1:]:
+            self.model.post.send(Schedule.as_one(envelope, envelope.schedule_kw[0] + share * envelope.bounds.most_kw))
 
 
 def rough(homes, kind, **values):

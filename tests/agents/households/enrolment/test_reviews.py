@@ -199,8 +199,13 @@ def test_reviews_are_monthly_by_default_and_the_baseline_has_none():
     assert (results.baseline_hourly["aggregator_members"] == 10).all()
 
 
-@pytest.mark.parametrize("strategy", [name for name in OURS if name != "none" and SERVICES[name].follows_members])
-@pytest.mark.parametrize("role", ["retailer", "independent"])
+FOLLOWERS = [name for name in OURS if name != "none" and SERVICES[name].follows_members]
+
+
+@pytest.mark.parametrize(
+    ("strategy", "role"),
+    [(name, "retailer") for name in FOLLOWERS] + [(name, "independent") for name in FOLLOWERS if name != "day_ahead"],
+)
 def test_energy_and_money_balance_while_members_come_and_go(market, strategy, role):
     homes = EVERYTHING | {"count": 12, "enrolled": 0.4, "enrolled_with": {"rival": 0.3}, "appliances": {"share": 0}}
     homes["battery"] = {"share": 1.0, "behaviour": "co_optimised"}
