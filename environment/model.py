@@ -40,6 +40,7 @@ class World(mesa.Model):  # type: ignore[misc]
         trace: bool = False,
     ) -> None:
         super().__init__(rng=seed)
+        self._mesa_step, self.step = self.step, self._step_if_possible  # type: ignore[method-assign]
         self._agents_made = 0
         self.calendar = calendar
         self.data = data
@@ -82,9 +83,14 @@ class World(mesa.Model):  # type: ignore[misc]
 
     def step(self) -> None:
         """Advance the SimPy environment to the end of the hour."""
+        self.clock.advance()
+
+    def _step_if_possible(self) -> None:
+        """Stands before Mesa's own wrapper of `step`. That of Mesa 3.5 does nothing, in silence, after an error."""
+        self.clock.env.refuse_if_broken()
         if self.hour >= self.calendar.hours:
             raise RuntimeError(f"The run has ended: it has {self.calendar.hours} hours. Step while `running`.")
-        self.clock.advance()
+        self._mesa_step()
 
     def advance_to(self, phase: Phase) -> None:
         """Run until this phase is the next to come, in this hour or a later one. `step` finishes the hour."""
@@ -92,7 +98,7 @@ class World(mesa.Model):  # type: ignore[misc]
             self.step()
         self.clock.advance(until=phase)
 
-    def notify(self, notice: str) -> None:
+    def note_once(self, notice: str) -> None:
         """Add to `notices`, unless it is there."""
         if notice not in self.notices:
             self.notices.append(notice)

@@ -192,7 +192,7 @@ class DeviceFleet(Fleet, ABC):
         rows = self.enrolled_with(aggregator)
         passive = np.array([behaviour.name == "passive" for behaviour in self.behaviours])[self.behaviour[rows]]
         if not passive.all():
-            self.model.notify(f"{aggregator} can schedule passive heating and cars only, and left the others alone.")
+            self.model.note_once(f"{aggregator} can schedule passive heating and cars only, and left the others alone.")
         return np.asarray(rows[passive])
 
     def _tell_rating(self, enquiry: RatingEnquiry) -> None:

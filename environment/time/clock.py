@@ -70,10 +70,13 @@ class _Environment(simpy.Environment):
 
     failure: BaseException | None = None
 
-    def step(self) -> None:
+    def refuse_if_broken(self) -> None:
         if self.failure:
             problem = f"This run broke off in hour {int(self.now)} with {self.failure!r}, and cannot go on."
             raise RuntimeError(f"{problem} Build the model anew.") from self.failure
+
+    def step(self) -> None:
+        self.refuse_if_broken()
         try:
             super().step()
         except (StopSimulation, EmptySchedule):

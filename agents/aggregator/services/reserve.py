@@ -169,7 +169,7 @@ class ReserveService(Service, name="frequency_reserve"):
                 duty_kw = own_kw * ratio(duty_kw, own_kw.sum(axis=1, keepdims=True))
             if not duty_kw.any() and own_kw.any() and day.number == 0:
                 largest_kw = own_kw.sum(axis=1).max() * self.settings.safety_factor
-                self.model.notify(
+                self.model.note_once(
                     f"None of {self.aggregator.name}'s reserve bids for the first day was accepted. The largest pooled "
                     f"one would be {largest_kw:.3g} kW, and markets.reserve.minimum_bid_mw is "
                     f"{self._rules.minimum_bid_mw:g}."

@@ -52,7 +52,7 @@ class Stacked(Service, name="stacked"):
             if kind is Reserve and not self.model.post.listens(BATTERY, ReserveCall):
                 reason = "no battery has the behaviour co_optimised or peak_and_reserve"
             if kind.name in settings.services and reason:
-                self.model.notify(f"{aggregator.name} leaves out the service {kind.name}: {reason}.")
+                self.model.note_once(f"{aggregator.name} leaves out the service {kind.name}: {reason}.")
             elif kind.name in settings.services:
                 services.append(kind(aggregator, own))
                 services[-1].weighs_later_services = settings.opportunity_costs

@@ -63,9 +63,9 @@ class HeatingBand(Service, name="heating_band"):
         self.model.post.listen(aggregator.name, Declaration, self._take_declaration)
         self.model.hourly.declare("band_forecast_kwh", "band_adjustment_kwh", "band_signal")
         if settings.load_foresight:
-            self.model.notify(FORESIGHT_NOTICE)
+            self.model.note_once(FORESIGHT_NOTICE)
         if aggregator.market_rules.settlement == "one_price" and settings.day_ahead != "mean":
-            self.model.notify(
+            self.model.note_once(
                 "Under one price, heating_band bets on the direction of regulation: it buys the least or the most "
                 'that its members can take. Set day_ahead = "mean" to see the worth of the band alone.'
             )
@@ -77,12 +77,14 @@ class HeatingBand(Service, name="heating_band"):
         elif portfolio := self._ask(day.start, hours, self.forecaster.spot_errors_eur_per_mwh(day, hours)):
             self.plans[day.number] = self._plan(day, portfolio)
         else:
-            self.model.notify("heating_band found no enrolled heating, and bought the supplier's usual forecast.")
+            self.model.note_once("heating_band found no enrolled heating, and bought the supplier's usual forecast.")
             return forecast_mwh
         for name, source in (("load", self.forecaster.load), ("price", self.forecaster.premiums)):
             if source.fell_back:
                 self._totals[f"days_on_{name}_fallback"] += 1
-                self.model.notify(f"On some days heating_band could not fit its {name} model, and used the fallback.")
+                self.model.note_once(
+                    f"On some days heating_band could not fit its {name} model, and used the fallback."
+                )
         return self.plans[day.number].purchase_kw * STEP_H / KWH_PER_MWH
 
     def _plan(self, day: MarketDay, portfolio: Portfolio) -> DayPlan:
@@ -222,4 +224,4 @@ class HeatingBand(Service, name="heating_band"):
         self._declared_kw = declaration.energy_kwh / STEP_H
 
     def _notice_minimum_bid(self) -> None:
-        self.model.notify("heating_band left out bids that were smaller than markets.balancing.minimum_bid_mw.")
+        self.model.note_once("heating_band left out bids that were smaller than markets.balancing.minimum_bid_mw.")

@@ -59,7 +59,7 @@ class WindFollowing(Service, name="wind_following"):
     def _plan_day(self, outlook: AreaOutlook) -> None:
         day, name = self.model.calendar.day_of(outlook.start), self.aggregator.name
         if day.number == 0 and self.model.post.ask(RatingEnquiry(name, BATTERY), Rating):
-            self.model.notify(
+            self.model.note_once(
                 "Members' batteries answer the load that wind_following moves, which its baseline leaves out. "
                 "The paid saving is then not exact: compare cable.loss_cost_eur with the baseline run's."
             )
