@@ -89,10 +89,11 @@ class Simulation(World):
         self.fleets = population.fleets
         """The devices' columns by kind: `ev`, `heat_pump`, `dryer`..."""
         self.hourly.declare("indoor_temperature_c", "production_kwh")
-        self.day_ahead = DayAheadMarket(self, scenario.markets.day_ahead)
-        rules, settlement = scenario.markets.intraday, scenario.markets.balancing.settlement
+        markets = scenario.markets.to_scale()
+        self.day_ahead = DayAheadMarket(self, markets.day_ahead)
+        rules, settlement = markets.intraday, markets.balancing.settlement
         self.intraday = IntradayMarket(self, rules, settlement) if rules else None
-        self.tso = Tso(self, BalancingMarket(self, scenario.markets.balancing), scenario.markets.reserve)
+        self.tso = Tso(self, BalancingMarket(self, markets.balancing, markets.real_homes_per_home), markets.reserve)
         self.dso = Dso(self, scenario.dso, self.households.draws.uniform("feeder"))
         self.retailer = Retailer(self, RETAILER, self.households.contracts, scenario.retailer)
         self.producers = {name: PRODUCERS[plant.kind](self, name, plant) for name, plant in scenario.producers.items()}
@@ -104,6 +105,10 @@ class Simulation(World):
         """By their names in the ledger: `aggregator`, `competitors.NAME`..."""
         self.aggregator = self.aggregators[AGGREGATOR]
         self.large_consumers = build_large_consumers(self, scenario.large_consumers, StrategicConsumer)
+        if markets.real_homes_per_home != 1 and (scenario.producers or scenario.large_consumers):
+            self.notices.append(
+                f"Like each home, each plant and factory stands for {markets.real_homes_per_home:,g} on the markets."
+            )
         self.game: QuantityGame | None = None
         if self.intraday:
             self._open_intraday(self.intraday)

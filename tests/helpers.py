@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from experiments import Scenario, Simulation
+from experiments.results.outcome import Outcome
 
 EVERYTHING = {
     "count": 30,
@@ -44,6 +45,8 @@ def data_files(folder, start="2021-03-01", **series):
         "up_price": "BalancingPowerPriceUpEUR",
         "down_price": "BalancingPowerPriceDownEUR",
         "imbalance_price": "ImbalancePriceEUR",
+        "up_volume": "mFRRUpActBal",
+        "down_volume": "mFRRDownActBal",
         "fcr_n_price": "FCR_N_PriceEUR",
         "fcr_d_price": "FCR_D_UpPriceEUR",
         "temperature": "Middeltemperatur",
@@ -79,3 +82,12 @@ def record(settings, fleet, *columns, prepare=None):
         for name in columns:
             seen[name].append(getattr(model.fleets[fleet], name).copy())
     return model, *(np.array(seen[name]) for name in columns)
+
+
+def fared(settings):
+    """The table of households after one run, with each one's group, and its cash and stores less wear as `net_eur`."""
+    model = Simulation(settings)
+    model.run_model()
+    outcome = Outcome.of(model)
+    homes = outcome.households.assign(group=outcome.parameters["group"].to_numpy())
+    return homes.assign(net_eur=homes["left_value_eur"] - homes["bill_eur"] - homes["battery_wear_eur"])

@@ -45,7 +45,9 @@ def test_a_result_folder_opens_whole():
 def test_a_scenario_keeps_its_meaning_and_its_outputs(file):
     then, now = Results.load(FORMAT_1 / "result"), run(Scenario.load(FORMAT_1 / file))
     old_keys, new_keys = (flattened(tomllib.loads(results.scenario_toml)) for results in (then, now))
-    assert {name: new_keys.get(name) for name in old_keys} == old_keys
+    # Half-days fixed to the clock gave wrong savings, so a file that leaves the key out now gets the account.
+    corrected = {name: "account" for name in old_keys if name.endswith(".mean_blocks") and file == "scenario.toml"}
+    assert {name: new_keys.get(name) for name in old_keys} == old_keys | corrected
     assert set(flattened(then.summary)) <= set(flattened(now.summary))
     for table in ("hourly", "ledger", "households"):
         assert set(getattr(then, table)) <= set(getattr(now, table))

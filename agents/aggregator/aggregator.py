@@ -49,7 +49,7 @@ class Aggregator(Desk):
         self._offers: list[Offer] = []
         if self.is_supplier:
             self.supplier = Retailer(model, name, self.contracts, retailer.settings, self._buy_day_ahead)
-        model.hourly.declare("offered_up_kwh", "offered_down_kwh", "steered_kwh")
+        model.hourly.declare("offered_up_kwh", "offered_down_kwh", "steered_kwh", "rebound_held_kwh")
         model.post.listen(name, Roster, self._take_roster)
         model.post.listen(name, Offer, self._take_offer)
         model.post.listen(name, MeterReading, self._take_reading)
@@ -134,7 +134,8 @@ class Aggregator(Desk):
         agreed_kwh = sum(service.agreed_change_kwh(hour) for service in self.services)
         steered_kwh = float(self.pool.delivered_kw.sum()) * STEP_H + agreed_kwh
         self.model.hourly.add("steered_kwh", steered_kwh)
-        self._steered_mwh = steered_kwh / KWH_PER_MWH
+        # An independent leaves its rebounds to the retailer, so it gets nothing for holding them back.
+        self._steered_mwh = (steered_kwh - (0.0 if self.is_supplier else self._held_back_kw * STEP_H)) / KWH_PER_MWH
         self.answer_for(self._steered_mwh)
 
     def _take_statement(self, statement: ImbalanceStatement) -> None:

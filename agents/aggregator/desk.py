@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.aggregator.book import GainBook
 from agents.aggregator.other_customers import OtherCustomers
-from agents.aggregator.pool import SIGNS, Pool
+from agents.aggregator.pool import SIGNS, Pool, in_merit_order
 from agents.aggregator.terms import AggregatorTerms
 from agents.protocols.addresses import RETAILER, TSO
 from agents.protocols.contracts import Contracts
@@ -107,6 +107,31 @@ class Desk(Actor):
                 power_kw = offer.planned_kw[asked] + pool.asked_kw[own][asked]
                 self.model.post.send(ControlSignal(self.name, offer.sender, offer.rows[asked], power_kw))
 
+    def rebound_against_kw(self, sign: float) -> float:
+        """The rebound in this hour's plans that would cancel a move to take less (-1) or more, and is nobody's trade.
+
+        It must be held back before such a move is a change from what would have happened, so it cannot be sold.
+        """
+        return max(-sign * (float(self.book.rebound_mwh[0]) * KWH_PER_MWH / STEP_H + self._rebound_met_kw), 0.0)
+
+    def count_bought_rebound(self, power_kw: float) -> None:
+        """Before the bids: so much of this hour's rebound has been bought."""
+        self._rebound_met_kw -= power_kw
+
+    def deliver_sale(self, sign: float, sold_kw: float, merit: Floats) -> float:
+        """Signal what was sold on top of the rebound against it, from the free offers of the lowest finite merit.
+
+        Returns how much of the sale it could not ask for.
+        """
+        rebound_kw, free_kw = self.rebound_against_kw(sign), self.pool.free_kw(sign) * np.isfinite(merit)
+        asked_kw = in_merit_order(free_kw, merit, sold_kw + rebound_kw)
+        self.signal(sign * asked_kw)
+        held_kw = min(rebound_kw, float(asked_kw.sum()))
+        self._rebound_met_kw += sign * held_kw
+        self._held_back_kw += sign * held_kw
+        self.model.hourly.add("rebound_held_kwh", sign * held_kw * STEP_H)
+        return sold_kw + held_kw - float(asked_kw.sum())
+
     def position_kw(self, hour: int) -> float:
         """What it has bought for an hour on all markets, net."""
         return self.model.positions.net_mwh(self.name, hour) * KWH_PER_MWH / STEP_H
@@ -148,6 +173,7 @@ class Desk(Actor):
         self._awarded_kw: defaultdict[str, float] = defaultdict(float)
         self._bidders: list[str] = []
         self._answered_mwh: list[float] = []
+        self._rebound_met_kw = self._held_back_kw = 0.0
 
     def _take_award(self, award: Award) -> None:
         """Each bid is answered by one award, in the same order."""

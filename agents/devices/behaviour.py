@@ -19,6 +19,8 @@ class Behaviour:
     """
 
     name: ClassVar[str] = "unnamed"
+    weighs_whole_bill: ClassVar[bool] = False
+    """Whether it plans ahead against its home's whole bill, so that its offers allow for surplus and peak fee."""
 
     def __init_subclass__(cls, name: str | None = None, device: type | None = None) -> None:
         if (name is None) != (device is None):
@@ -33,6 +35,10 @@ class Behaviour:
 
     def decide(self, fleet: Any, rows: Ints) -> Floats:
         return np.array([self.power_kw(fleet.agents[row]) for row in rows], dtype=np.float64)
+
+    def ahead_kw(self, fleet: Any, rows: Ints) -> Floats:
+        """Some of the rows just decided, by the hours of the horizon: what their homes' other devices should expect."""
+        return np.asarray(fleet.plain_ahead_kw(rows))
 
     def flexibility(self, fleet: Any, rows: Ints) -> tuple[Flexibility, Flexibility]:
         """The room up and down of some of the rows just decided."""

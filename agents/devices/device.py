@@ -10,6 +10,7 @@ from pydantic import field_validator
 from agents.devices.behaviour import Behaviour, find_behaviour
 from agents.devices.flexibility import shifted
 from agents.fleet import Cohort, Column, Fleet, Member
+from agents.households.bill import Prices
 from agents.households.household import Household, Households
 from agents.protocols.addresses import DEVICES
 from agents.protocols.membership import Rating, RatingEnquiry
@@ -18,8 +19,8 @@ from environment.schema.distributions import VaryingSettings
 from environment.schema.errors import InputError, blaming
 from environment.schema.settings import key
 from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
-from environment.units import HORIZON_H, STEP_H, Floats, Ints, ratio
+from environment.time.clock import Order, Phase
+from environment.units import HORIZON_H, STEP_H, Bools, Floats, Ints, ratio
 
 
 class Device(Member):
@@ -94,6 +95,10 @@ class DeviceFleet(Fleet, ABC):
     load_column: ClassVar[str]
     """The column of the hourly table that counts their energy. Its name ends in `_kwh`."""
     plan_phase: ClassVar[Phase] = Phase.PLANS
+    plan_order: ClassVar[Order] = Order.NORMAL
+    """Those that can best give way plan last."""
+    is_divisible: ClassVar[bool] = True
+    """Whether it can take any power between its limits."""
     is_noticed: ClassVar[bool] = True
     """Whether its owners mind when it is moved."""
 
@@ -120,7 +125,7 @@ class DeviceFleet(Fleet, ABC):
         self.model.post.listen(name, ControlSignal, self._obey)
         for address in (DEVICES, self.use):
             self.model.post.listen(address, RatingEnquiry, self._tell_rating)
-        self.model.clock.every_hour(self.plan_phase, name, self._plan)
+        self.model.clock.every_hour(self.plan_phase, name, self._plan, self.plan_order)
         self.model.clock.every_hour(Phase.OFFERS, name, self._offer)
         self.model.clock.every_hour(Phase.PHYSICS, name, self._act)
 
@@ -165,6 +170,16 @@ class DeviceFleet(Fleet, ABC):
         planned = self.planned_kw[rows]
         return shifted(planned - least, lead_h, price, -1), shifted(most - planned, lead_h, price, 1)
 
+    def plain_ahead_kw(self, rows: Ints) -> Floats:
+        """Rows by the hours of the planning horizon: the power to expect of devices that have no plan."""
+        return np.zeros((len(rows), HORIZON_H))
+
+    def prices(self, rows: Ints, hours: int = HORIZON_H) -> Prices:
+        """What power costs the rows, given the rest of their homes."""
+        homes, own = self.households, self.household[rows]
+        bought, sold = homes.import_price_eur_per_mwh(own, hours), homes.export_price_eur_per_mwh(own, hours)
+        return homes.outlook.prices(self.name, own, bought, sold)
+
     def import_price(self, rows: Ints) -> Floats:
         """Rows by the hours of the planning horizon, in EUR/MWh."""
         return self.households.import_price_eur_per_mwh(self.household[rows])
@@ -208,15 +223,36 @@ class DeviceFleet(Fleet, ABC):
 
     def _plan(self, hour: int) -> None:
         self.prepare(hour)
-        wanted_kw = np.empty(self.size)
+        outlook, wanted_kw = self.households.outlook, np.empty(self.size)
+        outlook.withdraw(self.name)
         for behaviour, rows in self._by_behaviour():
             wanted_kw[rows] = behaviour.decide(self, rows)
         if np.isnan(wanted_kw).any():
             culprit = self.behaviours[self.behaviour[np.argmax(np.isnan(wanted_kw))]]
             raise ValueError(f"{type(culprit).__name__} gave no number for {self.name} in hour {hour}.")
+        wanted_kw = self.amended_kw(wanted_kw)
+        if outlook.has_limits:
+            room_kw = np.maximum(self.households.main_fuse_kw - outlook.load_kw[:, 0], 0.0)[self.household]
+            wanted_kw = np.where(
+                self.feasible_kw(wanted_kw) > room_kw, room_kw if self.is_divisible else 0.0, wanted_kw
+            )
         self.planned_kw = self.feasible_kw(wanted_kw) * self.connected
         self.power_kw = self.planned_kw.copy()
         self.households.planned_kw[self.household] += self.planned_kw
+        if self.plan_phase is Phase.PLANS and (followed := outlook.followed[self.household]).any():
+            outlook.enter(self.name, self.household[followed], self._ahead_kw(followed))
+
+    def _ahead_kw(self, chosen: Bools) -> Floats:
+        ahead_kw, place = np.empty((int(chosen.sum()), HORIZON_H)), np.cumsum(chosen) - 1
+        for behaviour, rows in self._by_behaviour():
+            if len(rows := rows[chosen[rows]]):
+                ahead_kw[place[rows]] = behaviour.ahead_kw(self, rows)
+        ahead_kw[:, 0] = self.planned_kw[chosen]
+        return ahead_kw
+
+    def amended_kw(self, wanted_kw: Floats) -> Floats:
+        """What the devices make of their behaviours' wishes, once an hour and before any limit."""
+        return wanted_kw
 
     def feasible_kw(self, wanted_kw: Floats) -> Floats:
         """The nearest power that each can physically take."""
@@ -235,10 +271,18 @@ class DeviceFleet(Fleet, ABC):
                 # In the order of the rows, so that ties are not broken by which behaviour a device has.
                 order = np.argsort(np.concatenate([some for _, some in parts])) if len(parts) > 1 else None
                 rows = self._offered[aggregator] = np.flatnonzero(own)
-                ups, downs = zip(*(behaviour.flexibility(self, some) for behaviour, some in parts), strict=True)
-                up, down = self.with_export_losses(rows, joined(list(ups), order), joined(list(downs), order))
+                ups, downs = zip(*(self._flexibility(behaviour, some) for behaviour, some in parts), strict=True)
+                up, down = joined(list(ups), order), joined(list(downs), order)
                 homes, planned_kw = self.household[rows], self.planned_kw[rows]
                 self.model.post.send(Offer(self.name, aggregator, rows, homes, planned_kw, up, down, self.use))
+
+    def _flexibility(self, behaviour: Behaviour, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        outlook, homes = self.households.outlook, self.household[rows]
+        up, down = behaviour.flexibility(self, rows)
+        if outlook.has_limits:
+            down = outlook.offer_to_take_more(homes, down, self.is_divisible)
+            up = up if behaviour.weighs_whole_bill else outlook.offer_to_take_less(homes, up, self.is_divisible)
+        return (up, down) if behaviour.weighs_whole_bill else self.with_export_losses(rows, up, down)
 
     def with_export_losses(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
         """Add to the offers' costs the power from panels or a battery that a shift turns from own use into export."""
@@ -248,7 +292,7 @@ class DeviceFleet(Fleet, ABC):
             return up, down
         homes = self.household[rows[own]]
         spread = households.import_price_eur_per_mwh(homes) - households.export_price_eur_per_mwh(homes)
-        surplus_kw = households.expected_surplus_kw(homes)
+        surplus_kw = np.maximum(-households.outlook.load_kw[homes], 0.0)
         costs = up.cost_eur_per_mwh.copy(), down.cost_eur_per_mwh.copy()
         for sign, flexibility, cost in ((-1, up, costs[0]), (1, down, costs[1])):
             power_kw = flexibility.power_kw[own]
@@ -263,7 +307,14 @@ class DeviceFleet(Fleet, ABC):
         enrolled = self.households.aggregator[homes] == self.households.aggregators.index(signal.sender)
         willing = enrolled & self.connected[signal.rows] & ~self.households.overrides(homes)
         rows = signal.rows[willing]
-        self.power_kw[rows] = self.follow(rows, signal.power_kw[willing])
+        self.steer(rows, self.follow(rows, signal.power_kw[willing]))
+
+    def steer(self, rows: Ints, power_kw: Floats) -> None:
+        """Leave the plan for this power, as far as that keeps the homes under their fuses and paid peaks."""
+        if (outlook := self.households.outlook).has_limits:
+            now_kw = self.power_kw[rows]
+            power_kw = now_kw + outlook.allow(self.household[rows], power_kw - now_kw, self.is_divisible)
+        self.power_kw[rows] = power_kw
 
     def _act(self, hour: int) -> None:
         self.advance(self.power_kw, hour)

@@ -19,10 +19,9 @@ def between_plans(plan_kw: Floats, other_kw: Floats, extra_cost: Floats) -> Flex
     return Flexibility(power_kw, np.maximum(extra_cost * per_kw, 0.0), rebound)
 
 
-def between_priced_plans(plans_kw: Floats, price_eur_per_mwh: Floats) -> tuple[Flexibility, Flexibility]:
-    """From a plan, one that takes less now and one that takes more, stacked in that order."""
-    plan = plans_kw[0]
-    up, down = (between_plans(plan, other, ((other - plan) * price_eur_per_mwh).sum(axis=1)) for other in plans_kw[1:])
+def between_priced_plans(plans_kw: Floats, costs: Floats) -> tuple[Flexibility, Flexibility]:
+    """From a plan, one that takes less now and one that takes more, stacked in that order, and the cost of each."""
+    up, down = (between_plans(plans_kw[0], plans_kw[other], costs[other] - costs[0]) for other in (1, 2))
     return up, down
 
 

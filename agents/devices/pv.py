@@ -8,6 +8,7 @@ from agents.fleet import Cohort, Column
 from agents.households.household import Households
 from environment.schema.distributions import Varying, varying
 from environment.time.calendar import MarketDay
+from environment.time.clock import Order
 from environment.units import HORIZON_H, Floats, Ints
 
 _RATING_W_PER_M2 = 1000.0
@@ -37,6 +38,7 @@ class SolarPanels(DeviceFleet):
     agent_class = SolarPanel
     rating_columns = ("peak_kw",)
     load_column = "pv_kwh"
+    plan_order = Order.EARLY
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households, name, cohorts)
@@ -44,6 +46,7 @@ class SolarPanels(DeviceFleet):
         self.performance_ratio = self.draw("performance_ratio")
         self.available_kw = np.zeros(self.size)
         households.has_sun[self.household] = households.can_export[self.household] = True
+        households.outlook.followed[self.household] = True
         households.solar_forecast = self._forecast_for_households
 
     def _forecast_for_households(self, households: Ints) -> Floats:
@@ -56,6 +59,9 @@ class SolarPanels(DeviceFleet):
 
     def prepare(self, hour: int) -> None:
         self.available_kw = self.expected_kw(self.rows, hour, 1)[:, 0]
+
+    def plain_ahead_kw(self, rows: Ints) -> Floats:
+        return -self.expected_kw(rows, self.model.hour, HORIZON_H)
 
     def limits_kw(self) -> tuple[Floats, Floats]:
         return -self.available_kw, np.zeros(self.size)

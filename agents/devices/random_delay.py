@@ -6,10 +6,11 @@ import numpy as np
 
 from agents.devices.appliances.appliance import Appliance, Appliances, CheapestStart
 from agents.devices.device import DeviceFleet
-from agents.devices.ev.vehicle import CheapestHours, ElectricVehicle, ElectricVehicles
+from agents.devices.ev.planner import CheapestHours
+from agents.devices.ev.vehicle import ElectricVehicle, ElectricVehicles
 from agents.devices.heating.heater import Heater, HeatingFleet
 from agents.devices.heating.planner import LeastCostHeating
-from agents.planning.problems import HeatingProblem
+from agents.households.bill import Prices
 from environment.units import Floats, Ints
 
 _DRAWN_AT_HOUR = 14
@@ -36,11 +37,11 @@ class Delay:
             self._recent = np.hstack([self._recent[:, 1:], price])
             self._hour, self._delay_h = fleet.model.hour, self.hours(fleet)
 
-    def late(self, rows: Ints, price_eur_per_mwh: Floats) -> Floats:
-        """Rows by hours from the coming one: the given prices, each row's moved later by its delay."""
-        past = self._recent[rows, :-1]
-        seen = np.arange(price_eur_per_mwh.shape[1]) + past.shape[1] - self._delay_h[rows, None]
-        return np.take_along_axis(np.hstack([past, price_eur_per_mwh]), seen, axis=1)
+    def late(self, rows: Ints, prices: Prices) -> Prices:
+        """Each row's import prices moved later by its delay. The sun is not late."""
+        past, price = self._recent[rows, :-1], prices.import_eur_per_mwh
+        seen = np.arange(price.shape[1]) + past.shape[1] - self._delay_h[rows, None]
+        return replace(prices, import_eur_per_mwh=np.take_along_axis(np.hstack([past, price]), seen, axis=1))
 
 
 def _longest_h(fleet: DeviceFleet) -> Ints:
@@ -57,8 +58,8 @@ class DelayedCharging(CheapestHours, name="random_delay", device=ElectricVehicle
         self.delay.remember(fleet)
         return super().decide(fleet, rows)
 
-    def seen_price(self, fleet: ElectricVehicles, rows: Ints, hours: int) -> Floats:
-        return self.delay.late(rows, super().seen_price(fleet, rows, hours))
+    def seen_prices(self, fleet: ElectricVehicles, rows: Ints, prices: Prices) -> Prices:
+        return self.delay.late(rows, prices)
 
 
 class DelayedHeating(LeastCostHeating, name="random_delay", device=Heater):
@@ -67,10 +68,9 @@ class DelayedHeating(LeastCostHeating, name="random_delay", device=Heater):
     def __init__(self) -> None:
         self.delay = Delay()
 
-    def solve(self, fleet: HeatingFleet, rows: Ints, problem: HeatingProblem) -> Floats:
+    def seen_prices(self, fleet: HeatingFleet, rows: Ints, prices: Prices) -> Prices:
         self.delay.remember(fleet)
-        late = self.delay.late(rows, problem.price_eur_per_mwh)
-        return super().solve(fleet, rows, replace(problem, price_eur_per_mwh=late))
+        return self.delay.late(rows, prices)
 
 
 class DelayedStart(CheapestStart, name="random_delay", device=Appliance):
@@ -83,5 +83,5 @@ class DelayedStart(CheapestStart, name="random_delay", device=Appliance):
         self.delay.remember(fleet)
         return super().decide(fleet, rows)
 
-    def seen_price(self, fleet: Appliances, rows: Ints) -> Floats:
-        return self.delay.late(rows, super().seen_price(fleet, rows))
+    def seen_prices(self, fleet: Appliances, rows: Ints, prices: Prices) -> Prices:
+        return self.delay.late(rows, prices)

@@ -10,6 +10,7 @@ from agents.fleet import Cohort, Column, Fleet, Member
 from agents.forecasting.standard_profiles import PROFILE_NAMES, ProfileName
 from agents.households.base_load import BaseLoad
 from agents.households.metered_load import MeteredLoad
+from agents.households.outlook import HomeOutlook
 from agents.protocols.addresses import DSO, HOUSEHOLDS, RETAILER
 from agents.protocols.contracts import Contracts
 from agents.protocols.envelopes import Envelope, EnvelopeRequest
@@ -51,6 +52,9 @@ class HouseholdSettings(VaryingSettings):
     margin_eur_per_mwh: Varying = varying(5.0, "The supplier's margin on a spot contract.", "EUR/MWh", -100, 1000)
     fixed_price_eur_per_mwh: Varying = varying(80.0, "The energy price of a fixed contract.", "EUR/MWh", 0, 4000)
     export_fee_eur_per_mwh: Varying = varying(2.0, "Exports earn spot less this fee.", "EUR/MWh", -500, 1000)
+    main_fuse_kw: float | None = key(
+        None, "Most import, which all its devices stay within; 3 x 25 A is 17 kW. No limit if left out.", "kW", gt=0
+    )
 
 
 class Household(Member):
@@ -115,6 +119,7 @@ class Households(Fleet):
         self.margin_eur_per_mwh = self.draw("margin_eur_per_mwh")
         self.fixed_price_eur_per_mwh = self.draw("fixed_price_eur_per_mwh")
         self.export_fee_eur_per_mwh = self.draw("export_fee_eur_per_mwh")
+        self.main_fuse_kw: Floats = self.by_cohort([cohort.settings.main_fuse_kw or np.inf for cohort in cohorts])
         fixed = self.by_cohort([cohort.settings.contract == "fixed" for cohort in cohorts]).astype(bool)
         prices = self.fixed_price_eur_per_mwh, self.margin_eur_per_mwh, self.export_fee_eur_per_mwh
         self.contracts = Contracts(fixed, *prices, [cohort.group for cohort in cohorts], self.cohort, self.draws)
@@ -158,6 +163,8 @@ class Households(Fleet):
         self.month_peak_kw = np.zeros(self.size)
         """Each one's highest import in this month so far, which a peak tariff charges for."""
         self._taxable_eur = np.zeros(self.size)
+        peak_eur_per_kw = tariff.charged_peak_eur_per_kw * (1 + self.vat)
+        self.outlook = HomeOutlook(model, self.main_fuse_kw, self.month_peak_kw, peak_eur_per_kw)
 
         for account in (*self.accounts, STATE):
             model.ledger.open(account)
@@ -194,12 +201,6 @@ class Households(Fleet):
         if self.solar_forecast:
             sun_kw[own] = self.solar_forecast(rows[own])
         return sun_kw
-
-    def expected_surplus_kw(self, rows: Ints) -> Floats:
-        """As `expected_sun_kw`, but only what the usual base load leaves."""
-        hours = slice(self.model.hour, self.model.hour + HORIZON_H)
-        usual_kw = self.base_load.usual_kw(self.base_load_kwh_per_year, rows, hours)
-        return np.maximum(self.expected_sun_kw(rows) - usual_kw, 0.0)
 
     def overrides(self, rows: Ints) -> Bools:
         """Who ignores the signals of this hour."""
@@ -274,12 +275,20 @@ class Households(Fleet):
         self.planned_kw = self.base_load_kw.copy()
         self.load_kwh = self.base_load_kw * STEP_H
         self.model.hourly.add("base_load_kwh", self.load_kwh.sum())
+        if len(followed := np.flatnonzero(self.outlook.followed)):
+            base_kw = self.base_load.usual_kw(self.base_load_kwh_per_year, followed, slice(hour, hour + HORIZON_H))
+            base_kw[:, 0] = self.base_load_kw[followed]
+            self.outlook.begin_hour(base_kw, self.planned_kw)
 
     def _read_meters(self, hour: int) -> None:
         self.import_kwh += np.maximum(self.load_kwh, 0.0)
         self.export_kwh -= np.minimum(self.load_kwh, 0.0)
         np.maximum(self.peak_kw, self.load_kwh / STEP_H, out=self.peak_kw)
         np.maximum(self.month_peak_kw, self.load_kwh / STEP_H, out=self.month_peak_kw)
+        if self.outlook.has_limits and (self.load_kwh / STEP_H > self.main_fuse_kw + 1e-6).any():
+            self.model.note_once(
+                "Some homes passed main_fuse_kw, with load that cannot wait: base load, appliances or reserve."
+            )
         if self.model.calendar.closes_month(hour):
             self.month_peak_kw[:] = 0.0
         self.model.hourly.add("load_kwh", self.load_kwh.sum())

@@ -1,65 +1,89 @@
-"""The heating programme on HiGHS: the reference for the kernel's answers and its speed."""
+"""The planning programme on HiGHS: the reference for the kernel's answers and its speed, and its stand-in."""
+
+from time import perf_counter
 
 import highspy
 import numpy as np
+from scipy.optimize import isotonic_regression
 from scipy.sparse import csc_array
 
-from agents.planning.problems import HeatingProblem
-from agents.planning.simplex import BLOCKS, COLD_PENALTY, HOT_PENALTY, HOURS, MEAN_PENALTY, ROWS
+from agents.planning.problems import PlanningProblem, Plans
+from agents.planning.simplex import STEPS
 from environment.programme import optimum, quiet_highs
-from environment.units import Floats
-
-_COLUMNS = 4 * HOURS + BLOCKS  # compressor, backup, too cold, too hot, and each block's shortfall
+from environment.units import Floats, Ints
 
 
-def column_costs(problem: HeatingProblem, house: int) -> Floats:
-    price, cop = problem.price_eur_per_mwh[house], problem.cop[house]
-    compressor, backup = problem.compressor_kw[house], problem.backup_kw[house]
-    mean = price * (compressor / cop + backup) / np.maximum(compressor + backup, 1e-300)
-    degree = max(1.0, np.abs(price).max()) / problem.response_k_per_kw[house, 0]
-    penalties = degree * np.repeat([COLD_PENALTY, HOT_PENALTY, MEAN_PENALTY], [HOURS, HOURS, BLOCKS])
-    return np.concatenate([np.where(price < 0, mean, price / cop), np.where(price < 0, mean, price), penalties])
+def pieces(problem: PlanningProblem, device: int) -> tuple[Floats, Ints, Floats, Floats]:
+    """Each variable's first knot, and for each piece of any variable its variable, its width and its convex slope."""
+    costs = [
+        (knots, slopes)
+        for kind in ("choice", "level", "sum")
+        for knots, slopes in zip(
+            getattr(problem, f"{kind}_knots")[device], getattr(problem, f"{kind}_slopes")[device], strict=True
+        )
+    ]
+    widths, convex = [np.diff(knots) for knots, _ in costs], [slopes.copy() for _, slopes in costs]
+    for width, slopes in zip(widths, convex, strict=True):
+        if (np.diff(slopes[width > 0]) < 0).any():
+            slopes[width > 0] = isotonic_regression(slopes[width > 0], weights=width[width > 0]).x
+    owner = np.repeat(np.arange(len(costs)), list(map(len, widths)))
+    return np.array([knots[0] for knots, _ in costs]), owner, np.concatenate(widths), np.concatenate(convex)
 
 
-class HighsHouse:
-    """One house on HiGHS. Its basis is kept from hour to hour, so that each solve starts from the last."""
+def rows(problem: PlanningProblem, device: int) -> Floats:
+    """The levels and sums as a matrix times the choices."""
+    state, levels = np.zeros((2, STEPS)), np.zeros((STEPS, STEPS))
+    for step, carry in enumerate(problem.carry[device, problem.step_kind].reshape(STEPS, 2, 3)):
+        state = carry[:, :2] @ state
+        state[:, step] = carry[:, 2]
+        levels[step] = state[0]
+    of_choices, of_levels = problem.sum_weights.swapaxes(0, 1)
+    return np.vstack([levels, of_choices + of_levels @ levels])
+
+
+class HighsPlanner:
+    """One device on HiGHS, with a column for each piece. Each solve starts from the basis of the last hour's."""
 
     def __init__(self, highs: highspy.Highs | None = None) -> None:
-        """Houses may share a solver, if each is loaded, run and read before the next."""
+        """Devices may share a solver, if they plan one after the other."""
         self.highs = highs or quiet_highs(presolve="off")
         self._basis = None
+        self.solving_s = 0.0
+        """The time of HiGHS's own work so far."""
         # Once and not at each run, which is timed.
         highspy.Highs.resetGlobalScheduler(True)
 
-    def load(self, problem: HeatingProblem, house: int) -> None:
-        lag = np.subtract.outer(np.arange(HOURS), np.arange(HOURS))
-        heat = np.where(lag >= 0, problem.response_k_per_kw[house, lag], 0.0)
-        sums = (problem.block == np.arange(BLOCKS)[:, None]).astype(np.float64)
-        heat = np.vstack([heat, sums @ heat])
-        slack = np.eye(ROWS)
-        matrix = csc_array(np.hstack([heat, heat, slack[:, :HOURS], -slack[:, :HOURS], slack[:, HOURS:]]))
-        free = problem.free_c[house]
+    def _load(self, problem: PlanningProblem, device: int) -> None:
+        self._first, self._owner, width, self._slopes = pieces(problem, device)
+        effect = rows(problem, device)
+        balance = np.hstack([effect, -np.eye(len(effect))])
+        matrix = csc_array(balance[:, self._owner])
         lp = highspy.HighsLp()
-        lp.num_col_, lp.num_row_ = _COLUMNS, ROWS
-        lp.col_cost_ = column_costs(problem, house)
-        lp.col_lower_ = np.zeros(_COLUMNS)
-        backup = np.full(HOURS, problem.backup_kw[house])
-        lp.col_upper_ = np.concatenate([problem.compressor_kw[house], backup, np.full(2 * HOURS + BLOCKS, np.inf)])
-        lp.row_lower_ = np.concatenate([problem.floor_c[house] - free, problem.block_sum_c[house] - sums @ free])
-        lp.row_upper_ = np.concatenate([problem.ceiling_c[house] - free, np.full(BLOCKS, np.inf)])
+        lp.num_row_, lp.num_col_ = matrix.shape
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = self._slopes, np.zeros(len(width)), width
+        lp.row_lower_ = lp.row_upper_ = -balance @ self._first
         lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
         self.highs.passModel(lp)
         if self._basis is not None:
             self.highs.setBasis(self._basis)
 
-    def reprice_first_hour(self, price_eur_per_mwh: float, cop: float) -> None:
-        self.highs.changeColsCost(2, np.array([0, HOURS]), np.array([price_eur_per_mwh / cop, price_eur_per_mwh]))
+    def plan(self, problem: PlanningProblem, device: int, plans: Plans) -> None:
+        """Fill in one device's variants."""
+        self._load(problem, device)
+        plans.choices[:, device], used = self._run()
+        plans.extra_cost[:, device], self._basis = 0.0, self.highs.getBasis()
+        own, shift = np.flatnonzero(self._owner == 0), problem.shift[device]
+        least, most = problem.choice_knots[device, 0, [0, -1]]
+        for variant, change, limit in ((1, shift, least), (2, -shift, most)):
+            if shift and plans.choices[0, device, 0] != limit:
+                self.highs.changeColsCost(len(own), own, self._slopes[own] + change)
+                plans.choices[variant, device], other = self._run()
+                plans.extra_cost[variant, device] = self._slopes @ (other - used)
 
-    def run(self) -> None:
+    def _run(self) -> tuple[Floats, Floats]:
+        """The choices, and how much of each piece is used."""
+        began = perf_counter()
         self.highs.run()
-
-    def heat_kw(self, keep_basis: bool = True) -> Floats:
+        self.solving_s += perf_counter() - began
         columns = optimum(self.highs)
-        if keep_basis:
-            self._basis = self.highs.getBasis()
-        return np.asarray(columns[:HOURS] + columns[HOURS : 2 * HOURS])
+        return (self._first + np.bincount(self._owner, columns))[:STEPS], columns

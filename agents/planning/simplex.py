@@ -1,10 +1,9 @@
 """The planning kernel: a dual simplex for one small linear programme a device.
 
-Every programme has 24 decisions, one an hour, and 27 rows that are linear in them. Decisions and rows
-alike have a convex cost in three straight pieces between four knots. That one form holds a heat pump's
-backup, a battery's import and export prices, and comfort limits that bend when they cannot be kept, with no
-extra columns. As every variable is boxed, any basis can be made dual feasible by moving the nonbasic ones
-to the right knot, so there is no first phase and a changed price is re-solved in a few pivots.
+`problems.PlanningProblem` states the programme. Its choices, levels and sums are all variables with a convex cost
+in a few straight pieces. That one form holds a heat pump's backup, the tiers of a bill, and comfort limits that bend
+when they cannot be kept, with no extra columns. As every variable is boxed, any basis can be made dual feasible by
+moving the nonbasic ones to the right knot, so there is no first phase and a changed price is re-solved in a few pivots.
 """
 
 from typing import Any
@@ -14,52 +13,111 @@ import numpy as np
 from agents.planning.compiled import compiled
 from environment.units import Floats, Ints
 
-HOURS = 24
-BLOCKS = 3
-ROWS = HOURS + BLOCKS
-VARIABLES = HOURS + ROWS
-
-# Penalties for a degree-hour, in units of the dearest cost of one degree in one hour. They are steep enough
-# that comfort is never sold for money, and the band ranks above the mean.
-COLD_PENALTY = 1e5
-HOT_PENALTY = 1e4
-MEAN_PENALTY = 1e3
-FAR_K = 300.0
+STEPS = 24
+MOST_SUMS = 8
+MOST_KNOTS = 6
+_ROWS = STEPS + MOST_SUMS
+_VARIABLES = STEPS + _ROWS
 
 _TOLERANCE = 1e-9
+_LEAST_PIVOT = 1e-7
+_STEEP = 10.0
 _CAUTIOUS_AFTER = 200
 _GIVE_UP_AFTER = 5000
 
 # A record gives the compiler every size and offset, and is passed around without reference counting.
 WORK = np.dtype(
     [
-        ("tableau", np.float64, (ROWS, HOURS)),  # change of each basic variable with each nonbasic one
-        ("marginal", np.float64, (HOURS,)),  # what a rise of each nonbasic variable costs through the basic ones
-        ("rise", np.float64, (HOURS,)),  # each nonbasic variable's own slope above its knot, and below
-        ("fall", np.float64, (HOURS,)),
-        ("line", np.float64, (HOURS,)),
-        ("ratio", np.float64, (HOURS,)),
-        ("value", np.float64, (ROWS,)),  # of each basic variable, with the ends of its piece
-        ("low", np.float64, (ROWS,)),
-        ("high", np.float64, (ROWS,)),
-        ("knots", np.float64, (VARIABLES, 4)),
-        ("slopes", np.float64, (VARIABLES, 5)),  # slopes[k] ends at knots[k]; the outer two are infinite
-        ("place", np.uint8, (VARIABLES,)),  # a nonbasic variable's knot, or the first knot of a basic one's piece
-        ("basic", np.uint8, (ROWS,)),
-        ("nonbasic", np.uint8, (HOURS,)),
+        ("tableau", np.float64, (_ROWS, STEPS)),  # change of each basic variable with each nonbasic one
+        ("marginal", np.float64, (STEPS,)),  # what a rise of each nonbasic variable costs through the basic ones
+        ("rise", np.float64, (STEPS,)),  # each nonbasic variable's own slope above its knot, and below
+        ("fall", np.float64, (STEPS,)),
+        ("line", np.float64, (STEPS,)),
+        ("ratio", np.float64, (STEPS,)),
+        ("value", np.float64, (_ROWS,)),  # of each basic variable, with the ends of its piece
+        ("low", np.float64, (_ROWS,)),
+        ("high", np.float64, (_ROWS,)),
+        ("solution", np.float64, (_VARIABLES,)),
+        ("knots", np.float64, (_VARIABLES, MOST_KNOTS)),
+        ("slopes", np.float64, (_VARIABLES, MOST_KNOTS + 1)),  # slopes[k] ends at knots[k]; the outer two are infinite
+        ("rows", np.int64),
+        ("pieces", np.uint8, (_VARIABLES,)),
+        ("place", np.uint8, (_VARIABLES,)),  # a nonbasic variable's knot, or the first knot of a basic one's piece
+        ("basic", np.uint8, (_ROWS,)),
+        ("nonbasic", np.uint8, (STEPS,)),
     ],
     align=True,
 )
 
 
 @compiled
-def _set_cost(w: Any, variable: int, knots: Any, slopes: Any) -> None:
-    for k in range(4):
-        w.knots[variable, k] = knots[k]
-    w.slopes[variable, 0] = -np.inf
-    for k in range(3):
-        w.slopes[variable, k + 1] = slopes[k]
-    w.slopes[variable, 4] = np.inf
+def _set_costs(w: Any, first: int, knots: Floats, slopes: Floats, device: int, scale: float) -> None:
+    """Pieces of no width are dropped. One that is no steeper than the last is joined to it, at their mean slope."""
+    for index in range(knots.shape[1]):
+        variable, pieces = first + index, 0
+        w.knots[variable, 0] = w.knots[variable, 1] = knots[device, index, 0]
+        w.slopes[variable, 0], w.slopes[variable, 1] = -np.inf, 0.0
+        for piece in range(slopes.shape[2]):
+            end, slope = knots[device, index, piece + 1], slopes[device, index, piece] * scale
+            if end > w.knots[variable, pieces]:
+                while pieces and w.slopes[variable, pieces] >= slope:
+                    start, middle = w.knots[variable, pieces - 1], w.knots[variable, pieces]
+                    slope += (w.slopes[variable, pieces] - slope) * (middle - start) / (end - start)
+                    pieces -= 1
+                pieces += 1
+                w.knots[variable, pieces], w.slopes[variable, pieces] = end, slope
+        w.pieces[variable] = max(pieces, 1)
+        w.slopes[variable, max(pieces, 1) + 1] = np.inf
+
+
+@compiled
+def _levels_from_choices(w: Any, carry: Floats, step_kind: Ints) -> None:
+    level, behind = w.line, w.ratio
+    level[:] = behind[:] = 0.0
+    for row in range(STEPS):
+        step = carry[step_kind[row]]
+        a, b, c, d = step[0], step[1], step[3], step[4]
+        for column in range(STEPS):
+            level[column], behind[column] = (
+                a * level[column] + b * behind[column],
+                c * level[column] + d * behind[column],
+            )
+        level[row], behind[row] = step[2], step[5]
+        for column in range(STEPS):
+            w.tableau[row, column] = level[column]
+
+
+@compiled
+def _choices_from_levels(w: Any, carry: Floats, step_kind: Ints) -> None:
+    behind = w.line
+    behind[:] = 0.0
+    for row in range(STEPS):
+        step = carry[step_kind[row]]
+        inverse = 1.0 / step[2]
+        taken, kept = -step[1] * inverse, step[4] - step[5] * step[1] * inverse
+        for column in range(STEPS):
+            w.tableau[row, column] = taken * behind[column]
+            behind[column] *= kept
+        w.tableau[row, row], behind[row] = inverse, step[5] * inverse
+        if row:
+            w.tableau[row, row - 1] -= step[0] * inverse
+            behind[row - 1] += step[3] - step[5] * step[0] * inverse
+
+
+@compiled
+def _add_sums(w: Any, sum_weights: Floats, side: int) -> None:
+    """`side` is 0 if the choices are the tableau's columns, and 1 if the levels are."""
+    w.rows = STEPS + len(sum_weights)
+    for total in range(len(sum_weights)):
+        for column in range(STEPS):
+            w.line[column] = sum_weights[total, side, column]
+        for row in range(STEPS):
+            weight = sum_weights[total, 1 - side, row]
+            if weight != 0.0:
+                for column in range(STEPS):
+                    w.line[column] += weight * w.tableau[row, column]
+        for column in range(STEPS):
+            w.tableau[STEPS + total, column] = w.line[column]
 
 
 @compiled
@@ -84,14 +142,14 @@ def _move(w: Any, column: int, knot: Any) -> None:
     variable = w.nonbasic[column]
     change = w.knots[variable, knot] - w.knots[variable, w.place[variable]]
     if change != 0.0:
-        for row in range(ROWS):
+        for row in range(w.rows):
             w.value[row] += w.tableau[row, column] * change
     _rest_at(w, column, knot)
 
 
 @compiled
 def _restore_duals(w: Any) -> None:
-    for column in range(HOURS):
+    for column in range(STEPS):
         while w.rise[column] + w.marginal[column] < -_TOLERANCE:
             _move(w, column, w.place[w.nonbasic[column]] + 1)
         while w.fall[column] + w.marginal[column] > _TOLERANCE:
@@ -99,18 +157,30 @@ def _restore_duals(w: Any) -> None:
 
 
 @compiled
-def _start(w: Any, zero_knot: Any) -> None:
-    """Make the rows basic. `value` must hold them with each decision at its `zero_knot`."""
-    for column in range(HOURS):
-        w.nonbasic[column] = column
-        w.marginal[column] = 0.0
-        _rest_at(w, column, zero_knot[column])
-    for row in range(ROWS):
-        w.basic[row] = HOURS + row
-        _use_piece(w, row, 1)
-        slope = w.slopes[HOURS + row, 2]
+def _start(w: Any, side: int) -> None:
+    """Begin with each of the columns' variables where it costs least by itself."""
+    for column in range(STEPS):
+        variable, knot = side * STEPS + column, 0
+        while w.slopes[variable, knot + 1] < 0.0:
+            knot += 1
+        w.nonbasic[column], w.marginal[column], w.line[column] = variable, 0.0, w.knots[variable, knot]
+        _rest_at(w, column, knot)
+    for row in range(w.rows):
+        variable, value, piece = row if side and row < STEPS else STEPS + row, 0.0, 0
+        for column in range(STEPS):
+            value += w.tableau[row, column] * w.line[column]
+        # A limit that is broken is first taken to hold, or its penalty would throw all columns to their ends.
+        while piece + 1 < w.pieces[variable] and (
+            value > w.knots[variable, piece + 1] or w.slopes[variable, piece + 1] < -_STEEP
+        ):
+            if w.slopes[variable, piece + 2] > _STEEP:
+                break
+            piece += 1
+        w.basic[row], w.value[row] = variable, value
+        _use_piece(w, row, piece)
+        slope = w.slopes[variable, piece + 1]
         if slope != 0.0:
-            for column in range(HOURS):
+            for column in range(STEPS):
                 w.marginal[column] += slope * w.tableau[row, column]
     _restore_duals(w)
 
@@ -121,15 +191,15 @@ def _pivot(w: Any, row: int, column: int, sign: float, distance: float) -> None:
     entering, leaving = w.nonbasic[column], w.basic[row]
     inverse = 1.0 / w.tableau[row, column]
     change = sign * distance * inverse
-    for j in range(HOURS):
+    for j in range(STEPS):
         w.line[j] = -w.tableau[row, j] * inverse
     w.line[column] = inverse - 1.0  # so that the loop below leaves factor * inverse in this column
-    for i in range(ROWS):
+    for i in range(w.rows):
         factor = w.tableau[i, column]
         w.value[i] += factor * change
-        for j in range(HOURS):
+        for j in range(STEPS):
             w.tableau[i, j] += factor * w.line[j]
-    for j in range(HOURS):
+    for j in range(STEPS):
         w.tableau[row, j] = w.line[j]
     w.tableau[row, column] = inverse
     knot = np.int64(w.place[entering])
@@ -143,7 +213,7 @@ def _pivot(w: Any, row: int, column: int, sign: float, distance: float) -> None:
 def _ratio(w: Any, column: int, effect: float) -> Any:
     """The price on a row at which it pays to move this column in the row's favour."""
     slope = w.rise[column] if effect > 0 else w.fall[column]
-    return (slope + w.marginal[column]) / effect if abs(effect) > _TOLERANCE else np.inf
+    return (slope + w.marginal[column]) / effect if abs(effect) > _LEAST_PIVOT else np.inf
 
 
 @compiled
@@ -153,11 +223,11 @@ def _mend(w: Any, row: int) -> bool:
     upward = w.value[row] < w.low[row]
     sign = 1.0 if upward else -1.0
     own_slope = w.slopes[variable, w.place[variable] + 1]
-    for j in range(HOURS):
+    for j in range(STEPS):
         w.ratio[j] = _ratio(w, j, sign * w.tableau[row, j])
     while True:
         column, price = 0, w.ratio[0]
-        for j in range(1, HOURS):
+        for j in range(1, STEPS):
             if w.ratio[j] < price:
                 column, price = j, w.ratio[j]
         piece = np.int64(w.place[variable]) + (-1 if upward else 1)
@@ -180,7 +250,7 @@ def _mend(w: Any, row: int) -> bool:
         _move(w, column, knot)
         w.ratio[column] = _ratio(w, column, effect)
     step = sign * max(price, 0.0)
-    for j in range(HOURS):
+    for j in range(STEPS):
         w.marginal[j] -= step * w.tableau[row, j]
     if column >= 0:
         _pivot(w, row, column, sign, distance)
@@ -192,10 +262,10 @@ def _mend(w: Any, row: int) -> bool:
 def _solve(w: Any) -> bool:
     for iteration in range(_GIVE_UP_AFTER):
         row, worst = -1, _TOLERANCE
-        for i in range(ROWS):
+        for i in range(w.rows):
             excess = max(w.low[i] - w.value[i], w.value[i] - w.high[i])
             if iteration > _CAUTIOUS_AFTER and excess > _TOLERANCE:
-                excess = 1.0 + VARIABLES - w.basic[i]  # Bland's rule, against cycling
+                excess = 1.0 + _VARIABLES - w.basic[i]  # Bland's rule, against cycling
             if excess > worst:
                 row, worst = i, excess
         if row < 0:
@@ -207,128 +277,91 @@ def _solve(w: Any) -> bool:
 
 @compiled
 def _solve_into(w: Any, plans: Floats, variant: int, device: int) -> None:
-    """Write the best decisions, or NaN if there are none."""
+    """Write the best choices, or NaN if there are none."""
     solved = _solve(w)
-    for column in range(HOURS):
+    for column in range(STEPS):
         variable = w.nonbasic[column]
-        if variable < HOURS:
-            plans[variant, device, variable] = w.knots[variable, w.place[variable]]
-    for row in range(ROWS):
-        if w.basic[row] < HOURS:
-            plans[variant, device, w.basic[row]] = min(max(w.value[row], w.low[row]), w.high[row])
-    if not solved:
-        plans[variant, device, 0] = np.nan
+        w.solution[variable] = w.knots[variable, w.place[variable]]
+    for row in range(w.rows):
+        w.solution[w.basic[row]] = min(max(w.value[row], w.low[row]), w.high[row])
+    for step in range(STEPS):
+        plans[variant, device, step] = w.solution[step] if solved else np.nan
 
 
 @compiled
-def _solve_variants(work: Any, shifts: Any, plans: Floats, device: int) -> None:
-    """Solve, and solve again with the first hour's slopes raised and then lowered by `shifts`."""
-    _solve_into(work[0], plans, 0, device)
-    now = plans[0, device, 0]
-    for variant in range(1, len(plans)):
-        sign = 1.0 if variant == 1 else -1.0
-        if shifts[0] == 0.0 or now == work[0].knots[0, 0 if variant == 1 else 3]:
-            for hour in range(HOURS):
-                plans[variant, device, hour] = plans[0, device, hour]
-            continue
-        work[1] = work[0]
-        w = work[1]
-        for k in range(3):
-            w.slopes[0, k + 1] += sign * shifts[k]
-        for column in range(HOURS):
-            if w.nonbasic[column] == 0:
-                _rest_at(w, column, w.place[0])
-        for row in range(ROWS):
-            if w.basic[row] == 0:
-                for column in range(HOURS):
-                    w.marginal[column] += sign * shifts[w.place[0]] * w.tableau[row, column]
-        _restore_duals(w)
-        _solve_into(w, plans, variant, device)
+def _reprice_first_step(w: Any, change: float) -> None:
+    for piece in range(w.pieces[0]):
+        w.slopes[0, piece + 1] += change
+    for column in range(STEPS):
+        if w.nonbasic[column] == 0:
+            _rest_at(w, column, w.place[0])
+    for row in range(w.rows):
+        if w.basic[row] == 0:
+            for column in range(STEPS):
+                w.marginal[column] += change * w.tableau[row, column]
+    _restore_duals(w)
 
 
 @compiled
-def plan_heat(
+def _extra_cost(w: Any, other: Any) -> float:
+    """What another solution costs more, at this one's prices."""
+    cost = 0.0
+    for variable in range(STEPS + w.rows):
+        old, new = w.solution[variable], other.solution[variable]
+        if new != old:
+            for piece in range(w.pieces[variable]):
+                low, high = w.knots[variable, piece], w.knots[variable, piece + 1]
+                cost += w.slopes[variable, piece + 1] * (min(max(new, low), high) - min(max(old, low), high))
+    return cost
+
+
+@compiled
+def plan(
     first: int,
     stop: int,
-    response: Floats,
-    free: Floats,
-    floor: Floats,
-    ceiling: Floats,
-    block: Ints,
-    block_sum: Floats,
-    price: Floats,
-    cop: Floats,
-    compressor: Floats,
-    backup: Floats,
-    shift_limit: Floats,
+    carry: Floats,
+    step_kind: Ints,
+    choice_knots: Floats,
+    choice_slopes: Floats,
+    level_knots: Floats,
+    level_slopes: Floats,
+    sum_weights: Floats,
+    sum_knots: Floats,
+    sum_slopes: Floats,
+    shift: Floats,
+    starts_from_levels: bool,
     plans: Floats,
+    extra_cost: Floats,
 ) -> None:
-    """Solve houses `first` to `stop`; `HeatingProblem` names the arguments."""
+    """Solve devices `first` to `stop`; `PlanningProblem` and `Plans` name the arguments."""
     work = np.empty(2, WORK)
-    w = work[0]
-    zero_knot = np.zeros(HOURS, np.int64)
-    for house in range(first, stop):
-        scale = 1.0
-        for hour in range(HOURS):
-            scale = max(scale, abs(price[house, hour]))
-        degree = 1.0 / response[house, 0]
-        for row in range(HOURS, ROWS):
-            w.value[row] = 0.0
-            for column in range(HOURS):
-                w.tableau[row, column] = 0.0
-        for hour in range(HOURS):
-            efficient, most = compressor[house, hour], compressor[house, hour] + backup[house]
-            dear = price[house, hour] / scale
-            cheap = dear / cop[house, hour]
-            if cheap > dear and most > 0:  # a negative price: the backup cannot run before the compressor
-                cheap = dear = (cheap * efficient + dear * backup[house]) / most
-            _set_cost(w, hour, (0.0, efficient, most, most), (cheap, max(cheap, dear), max(cheap, dear)))
-            limits = (floor[house] - FAR_K, floor[house], ceiling[house, hour], ceiling[house, hour] + FAR_K)
-            _set_cost(w, HOURS + hour, limits, (-COLD_PENALTY * degree, 0.0, HOT_PENALTY * degree))
-            total = HOURS + block[hour]
-            w.value[hour] = free[house, hour]
-            w.value[total] += free[house, hour]
-            for column in range(HOURS):
-                effect = response[house, hour - column] if column <= hour else 0.0
-                w.tableau[hour, column] = effect
-                w.tableau[total, column] += effect
-        for b in range(BLOCKS):
-            need, far = block_sum[house, b], HOURS * FAR_K
-            _set_cost(w, 2 * HOURS + b, (need - far, need, need + far, need + far), (-MEAN_PENALTY * degree, 0.0, 0.0))
-        _start(w, zero_knot)
-        shift = shift_limit[house] / scale
-        shift_cheap = shift / cop[house, 0]
-        # A lower price must not make the backup look better than the compressor.
-        shift = min(shift, shift_cheap + w.slopes[0, 2] - w.slopes[0, 1])
-        _solve_variants(work, (shift_cheap, shift, shift), plans, house)
-
-
-@compiled
-def plan_storage(
-    first: int,
-    stop: int,
-    knots: Floats,
-    slopes: Floats,
-    room: Floats,
-    end_value: Floats,
-    shift_limit: Floats,
-    plans: Floats,
-) -> None:
-    """Solve stores `first` to `stop`; `StorageProblem` names the arguments."""
-    work = np.empty(2, WORK)
-    w = work[0]
-    first_knot = np.zeros(HOURS, np.int64)
-    for store in range(first, stop):
-        low, high, level = room[store, 0], room[store, 1], 0.0
-        for row in range(ROWS):
-            for column in range(HOURS):
-                w.tableau[row, column] = 1.0 if column <= row < HOURS else 0.0
-            if row < HOURS:
-                k, s = knots[store, row], slopes[store, row]
-                _set_cost(w, row, (k[0], k[1], k[2], k[3]), (s[0], s[1], s[2]))
-                level += k[0]
-            w.value[row] = level if row < HOURS else low
-            slope = -end_value[store] if row == HOURS - 1 else 0.0
-            _set_cost(w, HOURS + row, (low, low, high, high), (slope, slope, slope))
-        _start(w, first_knot)
-        _solve_variants(work, (shift_limit[store], shift_limit[store], shift_limit[store]), plans, store)
+    w, side = work[0], int(starts_from_levels)
+    for device in range(first, stop):
+        steepest = 1.0
+        for step in range(STEPS):
+            steepest = max(steepest, abs(choice_slopes[device, step, -1]))
+        if starts_from_levels:
+            _choices_from_levels(w, carry[device], step_kind)
+        else:
+            _levels_from_choices(w, carry[device], step_kind)
+        _add_sums(w, sum_weights, side)
+        # Costs of about 1 give the tolerance its meaning.
+        for offset, knots, slopes in (
+            (0, choice_knots, choice_slopes),
+            (STEPS, level_knots, level_slopes),
+            (2 * STEPS, sum_knots, sum_slopes),
+        ):
+            _set_costs(w, offset, knots, slopes, device, 1 / steepest)
+        _start(w, side)
+        for variant in range(len(plans)):
+            limit = w.knots[0, 0 if variant == 1 else w.pieces[0]]
+            if variant and (shift[device] == 0.0 or w.solution[0] == limit):
+                for step in range(STEPS):
+                    plans[variant, device, step] = w.solution[step]
+                continue
+            if variant:
+                work[1] = work[0]
+                _reprice_first_step(work[1], (1 if variant == 1 else -1) * shift[device] / steepest)
+            _solve_into(work[min(variant, 1)], plans, variant, device)
+            if variant:
+                extra_cost[variant, device] = _extra_cost(w, work[1]) * steepest

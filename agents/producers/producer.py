@@ -9,7 +9,7 @@ from agents.producers.reserve import PlantReserve
 from agents.protocols.addresses import TSO
 from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.markets.balancing import BALANCING
-from environment.markets.day_ahead import DAY_AHEAD, PRICE_FLOOR_EUR_PER_MWH
+from environment.markets.day_ahead import DAY_AHEAD
 from environment.markets.intraday import INTRADAY, IntradayMarket
 from environment.messaging.messages import Award, BalanceReport, Bid
 from environment.model import Actor, World
@@ -58,7 +58,9 @@ class Producer(Actor):
         self.output_mwh = 0.0
         """In the last hour."""
         self._curtailed_mwh = 0.0
-        self.reserve = PlantReserve(model, self.name, settings.fcr_n_mw) if settings.fcr_n_mw else None
+        self.reserve = (
+            PlantReserve(model, self.name, settings.fcr_n_mw, settings.balancing) if settings.fcr_n_mw else None
+        )
         model.positions.set_limits(self.name, 0.0, settings.capacity_mw)
         model.post.listen(self.name, Award, self._take_award)
         model.clock.every_day(Phase.DAY_AHEAD_BIDS, self.name, self._bid_day_ahead)
@@ -101,14 +103,11 @@ class Producer(Actor):
             self.model.post.send(Bid(self.name, INTRADAY, np.full(len(volumes), hour), volumes, prices))
 
     def _bid_day_ahead(self, day: MarketDay) -> None:
-        hours, prices = np.arange(day.start, day.stop), np.full(len(day), self.cost_eur_per_mwh)
-        volume_mwh = self.expected_mwh(day)
+        volume_mwh, prices = self.expected_mwh(day)[None], np.full((1, len(day)), self.cost_eur_per_mwh)
         if self.reserve:
-            band_mwh = self.reserve.keep_mwh(day, volume_mwh, self.cost_eur_per_mwh)
-            any_price = np.full(len(day), PRICE_FLOOR_EUR_PER_MWH)
-            self.model.post.send(Bid(self.name, DAY_AHEAD, hours, -band_mwh, any_price))
-            volume_mwh = volume_mwh - 2 * band_mwh
-        self.model.post.send(Bid(self.name, DAY_AHEAD, hours, -volume_mwh, prices))
+            volume_mwh, prices = self.reserve.day_ahead_orders(day, volume_mwh[0], self.cost_eur_per_mwh)
+        hours = np.tile(np.arange(day.start, day.stop), len(prices))
+        self.model.post.send(Bid(self.name, DAY_AHEAD, hours, -volume_mwh.ravel(), prices.ravel()))
 
     def _bid_balancing(self, hour: int) -> None:
         up_mwh, down_mwh = self.room_mwh(hour)

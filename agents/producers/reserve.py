@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from agents.forecasting.premium_outcomes import PremiumOutcomes
 from agents.protocols.addresses import TSO
 from environment.markets.activation import ActivationShares
 from environment.markets.reserve import (
@@ -20,32 +21,58 @@ from environment.time.calendar import MarketDay
 from environment.time.clock import Phase
 from environment.units import STEP_H, Floats
 
+_ASKING_SHARE = 0.9
+_GAPS_TRIED = 32
+
 
 class PlantReserve:
     """To regulate both ways a plant must run at least the band, and leave as much unsold.
 
-    Either costs it the gap between spot and its own cost. At the day-ahead gate it keeps the band in the hours
-    whose expected reserve price covers that. By the evening the cost is sunk, so it sells at any price.
+    That costs it the gap between spot and its own cost, and the balancing that it could have sold with the same room.
+    So it prices the first and the last band of its day-ahead bid to keep them only where the reserve is expected to
+    pay for both. By the evening the gap is sunk, and it asks for the balancing alone.
     """
 
-    def __init__(self, model: World, name: str, band_mw: float) -> None:
+    def __init__(self, model: World, name: str, band_mw: float, sells_balancing: bool = False) -> None:
         self.model = model
         self.name = name
         self.band_mw = band_mw
         self.held_mw = np.zeros(model.calendar.hours)
-        """By hour: the band that it keeps, and once the reserve auction is held, what it has sold."""
+        """By hour: the band that it may keep, and once the reserve auction is held, what it has sold."""
         self._available_mwh = np.zeros(0)
+        self._premiums = PremiumOutcomes(model, name) if sells_balancing else None
         model.post.listen(name, ReserveAward, self._take_award)
         model.clock.every_day(Phase.RESERVE_BIDS, name, self._bid)
 
-    def keep_mwh(self, day: MarketDay, available_mwh: Floats, cost_eur_per_mwh: float) -> Floats:
-        """At the day-ahead gate: the band to keep in each hour."""
+    def day_ahead_orders(self, day: MarketDay, available_mwh: Floats, cost_eur_per_mwh: float) -> tuple[Floats, Floats]:
+        """Three sales by the hours, with their least prices: the first band, the middle, and the last band."""
         (self._terms,) = self.model.post.ask(ReserveEnquiry(self.name, RESERVE), ReserveTerms)
-        gap = np.abs(self.model.prices.spot(day.start, len(day)) - cost_eur_per_mwh)
-        pays = expected_eur_per_mw(self._terms.fcr_n_eur_per_mw, len(day)) > gap
-        self._available_mwh = available_mwh
-        self.held_mw[day.hours] = np.minimum(self.band_mw, available_mwh / STEP_H / 2) * pays
-        return np.asarray(self.held_mw[day.hours] * STEP_H)
+        self._available_mwh, self._cost_eur_per_mwh = available_mwh, cost_eur_per_mwh
+        self.held_mw[day.hours] = np.minimum(self.band_mw, available_mwh / STEP_H / 2)
+        band_mwh, income = self.held_mw[day.hours] * STEP_H, self._expected_income_eur_per_mw(len(day))
+        gaps = np.linspace(0.0, max(income.max(), 0.0), _GAPS_TRIED)
+        under, over = (
+            np.interp(income, np.maximum.accumulate(gaps + self._balancing_eur_per_mw(gaps, sign)), gaps)
+            for sign in (-1, 1)
+        )
+        prices = cost_eur_per_mwh + np.array([-under, np.zeros(len(day)), over])
+        return np.array([band_mwh, available_mwh - 2 * band_mwh, band_mwh]), prices
+
+    def _expected_income_eur_per_mw(self, hours: int) -> Floats:
+        """Under pay-as-bid: its ask, times the share of the published hours in which that would have won."""
+        published = self._terms.fcr_n_eur_per_mw
+        price = expected_eur_per_mw(published, hours)
+        if self._terms.rules.pricing != "pay_as_bid":
+            return price
+        asked = _ASKING_SHARE * price
+        return asked * (np.mean(published >= asked[:, None], axis=1) if len(published) else 1.0)
+
+    def _balancing_eur_per_mw(self, gap: Floats, sign: Floats | int) -> Floats:
+        """What twice the band is expected to earn as regulation, where spot is so far over (1) or under its cost."""
+        if self._premiums is None:
+            return np.zeros(len(gap))
+        beyond_cost = -np.reshape(sign, (-1, 1)) * self._premiums.any_hour - gap[:, None]
+        return np.asarray(2 * np.maximum(beyond_cost, 0.0).mean(axis=1))
 
     def respond_mwh(self, hour: int) -> float:
         """Physics: the net output that the frequency draws in this hour. It tells the TSO."""
@@ -62,8 +89,10 @@ class PlantReserve:
         hours = np.arange(day.start, day.stop)
         sold_mwh = np.array([-self.model.positions.net_mwh(self.name, hour) for hour in hours.tolist()])
         band_mw = np.clip(np.minimum(sold_mwh, self._available_mwh - sold_mwh) / STEP_H, 0.0, self.held_mw[day.hours])
-        asking_share = 0.9 if self._terms.rules.pricing == "pay_as_bid" else 0.0
-        asked = asking_share * np.maximum(expected_eur_per_mw(self._terms.fcr_n_eur_per_mw, len(day)), 0.0)
+        over_cost = self.model.prices.spot(day.start, len(day)) - self._cost_eur_per_mwh
+        asked = self._balancing_eur_per_mw(np.abs(over_cost), np.sign(over_cost))
+        if self._terms.rules.pricing == "pay_as_bid":
+            asked = np.maximum(asked, _ASKING_SHARE * expected_eur_per_mw(self._terms.fcr_n_eur_per_mw, len(day)))
         self.model.post.send(ReserveBid(self.name, RESERVE, FCR_N, hours, band_mw, asked))
 
     def _take_award(self, award: ReserveAward) -> None:

@@ -22,6 +22,8 @@ class Kind:
     """Whether another area's values would be wrong."""
     parts: str = ""
     """Headings of parts that add up to the series."""
+    unsigned: bool = False
+    """Whether publishers give it either sign."""
 
 
 _PRICE = r"price|pris|hinta|hinnat"
@@ -35,6 +37,8 @@ _FCR_N = r"fcr n|normal operation|kayttoreservi"
 _FCR_D = r"fcr d(?!kk)|disturbance|hairioreservi"
 _FORECAST = r"forecast|prognos|ennuste|planerad|planned|day ahead|capacity"
 _MONEY = rf"{_PRICE}|eur\b|dkk|sek\b|nok\b"
+_ACTIVATED = r"^(?!.*fcr)(?=.*(volume|volym|activat|aktiver|ordered))"
+_NOT_ACTIVATED = rf"{_MONEY}|\bbids?\b|capacity|offered|procured|fcr|ffr|a frr|spec"
 _REGULATING_LIMIT = (-15_000.0, 15_000.0)
 
 KINDS = {
@@ -45,6 +49,13 @@ KINDS = {
     "up_price": Kind("price", "EUR/MWh", _REGULATING_LIMIT, (_UP,), rf"{_VOLUME}|{_RESERVE}", by_area=True),
     "down_price": Kind("price", "EUR/MWh", _REGULATING_LIMIT, (_DOWN,), rf"{_VOLUME}|{_RESERVE}", by_area=True),
     "imbalance_price": Kind("price", "EUR/MWh", _REGULATING_LIMIT, (_IMBALANCE,), rf"{_VOLUME}|spot", by_area=True),
+    **{
+        f"{name}_volume": Kind(
+            "power", "MW", (-20_000.0, 20_000.0), (rf"{name} act bal", rf"{_ACTIVATED}(?=.*({way}))"), _NOT_ACTIVATED,
+            by_area=True, unsigned=True,
+        )
+        for name, way in (("up", _UP), ("down", _DOWN))
+    },
     "fcr_n_price": Kind(
         "capacity_price", "EUR/MW", (0.0, 15_000.0), (rf"^(?=.*({_FCR_N}))(?=.*({_MONEY}))", r"^fcr n$"),
         r"volume|activ",

@@ -25,6 +25,10 @@ def load_dataset(settings: DataSettings, calendar: Calendar, seed: int) -> Datas
     sources = settings.sources()
     if any(name in sources for name in _REGULATING) and not {"spot_price", "up_price", "down_price"} <= set(sources):
         raise InputError("data: regulating prices only make sense together. Give spot_price, up_price and down_price.")
+    if "up_price" not in sources and {"up_volume", "down_volume"} & set(sources):
+        raise InputError(
+            "data: activated volumes belong with the same hours' prices. Give up_price and down_price too."
+        )
     if "frequency" in sources:
         sources |= {name: sources["frequency"] for name in ACTIVATIONS if name not in sources}
     given: dict[str, Series] = {}
@@ -61,6 +65,8 @@ def _fit(
             unbroken_from = min(stop, past)
     hourly, past = hourly.iloc[unbroken_from:], past - unbroken_from
     filled = _filled(hourly, is_price=name.endswith("price"))
+    if name.endswith("_volume"):
+        filled[missing[unbroken_from:]] = 0.0
     if name in _REGULATING and spot:
         # With nothing published, no regulation is assumed.
         spots = np.concatenate([spot.history, spot.values])[-len(filled) :]

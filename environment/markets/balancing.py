@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from environment.markets.auction import Outside
+from environment.markets.minimum import MinimumBid
 from environment.markets.order_book import OrderBook
 from environment.model import World
 from environment.rules.regulation import SettlementRule, premium_eur_per_mwh
@@ -42,10 +43,16 @@ class Activation:
 class BalancingMarket:
     """An order to sell is up-regulation, and an order to buy is down-regulation."""
 
-    def __init__(self, model: World, settings: BalancingSettings) -> None:
+    def __init__(self, model: World, settings: BalancingSettings, real_homes_per_home: float = 1.0) -> None:
         self.model = model
         self.settings = settings
         self._book = OrderBook(model, BALANCING)
+        self._minimum = MinimumBid(model, BALANCING, settings.minimum_bid_mw)
+        self._volumes_mw = {
+            way: model.data[f"{way}_volume"].values / real_homes_per_home
+            for way in ("up", "down")
+            if f"{way}_volume" in model.data.given
+        }
         spot, up, down = (model.data[name].values for name in ("spot_price", "up_price", "down_price"))
         self._historical_premium = premium_eur_per_mwh(spot, up, down, settings.price_tolerance_eur_per_mwh)
 
@@ -54,16 +61,24 @@ class BalancingMarket:
         premium, slope = float(self._historical_premium[hour]), self.settings.slope_eur_per_mwh_per_mw
         spot = self.model.prices.spot_at(hour)
         need = math.inf if self.settings.max_activation_mw is None else self.settings.max_activation_mw
+        if (way := "up" if premium > 0 else "down") in self._volumes_mw:
+            need = min(need, float(self._volumes_mw[way][hour]))
         if slope > 0:
             need = min(need, abs(premium) / slope)  # by then the price is back at spot
         outside = Outside(spot + premium, slope, need if premium < 0 else 0.0, need if premium > 0 else 0.0)
 
         def admit(volume_mwh: Floats) -> Floats:
-            large_enough = np.abs(volume_mwh) >= self.settings.minimum_bid_mw * (1 - 1e-9)
-            return np.where(large_enough & (volume_mwh * premium < 0), volume_mwh, 0.0)
+            return np.where(self._minimum.admits(np.abs(volume_mwh)) & (volume_mwh * premium < 0), volume_mwh, 0.0)
 
+        for bid in self._book.waiting:
+            self._minimum.count(bid.sender, np.abs(bid.volume_mwh))
         bounds = (min(spot, spot + premium), max(spot, spot + premium))
         prices, purchases = self._book.clear(hour, [outside], admit, bounds)
+        if way not in self._volumes_mw and any(volume[0] for volume in purchases.values()):
+            missing = " and ".join(f"data.{way}_volume" for way in ("up", "down") if way not in self._volumes_mw)
+            self.model.note_once(
+                f"Balancing was sold with no regard to how much the TSO really needed. Give {missing}."
+            )
         return Activation(float(prices[0]) - spot, {party: float(volume[0]) for party, volume in purchases.items()})
 
     def imbalance_premium(self, hour: int, premium: float) -> float:

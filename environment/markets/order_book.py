@@ -45,6 +45,10 @@ class OrderBook:
         model.post.listen(name, StorageSchedule, self._receive)
 
     @property
+    def waiting(self) -> tuple[Bid, ...]:
+        return tuple(self._bids)
+
+    @property
     def last_hour(self) -> int | None:
         """The latest hour that a waiting bid is for."""
         return max((int(bid.hours.max()) for bid in self._bids), default=None)

@@ -12,6 +12,7 @@ import numpy as np
 
 from environment.knowledge.daily_profile import typical_day
 from environment.markets.auction import Outside, clear
+from environment.markets.minimum import MinimumBid
 from environment.messaging.messages import Message
 from environment.model import World
 from environment.schema.settings import Settings, key
@@ -122,6 +123,7 @@ class ReserveMarket:
         self.counts: Counter[str] = Counter()
         """How many `bids` there have been, and how many were `large_enough` and `accepted`."""
         self.is_open = False
+        self._minimum = MinimumBid(model, RESERVE, settings.minimum_bid_mw)
         self._cleared_until = 0
         self._bids: list[ReserveBid] = []
         model.post.listen(RESERVE, ReserveEnquiry, self._answer)
@@ -164,7 +166,9 @@ class ReserveMarket:
         asked = np.concatenate([bid.price_eur_per_mw for bid in bids])
         if ((hours < day.start) | (hours >= day.stop)).any():
             raise ValueError(f"{RESERVE} takes bids for hours {day.start} to {day.stop - 1} now.")
-        admitted = (bid_mw > 0) & (bid_mw >= rules.minimum_bid_mw * (1 - 1e-9))
+        admitted = self._minimum.admits(bid_mw)
+        for bid in bids:
+            self._minimum.count(bid.sender, bid.capacity_mw)
         most_mw = math.inf if rules.max_purchase_mw is None else rules.max_purchase_mw
         prices, sold_mw = self.price_eur_per_mw[product], np.zeros(len(hours))
         for hour in np.unique(hours[admitted]):

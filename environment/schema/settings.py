@@ -25,6 +25,12 @@ class Settings(BaseModel):
     def known_keys(cls) -> Iterable[str]:
         return cls.__pydantic_fields__
 
+    @classmethod
+    def unit_of(cls, name: str) -> str:
+        """A key's unit; empty if it has none."""
+        extra: Any = getattr(cls.__pydantic_fields__.get(name), "json_schema_extra", None) or {}
+        return str(extra.get("unit", ""))
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, table: Any) -> Any:

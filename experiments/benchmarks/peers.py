@@ -9,10 +9,11 @@ import simpy
 
 from agents.devices.heating.heater import HeatingFleet
 from agents.devices.heating.planner import LeastCostHeating
-from agents.planning.highs import HighsHouse
-from agents.planning.problems import HeatingProblem
+from agents.planning.highs import HighsPlanner
+from agents.planning.problems import PlanningProblem, Plans
+from agents.planning.solving import solve
 from environment.programme import quiet_highs
-from environment.units import Floats, Ints
+from environment.units import Ints
 
 
 class HighsHeating(LeastCostHeating):
@@ -20,41 +21,31 @@ class HighsHeating(LeastCostHeating):
 
     def __init__(self, houses: int) -> None:
         solver = quiet_highs(presolve="off")
-        self._houses = [HighsHouse(solver) for _ in range(houses)]
+        self._houses = [HighsPlanner(solver) for _ in range(houses)]
         self.reset_timers()
 
     def reset_timers(self) -> None:
         self.solving_s = self.planning_s = self.kernel_s = 0.0
 
-    def solve(self, fleet: HeatingFleet, rows: Ints, problem: HeatingProblem) -> Floats:
-        began = perf_counter()
-        plans = np.empty((3 if problem.shift_limit_eur_per_mwh.any() else 1, *problem.free_c.shape))
+    def solve(self, fleet: HeatingFleet, rows: Ints, problem: PlanningProblem) -> Plans:
+        began, shape = perf_counter(), (3 if problem.shift.any() else 1, len(rows))
+        plans = Plans(np.empty((*shape, len(problem.step_kind))), np.empty(shape))
         for index, row in enumerate(rows):
-            house, shift_limit = self._houses[row], problem.shift_limit_eur_per_mwh[index]
-            house.load(problem, index)
-            plans[:, index] = self._run(house, keep_basis=True)
-            most_kw = problem.compressor_kw[index, 0] + problem.backup_kw[index]
-            for variant, change, limit_kw in ((1, shift_limit, 0.0), (2, -shift_limit, most_kw)):
-                if shift_limit and plans[0, index, 0] != limit_kw:
-                    house.reprice_first_hour(problem.price_eur_per_mwh[index, 0] + change, problem.cop[index, 0])
-                    plans[variant, index] = self._run(house, keep_basis=False)
+            house = self._houses[row]
+            house.solving_s = 0.0
+            house.plan(problem, index, plans)
+            self.solving_s += house.solving_s
         self.planning_s += perf_counter() - began
         return plans
-
-    def _run(self, house: HighsHouse, keep_basis: bool) -> Floats:
-        began = perf_counter()
-        house.run()
-        self.solving_s += perf_counter() - began
-        return house.heat_kw(keep_basis)
 
 
 class TimedHeating(HighsHeating):
     """Also gives each programme to the kernel, on one thread."""
 
-    def solve(self, fleet: HeatingFleet, rows: Ints, problem: HeatingProblem) -> Floats:
+    def solve(self, fleet: HeatingFleet, rows: Ints, problem: PlanningProblem) -> Plans:
         super().solve(fleet, rows, problem)
         began = perf_counter()
-        plans = problem.solve(threads=1)
+        plans = solve(problem, threads=1)
         self.kernel_s += perf_counter() - began
         return plans
 

@@ -14,7 +14,8 @@ LABELS = {
         "mean_indoor_c": "Mean indoor temperature, °C",
         "cold_degree_hours": "Below the comfort band, degree-hours a heated home",
         "hot_degree_hours": "Above the comfort band, degree-hours a heated home",
-        "mean_shortfall_degree_hours": "Half-day means below the set-point, degree-hours a heated home",
+        "mean_shortfall_degree_hours": "Short of the mean temperature's rule, degree-hours a heated home",
+        "heating_discomfort_eur": "Discomfort of leaving the thermostat's temperature (not in the cash), EUR",
         "ev_missing_kwh": "EV energy missing at departure, kWh",
         "battery_wear_eur": "Battery wear (not in the cash), EUR",
     },
@@ -55,7 +56,7 @@ def beside_baseline(summary: dict[str, Any], *sections: str) -> pd.DataFrame:
         (label, summary[section][name], summary[section][f"baseline_{name}"])
         for section in sections
         for name, label in LABELS[section].items()
-        if summary[section][name] is not None
+        if summary[section].get(name) is not None  # an earlier release may not have had it
         and (section in ("comfort", "peaks") or summary[section][name] or summary[section][f"baseline_{name}"])
     ]
     table = pd.DataFrame(rows, columns=["Measure", "Run", "Baseline"]).astype({"Run": float, "Baseline": float})

@@ -14,7 +14,7 @@ from environment.units import KWH_PER_MWH, STEP_H, Floats
 from experiments.simulation import Simulation
 
 _MEANS = ("mean_indoor_c", "cold_degree_hours", "hot_degree_hours", "mean_shortfall_degree_hours")
-_SUMS = ("ev_missing_kwh", "battery_wear_eur")
+_SUMS = ("heating_discomfort_eur", "ev_missing_kwh", "battery_wear_eur")
 _STORES = ("heat_left_kwh", "battery_left_kwh", "ev_pending_kwh", "appliance_pending_kwh", "left_value_eur")
 
 

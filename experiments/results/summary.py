@@ -6,6 +6,7 @@ from typing import Any
 
 from agents.protocols.addresses import AGGREGATOR
 from experiments.results.outcome import Digest
+from experiments.scenario.doubts import doubts
 from experiments.scenario.schema import Scenario
 
 FORMAT = 1
@@ -69,7 +70,7 @@ def _notices(scenario: Scenario, run: Digest, baseline: Digest | None) -> list[s
         notices.append(f"Agents had {scenario.forecasts.foresight} foresight of prices, which real ones lack.")
     if baseline is run:
         notices.append("The run is its own baseline, so every gain is zero. Choose a strategy, or fill in [baseline].")
-    notices += _enrolment_notices(scenario)
+    notices += [*doubts(scenario), *_enrolment_notices(scenario)]
     comfort = run.figures["comfort"]
     if (cold := comfort["cold_degree_hours"] or 0.0) > 0.5:
         notices.append(f"Heated homes were below their comfort band for {cold:,.1f} degree-hours on average.")
@@ -88,8 +89,6 @@ def _enrolment_notices(scenario: Scenario) -> list[str]:
             notices.append("Nobody is enrolled with the aggregator. Set `enrolled` in a group of households.")
         if name != AGGREGATOR and not any(int(g.count * g.enrolled_with.get(rival, 0) + 0.5) for g in groups):
             notices.append(f"Nobody is enrolled with {name}. Set `enrolled_with` in a group of households.")
-        if not scenario.enrolment and (settings.bonus_step or settings.max_loss_eur is not None):
-            notices.append(f"{name}: `bonus_step` and `max_loss_eur` do nothing without the table [enrolment].")
     return notices
 
 

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import tomli_w
-from pydantic import field_validator, model_validator
+from pydantic import PrivateAttr, field_validator, model_validator
 
 from agents.aggregator.service import SERVICES
 from agents.aggregator.settings import AggregatorSettings
@@ -35,6 +37,7 @@ from experiments.scenario.plugins import load_installed
 
 FORMAT = 1
 _NAMED_TABLES = ("households", "producers", "large_consumers", COMPETITORS)
+_POWERS_OF_SCALE = {"MW": -1, "EUR/MWh per MW": 1, "EUR/MW per MW": 1, "EUR/MWh per MWh": 1}
 
 
 def _displaced(dotted: str, value: Any, values: Mapping[str, Any]) -> dict[str, None]:
@@ -52,6 +55,32 @@ class MarketSettings(Settings):
     intraday: IntradaySettings | None = key(None, "The intraday market. It is off unless this table is given.")
     balancing: BalancingSettings = key(BalancingSettings(), "")
     reserve: ReserveSettings = key(ReserveSettings(), "")
+    real_homes_per_home: float = key(
+        1.0,
+        "How many real homes each home stands for. The markets' minimum bids, volumes and depths shrink by it. "
+        "Results stay those of the homes simulated.",
+        gt=0,
+        le=1e7,
+    )
+
+    def to_scale(self) -> Self:
+        """The markets as the simulated homes meet them: every size divided, and every slope multiplied."""
+        tables = {}
+        for name, table in self:
+            if isinstance(table, Settings) and self.real_homes_per_home != 1:
+                powers = {key: _POWERS_OF_SCALE.get(table.unit_of(key)) for key, value in table if value is not None}
+                scaled = {
+                    key: np.multiply(getattr(table, key), self.real_homes_per_home**power).tolist()
+                    for key, power in powers.items()
+                    if power
+                }
+                tables[name] = table.model_copy(update=scaled)
+        return self.model_copy(update=tables)
+
+
+@dataclass
+class _Origin:
+    resolved: "Scenario | None" = field(default=None, compare=False)
 
 
 class Scenario(Settings):
@@ -79,6 +108,12 @@ class Scenario(Settings):
     markets: MarketSettings = key(MarketSettings(), "")
     forecasts: ForecastSettings = key(ForecastSettings(), "")
     baseline: dict[str, Any] = key({}, "Keys that differ in the baseline, besides the aggregators being idle.")
+    _origin: _Origin = PrivateAttr(default_factory=_Origin)
+
+    @property
+    def resolved_original(self) -> "Scenario | None":
+        """The scenario of a result folder, if this one is that or was varied from it."""
+        return self._origin.resolved
 
     @model_validator(mode="before")
     @classmethod
@@ -144,6 +179,8 @@ class Scenario(Settings):
                 )
             path = bundled[str(source)]
         scenario = checked(cls, read_toml(path), str(source), path.parent)
+        if path.with_name("summary.json").is_file() and path.name == "scenario.toml":
+            scenario._origin = _Origin(scenario.model_copy())
         if values:
             scenario = scenario.with_values(values, origin=f"{source} with --set")
         scenario.baseline_scenario(f"{source}: baseline")
@@ -160,7 +197,9 @@ class Scenario(Settings):
                 problem = f"{dotted}: there is no '{rest[0]}'. {hint} To add it, set {section}.{rest[0]} to a table."
                 raise InputError(f"{origin}: {problem}" if origin else problem)
             table = overridden(table, {dotted: value} | _displaced(dotted, value, values))
-        return checked(type(self), table, origin)
+        varied = checked(type(self), table, origin)
+        varied._origin = self._origin
+        return varied
 
     def baseline_values(self) -> dict[str, Any]:
         """The dotted keys that the baseline sets."""

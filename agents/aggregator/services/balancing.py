@@ -12,6 +12,7 @@ from environment.time.calendar import MarketDay
 from environment.units import HORIZON_H, Floats
 
 _LEAST_KEPT = 0.05
+_NEGLIGIBLE_KW = 1e-9
 
 
 class BalancingStrategySettings(Settings):
@@ -63,17 +64,34 @@ class Balancing(Service, name="balancing"):
         minimum_kw = self.aggregator.minimum_bid_kw
         self.break_even: dict[float, Floats] = {}
         """This hour's `break_even_premium` of the pool's offers, by sign."""
+        offered_kw = bid_kw = 0.0
         for sign, flexibility in ((-1.0, pool.up), (1.0, pool.down)):
             self.break_even[sign] = self.break_even_premium(flexibility, sign, hour)
-            power_kw, premium = in_blocks(pool.free_kw(sign), self.break_even[sign], minimum_kw)
+            power_kw, premium = self._blocks(sign)
             if len(power_kw):
                 self.aggregator.bid_balancing(sign * power_kw, spot - sign * premium)
-        self.hours_too_small += 0 < max(pool.up.power_kw.sum(), pool.down.power_kw.sum()) < minimum_kw
+            offered_kw, bid_kw = offered_kw + flexibility.power_kw.sum(), bid_kw + power_kw.sum()
+        self.hours_too_small += bool(minimum_kw and offered_kw and not bid_kw)
         if hour == self.model.calendar.hours - 1 and self.hours_too_small > self.model.calendar.hours / 4:
             self.model.notices.append(
                 f"In {self.hours_too_small:,} of {hour + 1:,} hours the pool of {self.aggregator.name} was under the "
                 f"minimum bid of {minimum_kw:,g} kW. Enrol more homes, or lower markets.balancing.minimum_bid_mw."
             )
+
+    def _blocks(self, sign: float) -> tuple[Floats, Floats]:
+        """The free offers that are left when the cheapest hold the rebound back, as blocks with their premiums."""
+        aggregator, cost = self.aggregator, self.break_even[sign]
+        free_kw = aggregator.pool.free_kw(sign) * np.isfinite(cost)
+        held_kw = in_merit_order(free_kw, cost, aggregator.rebound_against_kw(sign))
+        left_kw = np.where(free_kw - held_kw > _NEGLIGIBLE_KW, free_kw - held_kw, 0.0)
+        power_kw, premium = in_blocks(left_kw, cost, aggregator.minimum_bid_kw)
+        if self.other_services and len(power_kw):
+            aggregator.pool.hold(self.name, sign, held_kw)
+        if aggregator.is_supplier or not held_kw.any():
+            return power_kw, premium
+        # A supplier's holding pays as less imbalance. An independent's must be paid for by the blocks that are taken.
+        mean = (held_kw[held_kw > 0] @ cost[held_kw > 0] + np.cumsum(power_kw * premium)) / np.cumsum(power_kw)
+        return power_kw, np.minimum.accumulate(np.maximum(premium, mean)[::-1])[::-1]
 
     def control(self, hour: int) -> None:
         self.deliver()
@@ -84,7 +102,8 @@ class Balancing(Service, name="balancing"):
     def deliver(self) -> None:
         """Signal what the TSO has bought."""
         if awarded_kw := self.aggregator.awarded_kw:
-            self._move(float(np.sign(awarded_kw)), abs(awarded_kw), np.inf)
+            sign = float(np.sign(awarded_kw))
+            self.aggregator.deliver_sale(sign, abs(awarded_kw), self.break_even[sign])
 
     def steer_imbalance(self, hour: int) -> None:
         """As a supplier, move load against the imbalance that it expects, as far as the premium pays for that."""
@@ -93,12 +112,9 @@ class Balancing(Service, name="balancing"):
             short_kw, premium = aggregator.expected_imbalance_kw(), float(self.model.prices.premium(hour, 1)[0])
             # Only an imbalance with the system's costs money, and an award tells which way the system goes.
             if short_kw * premium > 0 and short_kw * aggregator.awarded_kw <= 0:
-                self._move(-float(np.sign(short_kw)), abs(short_kw), abs(premium), "imbalance")
-
-    def _move(self, sign: float, wanted_kw: float, worth: float, purpose: str = "") -> None:
-        """Signal the cheapest offers that are still free and cost less than `worth`."""
-        free_kw = np.where(self.break_even[sign] < worth, self.aggregator.pool.free_kw(sign), 0.0)
-        self.aggregator.signal(sign * in_merit_order(free_kw, self.break_even[sign], wanted_kw), purpose)
+                sign = -float(np.sign(short_kw))
+                free_kw = np.where(self.break_even[sign] < abs(premium), aggregator.pool.free_kw(sign), 0.0)
+                aggregator.signal(sign * in_merit_order(free_kw, self.break_even[sign], abs(short_kw)), "imbalance")
 
 
 def option_eur_per_mwh(premiums: Floats, cost: Floats, kept: Floats, tolerance: float) -> Floats:

@@ -81,6 +81,7 @@ class IntradayTrader(Service, name="intraday"):
     def deliver(self, hour: int) -> None:
         """Note the pool's offers, and signal the cheapest that are still free for what was sold for this hour."""
         pool, change_kw = self.aggregator.pool, self.commitments[hour].change_mwh * KWH_PER_MWH / STEP_H
+        self.aggregator.count_bought_rebound(self.commitments[hour].rebound_cover_mwh * KWH_PER_MWH / STEP_H)
         for sign in SIGNS:
             offers, cost = pool.room(sign), pool.cost_eur_per_mwh(sign, self.model.prices.spot(hour, HORIZON_H))
             merit = cost + self._rebound_cost(offers.rebound, sign, hour)
@@ -89,9 +90,8 @@ class IntradayTrader(Service, name="intraday"):
                 hour, np.column_stack([steps.power_kw, steps.cost_eur_per_mwh, steps.rebound]).ravel()
             )
             if sign * change_kw > 0:
-                asked_kw = in_merit_order(pool.free_kw(sign), merit, abs(change_kw))
-                self.aggregator.signal(sign * asked_kw)
-                self.model.hourly.add("aggregator_undelivered_kwh", (abs(change_kw) - asked_kw.sum()) * STEP_H)
+                missing_kw = self.aggregator.deliver_sale(sign, abs(change_kw), merit)
+                self.model.hourly.add("aggregator_undelivered_kwh", missing_kw * STEP_H)
 
     def review(self, hour: int) -> None:
         done = self.commitments.pop(hour, Commitment())
@@ -120,6 +120,8 @@ class IntradayTrader(Service, name="intraday"):
         expected_kw = min(float(curve.power_kw.sum()) for curve in curves)
         # What is being moved in the hour before will not be there to move again.
         spent_kw = max(sign * self.commitments[hour - 1].change_mwh, 0.0) * KWH_PER_MWH / STEP_H
+        if not self.aggregator.is_supplier:  # nor can a rebound be sold that nobody buys
+            spent_kw += max(-sign * float(self.aggregator.book.rebound_mwh[1]), 0.0) * KWH_PER_MWH / STEP_H
         promised_kw = self.promised_kw[sign] + sum(other.spoken_for_kw(sign, hour) for other in self.other_services)
         firm_kw = max(self.settings.firm_share * expected_kw - spent_kw - promised_kw, 0.0)
         cost = np.max([c.cost_eur_per_mwh + self._rebound_cost(c.rebound, sign, hour) for c in curves], axis=0)

@@ -10,6 +10,7 @@ from agents.devices.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.flexibility import between_priced_plans
 from agents.fleet import Cohort, Column
+from agents.households.bill import Prices
 from agents.households.household import Households
 from agents.protocols.jobs import Runs
 from environment.messaging.messages import Flexibility
@@ -68,6 +69,7 @@ class ApplianceSettings(DeviceSettings):
 class Appliances(DeviceFleet):
     load_column = "appliance_kwh"
     rating_columns = ("profile_kw", "runs_per_week")
+    is_divisible = False
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households, name, cohorts)
@@ -137,15 +139,36 @@ class Appliances(DeviceFleet):
         """Of rows that have one, in what is left of their windows."""
         return Runs(self.slack_h[rows] + self.length_h[rows], self.profile_kw[rows])
 
+    def start_costs(self, rows: Ints, prices: Prices) -> Floats:
+        """Of rows that have a waiting run: what it adds to the bill if it starts in each hour of its window."""
+        runs = self.waiting_runs(rows)
+        if not self.households.outlook.followed[self.household[rows]].any():
+            return runs.start_costs(prices.import_eur_per_mwh)
+        costs = runs.start_costs(np.zeros((len(rows), HORIZON_H)))
+        by_hour_of_run = prices.cost(runs.profile_kw.T[:-1, :, None], prices.peak_room_kw())
+        for hour, cost in enumerate(by_hour_of_run):
+            costs[:, : HORIZON_H - hour] += cost[:, hour:]
+        return costs
+
     def flexibility_of_starts(self, rows: Ints, cheapest_later: bool) -> tuple[Flexibility, Flexibility]:
         """A run that can wait either starts now, or later: in the cheapest hour, or else in the next."""
         free = np.flatnonzero(self.slack_h[rows] > 0)
-        runs, price, now_h = self.waiting_runs(rows[free]), self.import_price(rows[free]), np.zeros(len(free), np.int64)
-        later_h = 1 + (runs.start_costs(price)[:, 1:].argmin(axis=1) if cheapest_later else now_h)
-        own_h = np.where(self.planned_kw[rows[free]] > 0, now_h, later_h)
-        plans_kw = np.array([runs.started_kw(start_h, HORIZON_H) for start_h in (own_h, later_h, now_h)])
-        up, down = between_priced_plans(plans_kw, price)
+        runs, costs = self.waiting_runs(rows[free]), self.start_costs(rows[free], self.prices(rows[free]))
+        now_h = np.zeros(len(free), np.int64)
+        later_h = 1 + (costs[:, 1:].argmin(axis=1) if cheapest_later else now_h)
+        starts_h = np.array([np.where(self.planned_kw[rows[free]] > 0, now_h, later_h), later_h, now_h])
+        plans_kw = np.array([runs.started_kw(start_h, HORIZON_H) for start_h in starts_h])
+        up, down = between_priced_plans(plans_kw, costs[np.arange(len(free)), starts_h])
         return up.among(len(rows), free), down.among(len(rows), free)
+
+    def with_export_losses(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
+        """The costs of starts already tell import from export."""
+        return up, down
+
+    def plain_ahead_kw(self, rows: Ints) -> Floats:
+        """What is left of the runs that are under way, or start now."""
+        into_run_h = np.minimum(self.running_h[rows, None] + np.arange(HORIZON_H), self.profile_kw.shape[1] - 1)
+        return np.asarray(self.profile_kw[rows[:, None], into_run_h] * (self.planned_kw[rows, None] > 0))
 
     def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
         return self.flexibility_of_starts(rows, cheapest_later=False)
@@ -262,17 +285,27 @@ class StartAtOnce(Behaviour, name="passive", device=Appliance):
 class CheapestStart(Behaviour, name="price_responsive", device=Appliance):
     """Starts when no later start in the window is cheaper."""
 
-    def seen_price(self, fleet: Appliances, rows: Ints) -> Floats:
-        """Rows by hours: the prices that it acts on."""
-        return fleet.import_price(rows)
+    weighs_whole_bill = True
+
+    def seen_prices(self, fleet: Appliances, rows: Ints, prices: Prices) -> Prices:
+        """The prices that it acts on."""
+        return prices
 
     def decide(self, fleet: Appliances, rows: Ints) -> Floats:
-        power_kw = np.zeros(len(rows))
-        free = fleet.slack_h[rows] > 0
-        if free.any():
-            costs = fleet.waiting_runs(rows[free]).start_costs(self.seen_price(fleet, rows[free]))
-            power_kw[free] = fleet.start_kw[rows[free]] * (costs.argmin(axis=1) == 0)
-        return power_kw
+        start_h = np.full(len(rows), _IDLE)
+        if (free := fleet.slack_h[rows] > 0).any():
+            prices = self.seen_prices(fleet, rows[free], fleet.prices(rows[free]))
+            # Rounding errors must not break a tie between hours, which goes to the earlier one.
+            start_h[free] = fleet.start_costs(rows[free], prices).round(6).argmin(axis=1)
+        self._starts = rows, start_h
+        return np.asarray(fleet.start_kw[rows] * (start_h == 0))
+
+    def ahead_kw(self, fleet: Appliances, rows: Ints) -> Floats:
+        ahead_kw, (decided, start_h) = fleet.plain_ahead_kw(rows), self._starts
+        start_h = start_h[np.searchsorted(decided, rows)]
+        if (later := start_h > 0).any():
+            ahead_kw[later] = fleet.waiting_runs(rows[later]).started_kw(start_h[later], HORIZON_H)
+        return ahead_kw
 
     def flexibility(self, fleet: Appliances, rows: Ints) -> tuple[Flexibility, Flexibility]:
         return fleet.flexibility_of_starts(rows, cheapest_later=True)

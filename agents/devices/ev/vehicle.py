@@ -8,18 +8,19 @@ from scipy.special import ndtr
 from agents.devices.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.ev.replayed_trips import ReplayedTrips, Stays
-from agents.devices.flexibility import between_priced_plans, shifted
+from agents.devices.flexibility import shifted
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
 from agents.protocols.addresses import EV
 from agents.protocols.envelopes import Envelope, EnvelopeRequest
-from agents.protocols.jobs import Charges, fill_cheapest_kw
+from agents.protocols.jobs import Charges
 from environment.data.readers.sessions import SessionSource, read_sessions
 from environment.messaging.messages import Flexibility
 from environment.schema.distributions import Varying, varying
 from environment.schema.errors import blaming
 from environment.schema.settings import key
 from environment.time.calendar import MarketDay
+from environment.time.clock import Order
 from environment.units import HORIZON_H, STEP_H, Bools, Floats, Ints, ratio
 
 _NEGLIGIBLE_KWH = 1e-9
@@ -60,6 +61,7 @@ class ElectricVehicles(DeviceFleet):
     agent_class = ElectricVehicle
     rating_columns = ("charger_kw", "need_kwh")
     load_column = "ev_kwh"
+    plan_order = Order.LATE
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households, name, cohorts)
@@ -148,6 +150,12 @@ class ElectricVehicles(DeviceFleet):
         lead_h = ratio(self.need_kwh[rows], self.charger_kw[rows]).astype(np.int64)
         return shifted(planned - least, lead_h, price, -1), shifted(most - planned, lead_h, price, 1)
 
+    def plain_ahead_kw(self, rows: Ints) -> Floats:
+        """Charging at once."""
+        charger_kw, lead_h = self.charger_kw[rows, None], np.arange(HORIZON_H)
+        power_kw = np.clip(self.need_kwh[rows, None] / STEP_H - lead_h * charger_kw, 0.0, charger_kw)
+        return np.asarray(power_kw * (lead_h < self.hours_to_departure[rows, None]))
+
     def advance(self, power_kw: Floats, hour: int) -> None:
         self._put_off_kwh += (self._at_once_kw() - power_kw) * STEP_H
         self._put_off_kwh[self.hours_to_departure <= 1] = 0.0
@@ -181,34 +189,3 @@ class ElectricVehicles(DeviceFleet):
 class ChargeAtOnce(Behaviour, name="passive", device=ElectricVehicle):
     def decide(self, fleet: ElectricVehicles, rows: Ints) -> Floats:
         return fleet.charger_kw[rows]
-
-
-class CheapestHours(Behaviour, name="price_responsive", device=ElectricVehicle):
-    """Charges in the cheapest hours before it leaves, and plans anew each hour."""
-
-    def seen_price(self, fleet: ElectricVehicles, rows: Ints, hours: int) -> Floats:
-        """Rows by hours: the prices that it acts on."""
-        return fleet.households.import_price_eur_per_mwh(fleet.household[rows], hours)
-
-    def plan_kw(self, fleet: ElectricVehicles, rows: Ints, surcharge: float = 0.0) -> Floats:
-        """Rows by hours. `surcharge` is the share of each owner's shift limit added to the first price."""
-        plan_kw = np.zeros((len(rows), HORIZON_H))
-        charging = fleet.need_kwh[rows] > 0
-        rows = rows[charging]
-        if len(rows):
-            left_h = fleet.hours_to_departure[rows]
-            hours = int(np.clip(left_h.max(), HORIZON_H, 2 * HORIZON_H))
-            price = self.seen_price(fleet, rows, hours)
-            price[:, 0] += surcharge * fleet.shift_limit_eur_per_mwh(rows)
-            price[np.arange(hours) >= left_h[:, None]] = np.inf
-            plan_kw[charging] = fill_cheapest_kw(fleet.need_kwh[rows], fleet.charger_kw[rows], price, STEP_H)[
-                :, :HORIZON_H
-            ]
-        return plan_kw
-
-    def decide(self, fleet: ElectricVehicles, rows: Ints) -> Floats:
-        return self.plan_kw(fleet, rows)[:, 0]
-
-    def flexibility(self, fleet: ElectricVehicles, rows: Ints) -> tuple[Flexibility, Flexibility]:
-        plans_kw = np.array([self.plan_kw(fleet, rows, surcharge) for surcharge in (0.0, 1.0, -1.0)])
-        return between_priced_plans(plans_kw, fleet.import_price(rows))

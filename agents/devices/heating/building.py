@@ -8,7 +8,7 @@ import numpy as np
 from agents.planning.compiled import also_compiled, compiled
 from environment.schema.distributions import Varying, VaryingSettings, varying
 from environment.schema.settings import key
-from environment.units import HORIZON_H, Bools, Floats
+from environment.units import Bools, Floats
 
 
 class BuildingSettings(VaryingSettings):
@@ -26,8 +26,13 @@ class BuildingSettings(VaryingSettings):
     internal_gain_w: Varying = varying(400.0, "Heat from people and appliances.", "W", 0, 1e6)
     solar_aperture_m2: Varying = varying(2.5, "Solar gain over the radiation on level ground.", "m2", 0, 1e4)
     airing: bool = key(True, "Whether windows are opened above the comfort band.")
-    mean_blocks: Literal["fixed", "rolling"] = key(
-        "fixed", "The 12-hour blocks whose means a plan holds at the set-point. Rolling ones let the house stay cold."
+    mean_blocks: Literal["account", "fixed", "rolling"] = key(
+        "account",
+        "How the mean temperature is held: by a running account of degree-hours, or by the means of 12-hour blocks. "
+        "Fixed blocks leave their mark on the load, and rolling ones let the house stay cold.",
+    )
+    discomfort_eur_per_degree_hour: Varying = varying(
+        {"uniform": [0.002, 0.03]}, "What the household minds being off its thermostat's temperature.", "EUR/Kh", 0, 100
     )
 
 
@@ -92,65 +97,56 @@ def heated_temperatures_c(
     return air_c + step[2] * net_kw, mass_c + step[5] * net_kw
 
 
-def heat_response_k_per_kw(step: Floats) -> Floats:
-    """Houses by hours: the air's rise 0, 1, 2... hours after one hour of heating."""
-    response = np.empty((step.shape[1], HORIZON_H))
-    air, mass = step[2], step[5]
-    for lag in range(HORIZON_H):
-        response[:, lag] = air
-        air, mass = next_temperatures_c(step, air, mass, 0.0, 0.0)
-    return response
-
-
 @dataclass(frozen=True)
 class Outlook:
-    """Houses by hours, at the end of each."""
+    """Houses by hours. Temperatures are the air's, at the end of each."""
 
     free_c: Floats
-    """The air without heating."""
+    """Without heating."""
     thermostat_c: Floats
-    """The air under a thermostat with power to spare. Above the comfort band, that is the weather's doing."""
+    """Under a thermostat. Above the comfort band, that is the weather's doing."""
+    thermostat_kw: Floats
+    """The heat that it gives."""
 
 
 def look_ahead(
     step: Floats,
-    air_c: Floats,
-    mass_c: Floats,
+    start_c: Floats,
     setpoint_c: Floats,
     opens_at_c: Floats,
     outdoor_c: Floats,
     gain_kw: Floats,
+    most_kw: Floats,
 ) -> Outlook:
-    """Windows are taken to open when they would under the thermostat, which keeps the plan linear."""
-    outlook = Outlook(np.empty(gain_kw.shape), np.empty(gain_kw.shape))
-    by_house = np.ascontiguousarray(step.T)
-    _look_ahead(
-        by_house, air_c, mass_c, setpoint_c, opens_at_c, outdoor_c, gain_kw, outlook.free_c, outlook.thermostat_c
-    )
-    return outlook
+    """`start_c` is 4 by houses: air and mass, and the same in the thermostat's house.
+
+    Windows are taken to open when they would under the thermostat, which keeps the plan linear.
+    """
+    found = np.empty((3, *gain_kw.shape))
+    arrays = step.T, start_c.T, setpoint_c, opens_at_c, outdoor_c, gain_kw, most_kw
+    _look_ahead(*[*(np.require(array, requirements=["C", "W"]) for array in arrays), found])
+    return Outlook(*found)
 
 
 @compiled
 def _look_ahead(
     steps: Floats,
-    air_c: Floats,
-    mass_c: Floats,
+    start_c: Floats,
     setpoint_c: Floats,
     opens_at_c: Floats,
     outdoor_c: Floats,
     gain_kw: Floats,
-    free_c: Floats,
-    thermostat_c: Floats,
+    most_kw: Floats,
+    found: Floats,
 ) -> None:
-    for house in range(len(air_c)):
-        step = steps[house]
-        air = free_air = air_c[house]
-        mass = free_mass = mass_c[house]
+    for house in range(len(steps)):
+        step, start = steps[house], start_c[house]
+        free_air, free_mass, air, mass = start[0], start[1], start[2], start[3]
         for hour in range(len(outdoor_c)):
             outdoor, gain = outdoor_c[hour], gain_kw[house, hour]
             drift = next_temperatures_c(step, air, mass, outdoor, gain)[0]
             gain -= aired_kw(step, drift, outdoor, opens_at_c[house])
-            heat = max(setpoint_c[house] - drift, 0.0) / step[2]
+            heat = min(max(setpoint_c[house] - drift, 0.0) / step[2], most_kw[house, hour])
             air, mass = next_temperatures_c(step, air, mass, outdoor, gain + heat)
             free_air, free_mass = next_temperatures_c(step, free_air, free_mass, outdoor, gain)
-            free_c[house, hour], thermostat_c[house, hour] = free_air, air
+            found[0, house, hour], found[1, house, hour], found[2, house, hour] = free_air, air, heat

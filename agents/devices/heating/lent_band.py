@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from agents.devices.heating.heater import HeatingFleet, Thermostat
-from agents.devices.heating.outlook import Twins, behaving_as, expected_totals_kw
+from agents.devices.heating.outlook import Twins, behaving_as, decides_as, expected_totals_kw
 from agents.devices.heating.planner import LeastCostHeating
 from agents.protocols.addresses import HEATING
 from agents.protocols.envelopes import Envelope, EnvelopeRequest, HeatStore, Schedule, ShiftReading
@@ -59,8 +59,8 @@ class LentBand:
         """Those that have no plan beyond the hour are expected to go on as they do."""
         plans_kw = np.repeat(self.fleet.planned_kw[rows, None], hours, axis=1)
         for index, behaviour in enumerate(self.fleet.behaviours):
-            if type(behaviour) is LeastCostHeating and (own := self.fleet.behaviour[rows] == index).any():
-                plans_kw[own, 1:] = behaviour.plans_kw[0, np.searchsorted(behaviour.rows, rows[own]), 1:hours]
+            if decides_as(behaviour, LeastCostHeating) and (own := self.fleet.behaviour[rows] == index).any():
+                plans_kw[own, 1:] = behaviour.ahead_kw(self.fleet, rows[own])[:, 1:hours]
         return np.asarray(plans_kw.sum(axis=0))
 
     def _as_one(self, rows: Ints, start: int, hours: int, band_k: float) -> HeatStore:
@@ -81,7 +81,8 @@ class LentBand:
         planned_c = fleet.temperatures_after_c(fleet.planned_kw, fleet.opens_at_c)[0][rows]
         aim_k = np.where(behaving_as(fleet, rows, Thermostat), 0.0, fleet.comfort_band_k[rows])
         coldest_c, warmest_c = fleet.setpoint_c[rows] - aim_k, fleet.setpoint_c[rows] + aim_k
-        return np.maximum(planned_c, coldest_c) - band_k, np.minimum(planned_c, warmest_c) + band_k
+        lowest_c = np.maximum(np.maximum(planned_c, coldest_c) - band_k, fleet.coldest_by_account_c(rows))
+        return lowest_c, np.minimum(planned_c, warmest_c) + band_k
 
     def _follow(self, schedule: Schedule) -> None:
         fleet, envelope = self.fleet, self._open[schedule.sender]
@@ -92,7 +93,7 @@ class LentBand:
         coldest_c, warmest_c = self._edges_c(rows, float(envelope.bounds.most_k[0]))
         least_kw = np.minimum(fleet.power_to_reach_kw(rows, coldest_c), planned_kw)
         most_kw = np.maximum(np.minimum(fleet.power_to_reach_kw(rows, warmest_c), max_kw), planned_kw)
-        fleet.power_kw[rows] = np.clip(planned_kw + share * max_kw, least_kw, most_kw)
+        fleet.steer(rows, np.clip(planned_kw + share * max_kw, least_kw, most_kw))
         fleet.windows_shut[rows] = fleet.power_kw[rows] > planned_kw
 
     def _read_meters(self, hour: int) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from agents.devices.heating import building
 from agents.devices.heating.heater import HeatingFleet, electricity_kw
 from agents.devices.heating.outlook import Twins, play_hour
-from agents.devices.heating.planner import Situation
+from agents.devices.heating.programme import Situation
 from agents.protocols.addresses import HEATING
 from agents.protocols.envelopes import Envelope, EnvelopeRequest, HeatStore, Schedule
 from environment.time.clock import Order, Phase

@@ -1,20 +1,26 @@
 """What heated houses would do if left alone: their own hourly decisions, played forward."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from agents.devices.heating import building
+from agents.devices.heating import building, comfort
 from agents.devices.heating.heater import HeatingFleet, electricity_kw
-from agents.devices.heating.planner import LeastCostHeating, Situation, heating_problem
+from agents.devices.heating.planner import LeastCostHeating
+from agents.devices.heating.programme import STATE, Situation, heating_problem
+from agents.planning.solving import solve
 from environment.units import HORIZON_H, STEP_H, Bools, Floats, Ints
 
 MOST_HOUSES_PLAYED = 1000
 
 
+def decides_as(behaviour: object, *kinds: type) -> bool:
+    """Whether it is of one of these classes, or of a subclass that only gives it another name."""
+    own = type(behaviour)
+    return own in kinds or (own.__base__ in kinds and not any(map(callable, vars(own).values())))
+
+
 def behaving_as(fleet: HeatingFleet, rows: Ints, *kinds: type) -> Bools:
-    """Which of the rows have a behaviour of exactly one of these classes."""
-    return np.array([type(behaviour) in kinds for behaviour in fleet.behaviours])[fleet.behaviour[rows]]
+    """Which of the rows have a behaviour that decides as one of these classes does."""
+    return np.array([decides_as(behaviour, *kinds) for behaviour in fleet.behaviours])[fleet.behaviour[rows]]
 
 
 def play_hour(fleet: HeatingFleet, rows: Ints, seen: Situation) -> tuple[Floats, Situation]:
@@ -22,21 +28,35 @@ def play_hour(fleet: HeatingFleet, rows: Ints, seen: Situation) -> tuple[Floats,
 
     Those that do not plan at least cost are played as thermostats.
     """
-    step, setpoint_c, outdoor_c = fleet.step[:, rows], fleet.setpoint_c[rows], float(seen.outdoor_c[0])
+    step, outdoor_c = fleet.step[:, rows], float(seen.outdoor_c[0])
     cop, compressor_kw = (values[:, 0] for values in fleet.performance(rows, seen.outdoor_c[:1]))
     drift_c = building.next_temperatures_c(step, seen.indoor_c, seen.mass_c, outdoor_c, seen.gain_kw[:, 0])
-    heat_kw = np.clip((setpoint_c - drift_c[0]) / step[2], 0.0, compressor_kw + fleet.backup_kw[rows])
+    most_kw = compressor_kw + fleet.backup_kw[rows]
+    setpoint_c, opens_at_c = fleet.setpoint_c[rows], fleet.opens_at_c[rows]
+    aim_c = setpoint_c + comfort.repayment_k(seen.account_kh, fleet.comfort_band_k[rows]) * fleet.keeps_account[rows]
+    heat_kw = np.clip((aim_c - drift_c[0]) / step[2], 0.0, most_kw)
     planning = behaving_as(fleet, rows, LeastCostHeating)
-    for rolling in (False, True):
-        if (these := planning & (fleet.rolling_blocks[rows] == rolling)).any():
-            problem = heating_problem(fleet, rows[these], rolling, seen.of(these))
-            heat_kw[these] = problem.solve(fleet.model.threads)[0, :, 0]
+    for rule, follows in fleet.mean_rules.items():
+        if (these := planning & follows[rows]).any():
+            problem = heating_problem(fleet, rows[these], rule, seen.of(these), np.zeros(these.sum()))
+            heat_kw[these] = solve(problem, fleet.model.threads).choices[0, :, 0]
 
-    indoor_c, mass_c = building.heated_temperatures_c(step, drift_c, heat_kw, outdoor_c, fleet.opens_at_c[rows])
+    indoor_c, mass_c = building.heated_temperatures_c(step, drift_c, heat_kw, outdoor_c, opens_at_c)
+    usual_c = comfort.thermostat_temperatures_c(
+        step, drift_c, seen.over_thermostat_k, setpoint_c, most_kw, outdoor_c, opens_at_c
+    )
     same_block = fleet.block[seen.hour + 1] == fleet.block[seen.hour]
-    surplus_kh = (seen.block_surplus_kh + (indoor_c - setpoint_c) * STEP_H) * same_block
-    ahead = seen.outdoor_c[1:], seen.gain_kw[:, 1:], seen.price_eur_per_mwh[:, 1:]
-    return electricity_kw(heat_kw, cop, compressor_kw), Situation(seen.hour + 1, indoor_c, mass_c, surplus_kh, *ahead)
+    return electricity_kw(heat_kw, cop, compressor_kw), Situation(
+        hour=seen.hour + 1,
+        outdoor_c=seen.outdoor_c[1:],
+        indoor_c=indoor_c,
+        mass_c=mass_c,
+        over_thermostat_k=np.column_stack([indoor_c - usual_c[0], mass_c - usual_c[1]]),
+        account_kh=comfort.next_account_kh(seen.account_kh, indoor_c - usual_c[0]),
+        block_surplus_kh=(seen.block_surplus_kh + (indoor_c - setpoint_c) * STEP_H) * same_block,
+        gain_kw=seen.gain_kw[:, 1:],
+        prices=seen.prices[:, 1:],
+    )
 
 
 def expected_totals_kw(fleet: HeatingFleet, rows: Ints, start: int, spot_errors_eur_per_mwh: Floats) -> Floats:
@@ -52,7 +72,7 @@ def expected_totals_kw(fleet: HeatingFleet, rows: Ints, start: int, spot_errors_
     # The last plans look past the hours that are wanted, and meet the last day's errors again.
     errors = np.hstack([spot_errors_eur_per_mwh, spot_errors_eur_per_mwh[:, -HORIZON_H:]])
     passed_on = (1 + homes.vat) * ~homes.contracts.fixed[fleet.household[played], None]
-    seen.price_eur_per_mwh[:, wait_h:] += passed_on * np.repeat(errors, count, axis=0)
+    seen.prices.import_eur_per_mwh[:, wait_h:] += passed_on * np.repeat(errors, count, axis=0)
     totals_kw = np.empty((paths, wait_h + hours))
     for lead in range(wait_h + hours):
         power_kw, seen = play_hour(fleet, played, seen)
@@ -69,19 +89,21 @@ class Twins:
 
     def __init__(self, fleet: HeatingFleet) -> None:
         self.fleet = fleet
-        self._state = np.zeros((3, fleet.size))
+        self._state = {name: np.zeros_like(getattr(fleet, name)) for name in STATE}
         self._entering_hour: Ints = np.full(fleet.size, -1)
 
     def situation(self, rows: Ints, hours: int) -> Situation:
         """As the twins enter the coming hour. One that missed the last hour starts from its house's state."""
         seen = Situation.now(self.fleet, rows, hours)
-        real = np.array([seen.indoor_c, seen.mass_c, seen.block_surplus_kh])
-        indoor_c, mass_c, surplus_kh = np.where(self._entering_hour[rows] == seen.hour, self._state[:, rows], real)
-        return replace(seen, indoor_c=indoor_c, mass_c=mass_c, block_surplus_kh=surplus_kh)
+        living = self._entering_hour[rows] == seen.hour
+        for name, column in self._state.items():
+            getattr(seen, name)[living] = column[rows[living]]
+        return seen
 
     def live(self, rows: Ints, horizon_h: int = HORIZON_H) -> Floats:
         """Move the twins on by the coming hour, and return their power in it."""
         power_kw, after = play_hour(self.fleet, rows, self.situation(rows, horizon_h))
-        self._state[:, rows] = after.indoor_c, after.mass_c, after.block_surplus_kh
+        for name, column in self._state.items():
+            column[rows] = getattr(after, name)
         self._entering_hour[rows] = after.hour
         return power_kw

@@ -39,6 +39,7 @@ from environment.schema.errors import InputError, blaming, suggest
 _HOURS_A_YEAR = 8760
 _UNITS_BY_HEADING = {
     r"^total con$": "kWh",
+    r"act bal$": "MWh",
     r"balancing energy market|hourly market prices": "EUR",
     r"in finland|real time data": "MW",
 }
@@ -161,6 +162,7 @@ def _read_part(label: str, choice: Choice, holds: str, source: SeriesSource, are
     values = read_numbers(table, column, source.decimal, (kind.possible[1] - unit.offset) / unit.factor)
     values = values * unit.factor + unit.offset
     check_possible(table, column, values, kind.possible, kind.unit)
+    values = np.abs(values) if kind.unsigned else values
     if kind.quantity in ("radiation", "share"):
         values = np.maximum(values, 0.0)  # pyranometers read a little below zero at night
     zone, zone_notices = zone_of(times, source.timezone, AREAS[area].timezone if area in AREAS else MARKET_TIMEZONE)

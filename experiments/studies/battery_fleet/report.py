@@ -74,8 +74,8 @@ def page(parameters: Parameters, growth: pd.DataFrame, tables: dict[str, pd.Data
         finding.append(_margin_finding(parameters, tables["margins"]))
     if parameters.homes:
         notices.append(
-            "Where the meter data has only one year, it also stands for the year before: "
-            "the metered homes' thresholds and battery sizes then come from the peaks of the same year."
+            "Where the meter data has only one year, its other weeks stand for the year before. The week itself is "
+            "left out of that history, so its first threshold comes from the four weeks before it."
         )
     loads = {"site_loads": {"source": SYNTHETIC, "synthetic": True}}
     if parameters.homes:

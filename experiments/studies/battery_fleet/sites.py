@@ -10,6 +10,9 @@ import numpy as np
 from agents.devices.battery.battery import Batteries
 from agents.devices.battery.reserve.controller import controller_of
 from agents.devices.battery.reserve.memory import SiteMemory
+from environment.areas import AREAS
+from environment.data.borrowing import Lender
+from environment.time.calendar import Calendar
 from environment.units import Ints
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
@@ -17,6 +20,7 @@ from experiments.studies.battery_fleet.parameters import Parameters
 
 METERED = "metered"
 _YEAR_AND_A_MONTH_DAYS = 400
+_DAYS_TO_SPARE = 7
 
 
 def _kind(profile: str, mwh: tuple[float, float], noise: float, pv_kw: tuple[float, float]) -> dict[str, Any]:
@@ -54,8 +58,9 @@ class Sites:
         Luck goes by the hour of a run, so the survey begins with the very noise that the later runs will meet.
         In a long history that lies over a year back, in other months. A short one first lets it pass unrecorded.
         """
-        unrecorded = run_days if self.parameters.history_days < _YEAR_AND_A_MONTH_DAYS else 0
-        days = unrecorded + self.parameters.history_days
+        history_days = self.history_days(run_days)
+        unrecorded = run_days if history_days < _YEAR_AND_A_MONTH_DAYS else 0
+        days = unrecorded + history_days
         past = {"start": self.start - timedelta(days=days), "days": days}
         model = Simulation(self._scenario(self.count, {"capacity_kwh": 0.0, "power_kw": 0.0}, past))
         while model.hour < model.calendar.days[unrecorded].start:
@@ -63,6 +68,21 @@ class Sites:
         memory = controller_of(cast(Batteries, model.fleets["battery"])).sites.memory = SiteMemory(self.count)
         model.run_model()
         return type(self)(self.parameters, self.population, self.count, self.start, self.seed, memory)
+
+    def history_days(self, run_days: int) -> int:
+        """As many as were asked for, but none that borrows a metered day which the run will live.
+
+        A file of one year would otherwise give the batteries the coming month's true peak as last year's.
+        """
+        p, area = self.parameters, AREAS[self.parameters.area]
+        if self.population != METERED or not p.homes:
+            return p.history_days
+        lender, first = Lender.of(p.homes, area), self.start - timedelta(days=p.history_days)
+        past, run = Calendar(area, first, p.history_days), Calendar(area, self.start, run_days)
+        seen, lived = (lender.hours_for(calendar)[0][: calendar.hours] for calendar in (past, run))
+        # A holiday just before the run may borrow its Sunday, so only the last year's days are cut.
+        foreseen = np.flatnonzero(np.isin(seen, lived)[: -24 * _DAYS_TO_SPARE])
+        return max(p.history_days - int(foreseen[-1]) // 24 - _DAYS_TO_SPARE, 1) if len(foreseen) else p.history_days
 
     def model(self, count: int, days: int, battery: dict[str, Any], values: dict[str, Any]) -> Simulation:
         """Not yet run. Each battery is sized by its site's peak (eq. 17) and knows its past."""

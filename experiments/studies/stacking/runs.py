@@ -79,17 +79,15 @@ def _aggregator(parameters: Parameters, case: Case) -> dict[str, Any]:
 def scenario_of(parameters: Parameters, case: Case) -> Scenario:
     shared = {"markets", "dso", "producers"}
     values = {name: value for name, value in parameters.model_dump(exclude_unset=True).items() if name in shared}
-    markets, scale = parameters.markets, parameters.households / parameters.stands_for
     return parameters.scenario(
         case.seed,
         values
         | {
             "households": _homes(parameters, case),
             "aggregator": _aggregator(parameters, case),
-            "markets.balancing.minimum_bid_mw": markets.balancing.minimum_bid_mw * scale,
-            "markets.reserve.minimum_bid_mw": markets.reserve.minimum_bid_mw * scale,
+            "markets.real_homes_per_home": parameters.stands_for / parameters.households,
         }
-        | ({} if markets.intraday else {"markets.intraday": {}}),
+        | ({} if parameters.markets.intraday else {"markets.intraday": {}}),
     )
 
 
@@ -98,7 +96,14 @@ def measure(case: Case, model: Simulation, outcome: Outcome) -> Run:
     received, paid = (
         ledger.groupby([side, "item"])["amount_eur"].sum().rename_axis(["actor", "item"]) for side in ("payee", "payer")
     )
-    sums = ("battery_wear_eur", "cold_degree_hours", "hot_degree_hours", "ev_missing_kwh", "left_value_eur")
+    sums = (
+        "battery_wear_eur",
+        "heating_discomfort_eur",
+        "cold_degree_hours",
+        "hot_degree_hours",
+        "ev_missing_kwh",
+        "left_value_eur",
+    )
     kept = {name: float(homes[name].sum()) for name in sums} | {
         "mean_indoor_c": float(homes["mean_indoor_c"].mean()),
         "overloaded_feeder_hours": figures["peaks"]["overloaded_feeder_hours"] or 0.0,

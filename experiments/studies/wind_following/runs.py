@@ -50,6 +50,7 @@ def _heated(houses: Houses, per_agent: int) -> dict[str, Any]:
         "comfort_band_k": houses.band_k,
         "gains": False,
         "airing": False,
+        "mean_blocks": "fixed",  # no account: the thesis holds the mean by `end_temperature`, or not at all
     }
     heating: dict[str, Any] = {"direct_heating": {"power_kw": houses.power_kw * each}}
     if houses.cop > 1:

@@ -68,7 +68,9 @@ def test_a_users_strategy_shares_the_pool_and_no_kilowatt_is_sold_twice(tmp_path
     hourly = model.hourly
     assert (hourly["up_regulation_kwh"] <= hourly["offered_up_kwh"] + 1e-6).all()
     np.testing.assert_allclose(
-        hourly["steered_kwh"], hourly["down_regulation_kwh"] - hourly["up_regulation_kwh"], atol=1e-6
+        hourly["steered_kwh"] - hourly["rebound_held_kwh"],
+        hourly["down_regulation_kwh"] - hourly["up_regulation_kwh"],
+        atol=1e-6,
     )
     assert hourly[f"signalled_{services[0]}_kwh"].min() < -1
     assert order < 0 or hourly["signalled_balancing_kwh"].min() < -1

@@ -52,7 +52,7 @@ def test_copies_of_the_passive_behaviours_under_a_trading_aggregator():
 
 
 def test_a_copy_of_price_responsive_charging():
-    assert assert_same(scenario(), {"ev": cheapest_hours}).hourly["ev_kwh"].any()
+    assert assert_same(scenario(households__homes__pv=None), {"ev": cheapest_hours}).hourly["ev_kwh"].any()
 
 
 def test_physical_limits_hold_whatever_a_behaviour_asks():

@@ -28,13 +28,8 @@ def test_a_car_pays_a_fee_that_is_smaller_than_the_price_spread(tmp_path):
 
 @pytest.mark.parametrize("heating", ["heat_pump", "direct_heating"])
 def test_lower_peaks_cost_no_comfort(heating):
-    blind, aware = (homes(name, 5.0, {heating: {}, "ev": {}}) for name in ("price_responsive", "peak_aware"))
+    blind, aware = (homes("price_responsive", fee, {heating: {}, "ev": {}}) for fee in (0.0, 5.0))
     assert aware["peak_kw"].mean() < 0.6 * blind["peak_kw"].mean()
     assert aware["cold_degree_hours"].max() < 1e-3
     assert aware["mean_shortfall_degree_hours"].mean() < blind["mean_shortfall_degree_hours"].mean() + 0.05
     assert aware["ev_missing_kwh"].sum() == pytest.approx(blind["ev_missing_kwh"].sum())
-
-
-def test_without_a_fee_it_is_price_responsive():
-    blind, aware = (homes(name, 0.0, {"heat_pump": {}, "ev": {}}) for name in ("price_responsive", "peak_aware"))
-    assert aware["bill_eur"].to_numpy() == pytest.approx(blind["bill_eur"].to_numpy())

@@ -4,149 +4,175 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.linalg import toeplitz
-from scipy.optimize import linprog
 
-from agents.devices.battery.planner import plan_cost, storage_costs
-from agents.devices.heating.building import heat_response_k_per_kw, look_ahead, step_coefficients
-from agents.planning.highs import HighsHouse, column_costs
-from agents.planning.problems import HeatingProblem, StorageProblem
+from agents.devices.battery.planner import storage_costs, storage_problem, with_peak_fee
+from agents.devices.heating.building import next_temperatures_c, step_coefficients
+from agents.devices.heating.planner import LeastCostHeating
+from agents.planning import simplex
+from agents.planning.highs import HighsPlanner, pieces, rows
+from agents.planning.problems import PlanningProblem, Plans
+from agents.planning.solving import solve
+from experiments import Simulation
+from tests.helpers import EVERYTHING, data_files, scenario, wavy_prices
 
-HOUSES = 120
+HOUSES = 40
+HOURLY, GROWING = np.ones(24), np.repeat([0.25, 0.5, 1.0, 2.0], [8, 4, 4, 8])
 
 
-def random_houses(case, seed):
+def random_houses(case, seed, step_h):
     rng = np.random.default_rng(seed)
 
-    def each(low, high):
-        return rng.uniform(low, high, HOUSES)
+    def each(low, high, *shape):
+        return rng.uniform(low, high, (HOUSES, *shape))
 
-    two = rng.random(HOUSES) < 0.6
-    step = step_coefficients(each(0.05, 0.3), each(10, 250), two, each(0.02, 0.5), each(2, 20), each(0, 1), 1.0)
-    setpoint, band = each(19, 22), each(0.5, 3)
+    lengths_h, kind = np.unique(step_h, return_inverse=True)
+    house = each(0.05, 0.3), each(10, 250), rng.random(HOUSES) < 0.6, each(0.02, 0.5), each(2, 20), each(0, 1)
+    steps = np.array([step_coefficients(*house, length_h) for length_h in lengths_h])
     outdoor = {"heat_wave": 28.0, "small_heater": -25.0}.get(case, rng.uniform(-10, 12)) + 4 * rng.normal(size=24)
-    price = rng.uniform(20, 400, (HOUSES, 24))
-    if case == "negative":
-        price -= 250
-    if case == "degenerate":
-        price = rng.choice([0.0, 50.0, 50.0], (HOUSES, 24)) * (rng.random((HOUSES, 1)) < 0.8)
-        price[::3], outdoor, band = 50.0, np.full(24, 5.0), band * (rng.random(HOUSES) < 0.6)
-    start = setpoint + band * (0 if case == "degenerate" else each(-1.3, 1.3))
-    outlook = look_ahead(step, start, start - 0.3, setpoint, np.full(HOUSES, np.inf), outdoor, np.zeros((HOUSES, 24)))
-    block = (np.arange(24) + rng.integers(12)) // 12
-    sums = setpoint[:, None] * np.bincount(block, minlength=3)
-    sums[:, 0] += 0 if case == "degenerate" else each(-4, 4)
-    pump = (rng.random(HOUSES) < 0.5)[:, None]
-    size = 0.3 if case == "small_heater" else 1.0
-    return HeatingProblem(
-        response_k_per_kw=heat_response_k_per_kw(step),
-        free_c=outlook.free_c,
-        floor_c=setpoint - band,
-        ceiling_c=np.repeat((setpoint + band)[:, None], 24, axis=1),
-        block=block,
-        block_sum_c=sums,
-        price_eur_per_mwh=price,
-        cop=np.where(pump, np.maximum(3 + 0.07 * outdoor, 1), 1.0),
-        compressor_kw=size * each(3, 12)[:, None] * np.where(pump, 0.8 + 0.01 * outdoor, 1.0),
-        backup_kw=size * pump[:, 0] * each(0, 8),
-        shift_limit_eur_per_mwh=np.zeros(HOUSES),
+    air = mass = 21 + each(-2, 2)
+    free = np.empty((HOUSES, 24))
+    for step in range(24):
+        air, mass = next_temperatures_c(steps[kind[step]], air, mass, outdoor[step], 0.0)
+        free[:, step] = air
+    knots = np.cumsum(each(0, 1 if case == "small_heater" else 5, 24, 6) * (each(0, 1, 24, 6) < 0.6), axis=2)
+    price = np.sort(each(20, 400, 24, 5), axis=2)
+    price = {"negative": each(-200, 200, 24, 5), "degenerate": price.round(-3) + 50}.get(case, price)
+    band, discomfort = each(0, 3, 1, 1) * (each(0, 1, 1, 1) < 0.8), each(0, 30, 1, 1) * (case != "degenerate")
+    weights = np.zeros((4, 2, 24))
+    weights[:3, 1], weights[3, 0] = step_h * (np.arange(24) < np.array([[1], [9], [24]])), step_h
+    least = np.column_stack([(21 - free) @ weights[:3, 1].T - each(0, 12, 1), each(0, 80)])
+    return PlanningProblem(
+        carry=steps.transpose(2, 0, 1),
+        step_kind=kind,
+        choice_knots=knots - knots[..., :1],
+        choice_slopes=price * step_h[:, None],
+        level_knots=np.tile(21 + band * [-1, -1, 0, 1, 1] + [-300, 0, 0, 0, 300], (1, 24, 1)) - free[..., None],
+        level_slopes=(discomfort * [0, -1, 1, 0] + [-4e7, 0, 0, 4e6]) * step_h[:, None],
+        sum_weights=weights,
+        sum_knots=least[..., None] + [-1e4, 0, 1e4],
+        sum_slopes=np.tile([[-4e5, 0.0]] * 3 + [[-200, -20]], (HOUSES, 1, 1)),
+        shift=each(0, 100),
     )
 
 
-def cost_and_penalty(problem, house, heat):
-    """Recomputed from the heat alone, so that neither solver's own account is trusted."""
-    air = problem.free_c[house] + toeplitz(problem.response_k_per_kw[house], np.zeros(24)) @ heat
-    pumped = np.minimum(heat, problem.compressor_kw[house])
-    short = problem.block_sum_c[house] - np.bincount(problem.block, air, 3)
-    broken = np.concatenate([problem.floor_c[house] - air, air - problem.ceiling_c[house], short])
-    costs = column_costs(problem, house)
-    return costs[:48] @ np.concatenate([pumped, heat - pumped]), costs[48:] @ np.where(broken > 1e-8, broken, 0)
+def costs(problem, device, choices):
+    """Of the choices, and of the levels and sums. From the choices alone: no solver's own account is trusted."""
+    effect = rows(problem, device)
+    first, owner, width, slopes = pieces(problem, device)
+    value = np.concatenate([choices, effect @ choices])
+    knots = [*problem.choice_knots[device], *problem.level_knots[device], *problem.sum_knots[device]]
+    assert (value >= first - 1e-7).all()
+    assert (value <= np.array([each[-1] for each in knots]) + 1e-7).all()
+    start = np.concatenate([each[:-1] for each in knots])
+    # From the end of a falling piece, so that a limit that is kept adds nothing.
+    used = np.where(
+        slopes < 0, np.clip(value[owner] - (start + width), -width, 0), np.clip(value[owner] - start, 0, width)
+    )
+    cost = slopes * np.where(np.abs(used) > 1e-8, used, 0)
+    return np.array([cost[owner < 24].sum(), cost[owner >= 24].sum()])
 
 
-def highs_heat(problem, house):
-    solver = HighsHouse()
-    solver.highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
-    solver.load(problem, house)
-    solver.run()
-    return solver.heat_kw()
+def assert_as_good_as_highs(problem):
+    """The plan, and the two offered ones at their changed first price, from either start."""
+    found = [solve(replace(problem, starts_from_levels=start)) for start in (False, True)]
+    theirs = Plans(np.empty_like(found[0].choices), np.empty_like(found[0].extra_cost))
+    for device, shift in enumerate(problem.shift):
+        solver = HighsPlanner()
+        solver.highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+        solver.plan(problem, device, theirs)
+        change, totals = shift * np.array([0, 1, -1])[: len(theirs.choices)], []
+        for plans in (theirs, *found):
+            cost = np.array([costs(problem, device, choices).sum() for choices in plans.choices[:, device]])
+            assert cost[0] + plans.extra_cost[:, device] == pytest.approx(cost, rel=1e-9, abs=1e-3)
+            totals.append(cost + change * plans.choices[:, device, 0])
+        assert totals[1:] == [pytest.approx(totals[0], rel=1e-9, abs=1e-3)] * 2
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.fixture(autouse=True)
+def no_stand_in(monkeypatch):
+    monkeypatch.setattr("agents.planning.solving.HighsPlanner", None)
+
+
+@pytest.mark.parametrize("step_h", [HOURLY, GROWING], ids=["hours", "growing steps"])
 @pytest.mark.parametrize("case", ["ordinary", "negative", "degenerate", "heat_wave", "small_heater"])
-def test_heating_objective_equals_highs(case, seed):
-    problem = random_houses(case, seed)
-    plans = problem.solve()[0]
-    assert (plans >= 0).all()
-    assert (plans <= problem.compressor_kw + problem.backup_kw[:, None] + 1e-12).all()
-    ours = np.array([cost_and_penalty(problem, house, plans[house]) for house in range(HOUSES)])
-    theirs = np.array([cost_and_penalty(problem, house, highs_heat(problem, house)) for house in range(HOUSES)])
-    np.testing.assert_allclose(ours.sum(axis=1), theirs.sum(axis=1), rtol=1e-6, atol=1e-6)
-    # A large penalty must not hide a wrong bill.
-    np.testing.assert_allclose(ours[:, 0], theirs[:, 0], rtol=1e-6, atol=1e-4)
-    if case in ("heat_wave", "small_heater"):
-        assert (ours[:, 1] > 0).mean() > 0.5
+def test_random_houses(case, step_h):
+    assert_as_good_as_highs(random_houses(case, 1, step_h))
 
 
-def test_penalties_give_the_optimum_of_the_programme_with_hard_limits():
-    problem = random_houses("ordinary", 3)
-    plans, feasible = problem.solve()[0], 0
-    for house in range(HOUSES):
-        effect = np.tile(toeplitz(problem.response_k_per_kw[house], np.zeros(24)), 2)
-        free, price = problem.free_c[house], problem.price_eur_per_mwh[house]
-        sums = (problem.block == np.arange(3)[:, None]) * 1.0
-        room = [
-            problem.ceiling_c[house] - free,
-            free - problem.floor_c[house],
-            sums @ free - problem.block_sum_c[house],
-        ]
-        most = [*problem.compressor_kw[house], *[problem.backup_kw[house]] * 24]
-        hard = linprog(
-            np.concatenate([price / problem.cop[house], price]),
-            np.vstack([effect, -effect, -sums @ effect]),
-            np.concatenate(room),
-            bounds=[(0, limit) for limit in most],
-        )
-        if hard.success:
-            feasible += 1
-            assert cost_and_penalty(problem, house, plans[house]) == pytest.approx((hard.fun, 0), rel=1e-6)
-    assert feasible > HOUSES / 3
+def test_the_rows_of_unequal_steps_are_the_physics_of_equal_ones():
+    problem, heat_kw = random_houses("ordinary", 2, GROWING), np.random.default_rng(0).uniform(0, 5, 24)
+    air, mass, seen = 0.0, 0.0, []
+    for power_kw in np.repeat(heat_kw, (GROWING * 4).astype(int)):
+        air, mass = next_temperatures_c(problem.carry[0, 0], air, mass, 0.0, power_kw)
+        seen.append(air)
+    assert rows(problem, 0)[:24] @ heat_kw == pytest.approx(np.array(seen)[(GROWING.cumsum() * 4).astype(int) - 1])
 
 
-@pytest.mark.parametrize("case", ["ordinary", "degenerate", "small_heater"])
-def test_offered_plans_are_optimal_at_the_changed_first_price(case):
-    problem = random_houses(case, 4)
-    price = problem.price_eur_per_mwh + 100
-    price[:, 23] = 700  # the same dearest hour, so the same penalties, in all three
-    problem = replace(problem, price_eur_per_mwh=price)
-    plans = replace(problem, shift_limit_eur_per_mwh=np.full(HOUSES, 90.0)).solve()
-    for variant, change in ((1, 90), (2, -90)):
-        changed = replace(problem, price_eur_per_mwh=price + change * (np.arange(24) == 0))
-        for house, fresh in enumerate(changed.solve()[0]):
-            offered = cost_and_penalty(changed, house, plans[variant, house])
-            assert offered == pytest.approx(cost_and_penalty(changed, house, fresh), rel=1e-6, abs=1e-4)
+@pytest.mark.parametrize("rule", ["account", "fixed", "rolling"])
+@pytest.mark.parametrize(("tariff", "lower_by"), [("flat", 0), ("monthly_peak", 0), ("flat", 230)])
+def test_the_programmes_of_a_run(tmp_path, rule, tariff, lower_by):
+    met = []
+
+    class Noting(LeastCostHeating):
+        def solve(self, fleet, rows, problem):
+            met.append(problem)
+            return super().solve(fleet, rows, problem)
+
+    homes = EVERYTHING | {"count": 8, "building": {"mean_blocks": rule}, "main_fuse_kw": 9.0}
+    homes["heat_pump"] = {"share": 0.5, "capacity_kw": 3.0}
+    data = data_files(tmp_path, spot_price=wavy_prices(24)["spot_price"] - lower_by)
+    model = Simulation(scenario(homes, days=1, data=data, dso__tariff__kind=tariff, aggregator__strategy="balancing"))
+    for name in ("heat_pump", "direct_heating"):
+        model.fleets[name].assign(model.fleets[name].rows, Noting())
+    model.run_model()
+    assert len(met) == 48
+    for problem in met[::9]:
+        assert_as_good_as_highs(problem)
 
 
 @pytest.mark.parametrize("lowest_price", [20, -300])
-def test_storage_objective_equals_highs(lowest_price):
-    rng, stores = np.random.default_rng(5), 80
+def test_random_batteries(lowest_price):
+    rng, stores = np.random.default_rng(5), 40
     sold = rng.uniform(lowest_price, 300, (stores, 24)).round(-1)
     sizes = rng.uniform(0, 6, (stores, 1)), rng.uniform(0.8, 1, (stores, 1)), rng.uniform(0, 20, (stores, 1))
-    knots, slopes = storage_costs(rng.normal(0, 3, (stores, 24)), sold + 80, sold, *sizes)
+    plain = storage_costs(rng.normal(0, 3, (stores, 24)), sold + 80, sold, *sizes)
+    knots, slopes = with_peak_fee(*plain, rng.normal(3, 3, (stores, 24)), 5000.0, sizes[1])
     room = rng.uniform(0, 10, (stores, 2)) * [-1, 1] * (rng.random((stores, 2)) < 0.8)
-    problem = StorageProblem(knots, slopes, room, rng.uniform(0, 200, stores), np.full(stores, 50.0))
-    plans, running = problem.solve(), np.repeat(np.tri(24), 3, axis=1)
-    for variant, change in enumerate((0, 50, -50)):
-        changed = replace(problem, slopes_eur_per_mwh=slopes + change * (np.arange(24) == 0)[:, None])
-        ours = plan_cost(plans[variant], changed)
-        for store in range(stores):
-            costs = changed.slopes_eur_per_mwh[store].ravel() - problem.end_value_eur_per_mwh[store]
-            widths, level = np.diff(knots[store]).ravel(), knots[store, :, 0].cumsum()
-            limits = np.concatenate([room[store, 1] - level, level - room[store, 0]])
-            best = linprog(costs, np.vstack([running, -running]), limits, bounds=[(0, w) for w in widths])
-            start = plan_cost(knots[:, :, 0], changed)[store]
-            assert ours[store] - start == pytest.approx(best.fun, rel=1e-6, abs=1e-6)
+    levels, worth = np.insert(room, 1, room.mean(axis=1), axis=1), rng.uniform(0, [[8], [200]], (2, stores))
+    assert_as_good_as_highs(storage_problem(knots, slopes, levels, worth, np.full(stores, 50.0)))
+
+
+def test_a_peak_fee_splits_a_batterys_costs_where_the_peak_begins():
+    knots, slopes = np.array([[[-4.0, -1, 0, 4]] * 2]), np.array([[[10.0, 20, 30]] * 2])
+    knots, slopes = with_peak_fee(knots, slopes, np.array([[-0.5, 3]]), 1000.0, np.array([[0.8]]))
+    assert knots[0].tolist() == [[-4, -1, -0.5, 0, 4], [-4, -1, 0, 3, 4]]
+    assert slopes[0].tolist() == [[10, 20, 820, 1280], [10, 20, 30, 1280]]
 
 
 def test_threads_give_the_same_plans():
-    problem = random_houses("ordinary", 6)
-    np.testing.assert_array_equal(problem.solve(threads=1), problem.solve(threads=2))
+    few = random_houses("ordinary", 6, HOURLY)
+    shared = ("step_kind", "sum_weights", "starts_from_levels")
+    problem = replace(
+        few, **{name: np.repeat(array, 3, axis=0) for name, array in vars(few).items() if name not in shared}
+    )
+    np.testing.assert_array_equal(solve(problem, threads=1).choices, solve(problem, threads=2).choices)
+
+
+def test_more_than_the_kernel_holds_is_refused():
+    with pytest.raises(ValueError, match="at most 8 sums"):
+        replace(random_houses("ordinary", 6, HOURLY), sum_weights=np.zeros((9, 2, 24)))
+
+
+def test_highs_stands_in_where_the_kernel_gives_up(monkeypatch):
+    problem, kernel = random_houses("ordinary", 7, HOURLY), simplex.plan
+    whole = solve(problem)
+
+    def give_up_on_one(*arguments):
+        kernel(*arguments)
+        arguments[-2][1, 3] = np.nan
+
+    monkeypatch.undo()
+    monkeypatch.setattr(simplex, "plan", give_up_on_one)
+    np.testing.assert_allclose(solve(problem).choices, whole.choices, atol=1e-6)
+    with pytest.raises(ArithmeticError, match="NaN"):
+        solve(replace(problem, carry=problem.carry * np.nan))

@@ -33,3 +33,20 @@ def test_the_band_is_not_sold_again_for_balancing(tmp_path):
 def test_impossible_bands_are_refused(keys):
     with pytest.raises(InputError, match="fcr_n_mw"):
         scenario(producers__gas=PLANT | keys)
+
+
+@pytest.mark.parametrize("pricing", ["marginal", "pay_as_bid"])
+@pytest.mark.parametrize("balancing", [True, False])
+def test_leave_to_sell_reserve_does_not_lower_a_plants_profit(tmp_path, pricing, balancing):
+    """Spot swings far around the plant's cost from day to day, so its forecast tells little of the gap."""
+    rng, hours = np.random.default_rng(3), 24 * 14
+    spot, premium = 50 + rng.normal(0, 60, hours).round(2), rng.choice([-30.0, 0, 0, 0, 30], hours)
+    prices = {"spot_price": spot, "up_price": spot + premium.clip(min=0), "down_price": spot + premium.clip(max=0)}
+    data = data_files(tmp_path, **prices, fcr_n_price=np.full(hours, 30.0))
+    with_reserve, without = (
+        run(scenario({"count": 1}, days=14, data=data, producers__gas=plant, markets__reserve__pricing=pricing)).actors[
+            "cash_eur"
+        ]["producers.gas"]
+        for plant in (PLANT | {"balancing": balancing, "fcr_n_mw": band_mw} for band_mw in (2.0, 0.0))
+    )
+    assert with_reserve > without + 1000

@@ -38,6 +38,8 @@ class CoOptimised(ReserveBehaviour, name="co_optimised", device=Battery):
     Each hour it then takes the power that is best by those values, its real content and its real load.
     """
 
+    weighs_whole_bill = True
+
     def __init__(self) -> None:
         self._rows: Ints = np.zeros(0, np.int64)
         self._start = self._stop = 0

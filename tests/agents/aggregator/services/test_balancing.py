@@ -134,5 +134,5 @@ def test_a_thermostat_is_compensated_for_the_heat_that_a_warmer_house_leaks(tmp_
     trading = {"aggregator": {"strategy": "balancing", "role": "independent", "bonus_share": 0}}
     results = run(scenario(homes, start=start, days=5, data=data, markets__balancing__minimum_bid_mw=0, **trading))
     homes = results.households
-    assert (homes["direct_heating_kwh"] > 1.05 * homes["baseline_direct_heating_kwh"]).all()
+    assert (homes["direct_heating_kwh"] > 1.02 * homes["baseline_direct_heating_kwh"]).all()
     assert (homes["gain_eur"] > -0.15 * homes["compensation_eur"]).all()

@@ -18,7 +18,7 @@ def trading(tmp_path, **values):
 
 def test_the_meters_show_what_was_sold_and_the_rest_is_reported_undelivered(tmp_path):
     hourly = run(trading(tmp_path), baseline=False).hourly
-    sold, steered = hourly["aggregator_intraday_kwh"], hourly["steered_kwh"]
+    sold, steered = hourly["aggregator_intraday_kwh"], hourly["steered_kwh"] - hourly["rebound_held_kwh"]
     assert sold.min() < -1 < 1 < sold.max()
     np.testing.assert_allclose(steered + np.sign(sold) * hourly["aggregator_undelivered_kwh"], sold, atol=1e-6)
 

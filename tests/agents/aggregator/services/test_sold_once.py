@@ -20,6 +20,7 @@ HOMES = {
     "behaviour": "price_responsive",
     "override_probability": 0.0,
     "direct_heating": {"share": 0.7},
+    "building": {"discomfort_eur_per_degree_hour": 0.002},
     "ev": {"share": 0.5},
     "battery": {"share": 0.3, "behaviour": "co_optimised"},
 }
@@ -103,7 +104,7 @@ def sold_beyond_the_meters_kw(kw, side):
 def test_the_services_do_meet_in_the_same_hours(audit):
     sold = audit[1].drop(columns="time") > SLACK_KW
     assert ((sold["balancing_up"] | sold["balancing_down"]) & (sold["intraday_up"] | sold["intraday_down"])).any()
-    for other in ("relief_delivered_kwh", "fcr_d", "fcr_n"):
+    for other in ("relief_committed", "fcr_d", "fcr_n"):
         assert (sold["balancing_up"] & sold[other]).any(), other
     assert (sold["balancing_down"] & sold["relief_committed"]).any()
 

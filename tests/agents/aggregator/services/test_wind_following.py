@@ -64,6 +64,7 @@ def test_limits_hold_at_any_price(tmp_path, level):
 def test_a_free_end_borrows_two_degrees_and_a_day_of_rest_returns_them(tmp_path):
     data = data_files(tmp_path, spot_price=np.full(72, 50.0), temperature=np.zeros(72))
     settings = island(HEATED, {"end_temperature": "free", "every_other_day": True}, data=data, dso__cable__wind_mw=0.0)
+    settings = settings.with_values({"households.homes.building.mean_blocks": "rolling"})
     model, indoor_c = record(settings, "direct_heating", "indoor_c")
     assert indoor_c[23::24, 0] == pytest.approx([18, 20, 18], abs=1e-3)
     assert model.fleets["direct_heating"].outcomes()["heat_left_kwh"] == pytest.approx(-22.5, abs=0.02)

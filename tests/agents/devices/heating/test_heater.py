@@ -65,7 +65,7 @@ def test_realised_half_days_keep_the_set_point_and_the_band_and_cost_less(
     tmp_path, device, start, error_k, shortfall_k
 ):
     outdoor_c = 2 + 4 * np.sin(np.arange(121) / 4)
-    tables = {device: {}, "building": {}, "days": 5, "start": start}
+    tables = {device: {}, "building": {"mean_blocks": "fixed"}, "days": 5, "start": start}
     settings = houses(tmp_path, outdoor_c, "price_responsive", **tables)
     model, indoor = record(settings.with_values({"forecasts.temperature_error_k": error_k}), device, "indoor_c")
     block = model.fleets[device].block[: len(indoor)]

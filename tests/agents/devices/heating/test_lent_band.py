@@ -48,6 +48,7 @@ def test_the_band_reaches_a_degree_past_the_comfort_limits_and_no_further(kind):
 
 def test_a_house_with_too_little_power_is_not_pushed_down_hour_after_hour():
     weak = {"direct_heating": {"power_kw": 1.5}, "building": {"loss_w_per_k": 170, "time_constant_h": 30}}
+    weak["building"]["mean_blocks"] = "rolling"
     _, indoor_c, power_kw, planned_kw = rough(weak, "direct_heating", start="2021-01-10")
     cut = power_kw < planned_kw - 1e-9
     assert indoor_c.min() < 17

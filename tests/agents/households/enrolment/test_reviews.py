@@ -160,7 +160,7 @@ def test_discomfort_is_the_energy_moved_and_the_comfort_lost_after_a_signal(mark
     moved_kwh = results.ledger.query("item == 'compensation'")["energy_kwh"].sum()
     assert results.households["ev_missing_kwh"].sum() > 5
     assert results.summary["enrolment"]["discomfort_eur"] == pytest.approx(moved_kwh / 100, rel=1e-6)
-    heated = {"count": 10, "enrolled": 0.5, "direct_heating": {}}
+    heated = {"count": 10, "enrolled": 0.5, "direct_heating": {}, "building": {"mean_blocks": "fixed"}}
     prices |= {"nuisance_eur_per_mwh": 0, "cold_eur_per_degree_hour": 2}
     spot = np.full(24, 50.0)
     dear = data_files(tmp_path / "dear", spot_price=spot, up_price=spot + 200, down_price=spot)

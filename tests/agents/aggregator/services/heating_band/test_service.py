@@ -55,7 +55,7 @@ def test_clock_changes(start, hours):
 
 
 def test_like_houses_deliver_exactly_what_is_sold(tmp_path):
-    house = {"loss_w_per_k": 200.0, "time_constant_h": 80.0}
+    house = {"loss_w_per_k": 200.0, "time_constant_h": 80.0, "discomfort_eur_per_degree_hour": 0.01}
     homes = HOUSES | {"direct_heating": {"share": 1.0}, "heat_pump": {"share": 0.0}, "building": house}
     hourly = run(banded(homes, data=data_files(tmp_path, **wavy_prices(48))), baseline=False).hourly
     asked = hourly["band_adjustment_kwh"] + hourly["down_regulation_kwh"] - hourly["up_regulation_kwh"]

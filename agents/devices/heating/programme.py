@@ -1,0 +1,148 @@
+"""A house's linear programme: heat at least cost within the comfort band, with its mean temperature held."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from agents.devices.heating import building, comfort
+from agents.devices.heating.costs import heat_costs
+from agents.devices.heating.heater import BLOCK_H, HeatingFleet, electricity_kw
+from agents.households.bill import Prices
+from agents.planning.problems import PlanningProblem
+from environment.units import HORIZON_H, KWH_PER_MWH, STEP_H, Bools, Floats, Ints
+
+# Penalties for a degree-hour, in units of the dearest cost of one degree in one hour. They are steep enough
+# that a limit is never sold for money, and the band ranks above the mean.
+_COLD_PENALTY = 1e5
+_HOT_PENALTY = 1e4
+_MEAN_PENALTY = 1e3
+_FAR_K = 300.0
+_FAR_KWH = 1e9
+_BLOCKS = 3
+_CHECKED_AFTER_H = np.array([1, 2, 3, 5, 8, 14, 24])
+"""The leads at which a plan keeps the account. Plans are made anew each hour, so the first holds in every hour."""
+
+
+@dataclass(frozen=True)
+class Situation:
+    """Some houses as they enter an hour, and what they expect of the planning horizon from then on."""
+
+    hour: int
+    outdoor_c: Floats
+    """By hour, the same for all."""
+    indoor_c: Floats
+    mass_c: Floats
+    over_thermostat_k: Floats
+    account_kh: Floats
+    block_surplus_kh: Floats
+    gain_kw: Floats
+    prices: Prices
+
+    @classmethod
+    def now(cls, fleet: HeatingFleet, rows: Ints, hours: int = HORIZON_H) -> Self:
+        hour, state = fleet.model.hour, {name: getattr(fleet, name)[rows] for name in STATE}
+        outdoor_c, gain_kw = fleet.model.weather.temperature_c(hour, hours), fleet.gain_kw(rows, hour, hours)
+        return cls(hour, outdoor_c, **state, gain_kw=gain_kw, prices=fleet.prices(rows, hours))
+
+    def of(self, some: Bools) -> Self:
+        """Some of the houses, over one planning horizon."""
+        state = {name: getattr(self, name)[some] for name in STATE}
+        ahead = {name: getattr(self, name)[some, :HORIZON_H] for name in ("gain_kw", "prices")}
+        return replace(self, outdoor_c=self.outdoor_c[:HORIZON_H], **state, **ahead)
+
+
+STATE = tuple(field.name for field in fields(Situation)[2:-2])
+"""What a situation copies of the fleet's columns."""
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """The fields of a `PlanningProblem` that hold the mean."""
+
+    sum_weights: Floats
+    sum_knots: Floats
+    sum_slopes: Floats
+
+
+def heating_problem(
+    fleet: HeatingFleet, rows: Ints, rule: str, seen: Situation, shift_limit_eur_per_mwh: Floats
+) -> PlanningProblem:
+    """The programme of rows whose `mean_blocks` is `rule`. Its choices are kW of heat, and its costs kWh x EUR/MWh."""
+    by_account, prices, step = rule == "account", seen.prices, fleet.step[:, rows]
+    cop, compressor_kw = fleet.performance(rows, seen.outdoor_c)
+    backup_kw, setpoint_c, band_k = fleet.backup_kw[rows], fleet.setpoint_c[rows], fleet.comfort_band_k[rows]
+    start_c = np.array([seen.indoor_c, seen.mass_c])
+    start_c = np.vstack([start_c, start_c - by_account * seen.over_thermostat_k.T])
+    weather = fleet.opens_at_c[rows], seen.outdoor_c, seen.gain_kw
+    outlook = building.look_ahead(step, start_c, setpoint_c, *weather, compressor_kw + backup_kw[:, None])
+    usual_c, usual_kw = outlook.thermostat_c, electricity_kw(outlook.thermostat_kw, cop, compressor_kw)
+
+    power_per_heat = np.where(outlook.thermostat_kw > compressor_kw, 1.0, 1 / cop)
+    # An hour's better COP alone is no reason to move heat there, so a flat price leaves the thermostat's plan the best.
+    advantage = power_per_heat.mean(axis=1, keepdims=True) - power_per_heat
+    handicap = by_account * advantage * prices.import_eur_per_mwh.mean(axis=1, keepdims=True)
+    room_kw = prices.peak_room_kw(usual_kw.sum(axis=1) * STEP_H, compressor_kw / cop + backup_kw[:, None])
+    knots, slopes = heat_costs(prices, room_kw, cop, compressor_kw, backup_kw, outlook.thermostat_kw, handicap)
+
+    discomfort = by_account * fleet.discomfort_eur_per_degree_hour[rows] * KWH_PER_MWH * STEP_H
+    dearest = np.maximum(np.abs(prices.import_eur_per_mwh).max(axis=1), 1.0) + prices.peak_eur_per_mwh
+    degree = dearest / step[2] + discomfort
+    # Otherwise a sunny afternoon would be a reason to leave the morning cold.
+    ceiling_c = np.maximum((setpoint_c + band_k)[:, None], usual_c)
+    floor_c = np.minimum((setpoint_c - band_k)[:, None], usual_c if by_account else ceiling_c)
+    limits_c = [floor_c - _FAR_K, floor_c, np.maximum(usual_c, floor_c), ceiling_c, ceiling_c + _FAR_K]
+    level_slopes = np.column_stack([-_COLD_PENALTY * degree, -discomfort, discomfort, _HOT_PENALTY * degree])
+    if by_account:
+        price = np.where(usual_kw < prices.surplus_kw, prices.export_eur_per_mwh, prices.import_eur_per_mwh)
+        sums = _account(fleet, rows, seen, outlook, price * power_per_heat, _MEAN_PENALTY * degree)
+    else:
+        sums = _blocks(fleet, rows, seen, outlook.free_c, rule == "rolling", _MEAN_PENALTY * degree)
+    return PlanningProblem(
+        carry=step.T[:, None],
+        step_kind=np.zeros(HORIZON_H, np.int64),
+        choice_knots=knots,
+        choice_slopes=slopes * STEP_H,
+        level_knots=np.stack(limits_c, axis=-1) - outlook.free_c[..., None],
+        level_slopes=np.repeat(level_slopes[:, None], HORIZON_H, axis=1),
+        **vars(sums),
+        shift=shift_limit_eur_per_mwh / cop[:, 0] * STEP_H,
+        starts_from_levels=by_account,
+    )
+
+
+def _sums(weights: Floats, least: Floats, penalty: Floats) -> _Sums:
+    """Sums that are penalised under their least."""
+    slopes = np.zeros((*least.shape, 2))
+    slopes[..., 0] = -penalty[:, None]
+    return _Sums(weights, least[..., None] + HORIZON_H * _FAR_K * np.array([-1, 0, 1]), slopes)
+
+
+def _account(
+    fleet: HeatingFleet, rows: Ints, seen: Situation, outlook: building.Outlook, heat_price: Floats, penalty: Floats
+) -> _Sums:
+    """The account at each check, and last the heat that is left at the end, in store or as degree-hours.
+
+    Heat that the house then lacks against the thermostat's must be bought later, at the mean price of heat, so
+    neither a colder house nor an emptied one looks like a saving. More than the thermostat's is worth nothing.
+    """
+    weights = np.zeros((len(_CHECKED_AFTER_H) + 1, 2, HORIZON_H))
+    weights[:-1, 1], weights[-1, 0] = STEP_H * (np.arange(HORIZON_H) < _CHECKED_AFTER_H[:, None]), STEP_H
+    usual_kh = (outlook.thermostat_c - outlook.free_c).cumsum(axis=1)[:, _CHECKED_AFTER_H - 1] * STEP_H
+    lead_kwh = fleet.heat_kwh(rows, *seen.over_thermostat_k.T) + seen.account_kh * fleet.loss_w_per_k[rows] / 1000
+    even_kwh = outlook.thermostat_kw.sum(axis=1) * STEP_H - lead_kwh
+    sums = _sums(weights, np.column_stack([usual_kh - comfort.spare_kh(seen.account_kh)[:, None], even_kwh]), penalty)
+    sums.sum_knots[:, -1, 0], sums.sum_knots[:, -1, 2] = np.minimum(even_kwh, 0.0), np.maximum(even_kwh, _FAR_KWH)
+    sums.sum_slopes[:, -1, 0] = -np.maximum(heat_price.mean(axis=1), 0.0)
+    return sums
+
+
+def _blocks(fleet: HeatingFleet, rows: Ints, seen: Situation, free_c: Floats, rolling: bool, penalty: Floats) -> _Sums:
+    """Each half-day's mean at or above the set-point. Fixed ones count the hours already lived."""
+    hours = slice(seen.hour, seen.hour + HORIZON_H)
+    block = np.arange(HORIZON_H) // BLOCK_H if rolling else fleet.block[hours] - fleet.block[seen.hour]
+    weights = np.zeros((_BLOCKS, 2, HORIZON_H))
+    weights[:, 1] = STEP_H * (block == np.arange(_BLOCKS)[:, None])
+    least_kh = (fleet.setpoint_c[rows, None] - free_c) @ weights[:, 1].T
+    least_kh[:, 0] -= 0.0 if rolling else seen.block_surplus_kh
+    return _sums(weights, least_kh, penalty)

@@ -1,0 +1,181 @@
+"""What each key needs in order to have an effect. `doubts.py` turns these into notices."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from agents.aggregator.other_customers import OtherCustomersSettings
+from agents.aggregator.service import SERVICES
+from agents.aggregator.services.load_shifting.service import LoadShiftingSettings
+from agents.aggregator.services.reserve import ReserveServiceSettings
+from agents.aggregator.services.stacked import PARTS, StackedSettings
+from agents.aggregator.settings import AggregatorSettings
+from agents.devices.battery.battery import BatterySettings
+from agents.devices.ev.vehicle import EvSettings
+from agents.devices.heating.building import BuildingSettings
+from agents.population import GroupSettings
+from environment.schema.settings import Settings
+from experiments.scenario.schema import Scenario
+
+
+class Need(NamedTuple):
+    keys: str
+    """Of one table, with spaces between."""
+    is_met: Callable[[Any, Scenario], object]
+    """Given that table, and the whole scenario."""
+    what: str
+    """Ends the sentence "It counts only with"."""
+
+
+def _when(keys: str, other: str, *values: object) -> Need:
+    """Keys that need another of the same table to have one of these values."""
+    written = " or ".join(f'"{value}"' if isinstance(value, str) else str(value).lower() for value in values)
+    return Need(keys, lambda table, _: getattr(table, other) in values, f"{other} = {written}")
+
+
+def _behaviours(group: GroupSettings) -> set[str]:
+    return {device.behaviour or group.behaviour for device, _ in group.devices() if device.share}
+
+
+def _has(group: GroupSettings, *tables: str) -> bool:
+    """Whether it has one of these devices, or one of a plug-in's, which may use anything."""
+    devices = (device for device, _ in group.devices() if device.share)
+    return any(device.table in tables or not _is_ours(type(device)) for device in devices)
+
+
+def _sells(scenario: Scenario, *services: str) -> bool:
+    """Whether an aggregator has one of these services, or one of a plug-in's."""
+    chosen = [name for each in scenario.aggregators.values() for name in each.chosen]
+    stacks = (each.stacked.services for each in scenario.aggregators.values() if "stacked" in each.chosen)
+    in_stacks = any(set(stack) & set(services) for stack in stacks)
+    return in_stacks or any(name in services or not _is_ours(SERVICES[name]) for name in chosen)
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("agents.")
+
+
+def _reserve_is_sold(_: object, scenario: Scenario) -> bool:
+    return _sells(scenario, "reserve", "frequency_reserve") or any(p.fcr_n_mw for p in scenario.producers.values())
+
+
+def _has_wind(_: object, scenario: Scenario) -> object:
+    return scenario.dso.cable or any(plant.kind == "wind" for plant in scenario.producers.values())
+
+
+def _service_tables() -> Iterable[Need]:
+    for name in AggregatorSettings.further_tables():
+        part = {"frequency_reserve": "reserve", "congestion_relief": "relief"}.get(name, name)
+        hint = f"; the preset stacked reads [aggregator.stacked.{part}]" * (part in StackedSettings.model_fields)
+        yield Need(name, lambda table, _, name=name: name in table.chosen, f'strategy = "{name}"{hint}')  # type: ignore[misc]
+
+
+_HEATERS = ("direct_heating", "heat_pump")
+_SELLER = "an aggregator or a plant that sells reserve"
+_PLAIN_BATTERIES = (None, "passive", "price_responsive", "dispatched")
+_BY_KIND: dict[type[Settings], tuple[Need, ...]] = {
+    GroupSettings: (
+        _when("fixed_price_eur_per_mwh", "contract", "fixed"),
+        _when("margin_eur_per_mwh", "contract", "spot"),
+        Need("export_fee_eur_per_mwh", lambda g, _: g.meters or _has(g, "pv", "battery"), "pv or a battery"),
+        Need("base_load_noise base_load_profile", lambda g, _: not g.meters, "no `meters`"),
+        Need("base_load_kwh_per_year", lambda g, _: not g.meters or g.meters.scale, "meters.scale = true"),
+        Need("building", lambda g, _: _has(g, *_HEATERS), "direct_heating or a heat_pump in the group"),
+        Need("max_delay_h", lambda g, _: "random_delay" in _behaviours(g), 'a device with behaviour = "random_delay"'),
+        Need("responsive_share", lambda g, _: _behaviours(g) - {"passive"}, "a device that is not passive"),
+        Need("behaviour", lambda g, _: g.behaviour == "passive" or _behaviours(g), "a device in the group"),
+        Need("override_probability", lambda g, s: g.enrolled or g.enrolled_with or s.enrolment, "enrolled above 0"),
+    ),
+    BuildingSettings: (
+        _when("air_capacity_share mass_coupling mass_loss_share", "model", "two_capacity"),
+        _when("internal_gain_w solar_aperture_m2", "gains", True),
+    ),
+    BatterySettings: (
+        Need(
+            "threshold_share",
+            lambda battery, _: battery.behaviour not in _PLAIN_BATTERIES,
+            'behaviour = "peak_and_reserve" or "co_optimised"',
+        ),
+        Need(
+            "peak_safety_factor first_reserve_hour offers_before_fr",
+            lambda battery, _: battery.behaviour not in (*_PLAIN_BATTERIES, "co_optimised"),
+            'behaviour = "peak_and_reserve"',
+        ),
+    ),
+    EvSettings: (
+        Need("energy_kwh_per_day arrival_hour departure_hour habit", lambda ev, _: not ev.sessions, "no `sessions`"),
+    ),
+    AggregatorSettings: (
+        _when("compensates_retailer", "role", "independent"),
+        Need("bonus_step max_loss_eur", lambda _, scenario: scenario.enrolment, "the table [enrolment]"),
+        Need(
+            "bonus_share fixed_cost_eur_per_year contract_cost_eur_per_year max_shift_cost_eur_per_mwh",
+            lambda aggregator, _: not aggregator.is_idle,
+            "a strategy",
+        ),
+    ),
+    StackedSettings: tuple(
+        Need(
+            part if part in StackedSettings.model_fields else "day_ahead_margin_eur_per_mwh",
+            lambda stacked, _, part=part: part in stacked.services,  # type: ignore[misc]
+            f'"{part}" among its services',
+        )
+        for part in PARTS
+    ),
+    ReserveServiceSettings: (
+        Need(
+            "asking_share",
+            lambda _, scenario: scenario.markets.reserve.pricing == "pay_as_bid",
+            'markets.reserve.pricing = "pay_as_bid"',
+        ),
+    ),
+    LoadShiftingSettings: (
+        _when("price_error change_caught", "forecast", "noisy"),
+        _when("imbalance_error", "forecast", "noisy", "last_hour"),
+    ),
+    OtherCustomersSettings: (
+        Need("kwh_per_year imbalance against_system", lambda others, _: others.households, "households above 0"),
+    ),
+}
+_BY_PLACE: dict[str, tuple[Need, ...]] = {
+    "": (Need("strategic", lambda _, s: s.has_strategic_agents, "a strategic agent, or a consumer with a `route`"),),
+    "data": (
+        Need(
+            "fcr_n_price fcr_d_price frequency fcr_n_up_activation fcr_n_down_activation fcr_d_activation",
+            _reserve_is_sold,
+            _SELLER,
+        ),
+        Need("wind", _has_wind, "a wind farm or [dso.cable]"),
+        Need("load", lambda _, scenario: scenario.dso.cable, "[dso.cable]"),
+    ),
+    "dso": (Need("relief", lambda _, s: _sells(s, "relief", "congestion_relief"), "an aggregator that sells relief"),),
+    "dso.feeders": (
+        Need(
+            "reinforcement_eur_per_kw_year",
+            lambda feeders, _: feeders.reinforced_kw_per_household,
+            "reinforced_kw_per_household above 0",
+        ),
+    ),
+    "dso.feeding_grid": (
+        _when("weekly_penalty_share", "kind", "weekly_peaks"),
+        _when("winter_share subscribed_winter_kw", "kind", "winter_weekdays"),
+    ),
+    "dso.relief": (_when("capacity_eur_per_mw_h", "contract", "option"),),
+    "dso.tariff": (
+        _when("peak_eur_per_kw", "kind", "monthly_peak"),
+        _when("high_eur_per_mwh high_from_hour high_until_hour high_on_days_off", "kind", "time_of_use"),
+    ),
+    "enrolment": (_when("rewiring", "network", "small_world"),),
+    "forecasts": (_when("foresight_error", "foresight", "noisy"), Need("wind_error", _has_wind, "a wind farm")),
+    "markets": (Need("reserve", _reserve_is_sold, _SELLER),),
+    "retailer": (
+        Need("intraday", lambda _, scenario: scenario.markets.intraday, "the table [markets.intraday]"),
+        Need("price_limit_margin_eur_per_mwh", lambda r, _: r.price_limited_share, "price_limited_share above 0"),
+    ),
+}
+
+
+def needs_of(place: str, table: Settings) -> list[Need]:
+    """Of the table at this dotted place."""
+    by_kind = [need for kind, needs in _BY_KIND.items() if isinstance(table, kind) for need in needs]
+    of_services = _service_tables() if isinstance(table, AggregatorSettings) else ()
+    return [*by_kind, *of_services, *_BY_PLACE.get(place, ())]
