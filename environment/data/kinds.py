@@ -92,6 +92,8 @@ KINDS = {
         rf"{_FORECAST}|pumped|storage|loss|satisfied demand", by_area=True,
     ),
 }  # fmt: skip
+SYNTHESISED = {name: kind for name, kind in KINDS.items() if not name.endswith("_volume")}
+"""Activated volumes are known from a file, or not at all."""
 
 UNSPECIFIC = (
     rf"{_FORECAST}|{_VOLUME}|\bid\b|code|type|quality|kvalitet|sequence|version|latitud|longitud|^total$|period"

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from environment.areas import AREAS
-from environment.data.kinds import KINDS
+from environment.data.kinds import SYNTHESISED
 from environment.data.loading import load_dataset
 from environment.data.readers.series import read_series
 from environment.data.sources import DataSettings
@@ -112,7 +112,7 @@ def statistics(hours: pd.DataFrame) -> dict[str, float]:
 def synthetic_years(area: str, first: int, last: int, seed: int) -> pd.DataFrame:
     calendar = Calendar(AREAS[area], date(first, 1, 1), (date(last + 1, 1, 1) - date(first, 1, 1)).days)
     data = load_dataset(DataSettings(), calendar, seed)
-    return pd.DataFrame({name: data[name].values for name in KINDS}, calendar.times[: calendar.hours])
+    return pd.DataFrame({name: data[name].values for name in SYNTHESISED}, calendar.times[: calendar.hours])
 
 
 def series_table(folder: Path) -> pd.DataFrame:

@@ -29,7 +29,7 @@ class EnrolmentSettings(VaryingSettings):
         3.0, "Discomfort of having heating, a car or an appliance moved from its plan.", "EUR/MWh", 0, 1e5
     )
     cold_eur_per_degree_hour: Varying = varying(
-        0.05, "Discomfort of a home below its band, or its half-day's mean, after a signal.", "EUR/Kh", 0, 1e3
+        0.05, "Discomfort of a home below its band, or its mean's rule, after a signal.", "EUR/Kh", 0, 1e3
     )
     missing_charge_eur_per_kwh: Varying = varying(
         1.0, "Discomfort of a car that leaves short after a signal.", "EUR/kWh", 0, 1e3

@@ -9,9 +9,11 @@ from scipy.special import expit, ndtr
 
 from environment.data.dataset import SYNTHETIC, Series
 from environment.data.frequency import NOMINAL_HZ
+from environment.data.kinds import SYNTHESISED
 from environment.data.synthetic.noise import persistent_noise
 from environment.data.synthetic.sun import clear_sky_w_per_m2, sine_of_elevation
 from environment.data.synthetic.typical import TYPICAL
+from environment.schema.errors import InputError
 from environment.streams import Streams
 from environment.time.calendar import Calendar
 from environment.units import Floats
@@ -47,6 +49,8 @@ class Synthesiser:
         self._made: dict[str, Floats] = {}
 
     def __call__(self, name: str) -> Series:
+        if name not in SYNTHESISED:
+            raise InputError(f"there is no synthetic series '{name}'. Name a file for it in [data].")
         values = self._series(name).copy()
         peak = self._typical.wind_mw if name == "wind" else float(values.max())
         return Series(values[HISTORY_H:], values[:HISTORY_H], SYNTHETIC, peak)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from environment.areas import AREAS
-from environment.data.kinds import KINDS
+from environment.data.kinds import SYNTHESISED
 from environment.data.loading import load_dataset
 from environment.data.sources import DataSettings, paths_of
 from environment.schema.errors import InputError
@@ -101,7 +101,7 @@ def test_data_show(tmp_path):
 @pytest.mark.parametrize("area", AREAS)
 def test_every_area_has_every_series_and_a_longer_run_begins_alike(area):
     short, long = dataset(2, area), dataset(9, area)
-    for name, kind in KINDS.items():
+    for name, kind in SYNTHESISED.items():
         np.testing.assert_allclose(short[name].values, long[name].values[:48], rtol=1e-12, atol=1e-12)
         assert kind.possible[0] <= long[name].values.min() < long[name].values.max() <= kind.possible[1], name
     assert not np.allclose(short["spot_price"].values, dataset(2, area, seed=2)["spot_price"].values)
@@ -111,7 +111,7 @@ def test_synthetic_series_do_not_depend_on_later_prices(tmp_path):
     spot = wavy_prices(72)["spot_price"]
     changed = np.where(np.arange(72) < 40, spot, 3 * spot)
     one, other = (dataset(**data_files(tmp_path / name, spot_price=s)) for name, s in (("a", spot), ("b", changed)))
-    for name in KINDS:
+    for name in SYNTHESISED:
         np.testing.assert_array_equal(one[name].values[:40], other[name].values[:40])
     assert (one["up_price"].values >= spot).all()
     assert (one["down_price"].values <= spot).all()

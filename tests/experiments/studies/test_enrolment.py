@@ -8,7 +8,9 @@ from tests.helpers import data_files
 
 
 def test_a_small_start_collapses_only_where_there_are_barriers(tmp_path):
-    data = data_files(tmp_path, spot_price=[50] * 96, up_price=[90] * 96, down_price=[50] * 96)
+    data = data_files(
+        tmp_path, spot_price=[50] * 96, up_price=([50] * 17 + [250] * 3 + [50] * 4) * 4, down_price=[50] * 96
+    )
     values = {"households": 200, "days": 4, "review_days": 1, "monthly_days": 1, "seeds": 1, "minimum_bid_mw": 0.05}
     values |= {"start": "2021-03-01", "data": data, "fixed_cost_eur_per_year": 1000}
     findings = STUDY.run(values | {"enrolment.attention": 1, "enrolment.inertia_eur_per_year": 0}, quick=True)

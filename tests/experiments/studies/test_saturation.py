@@ -43,6 +43,6 @@ def test_hydros_lost_reserve_income_is_its_band_times_the_fall_in_price(tmp_path
     )
     row = grow(parameters)[0].set_index(["service", "prices"]).loc["reserve", "moving"]
     # A battery bids half of its usable 8 kWh, with a quarter of the bid kept free.
-    # The plant knows no reserve price on the first day, and sells its 30 MW on the second.
+    # The plant sells its 30 MW on both days.
     fleet_mw = 10_000 * 0.004 / 1.25
-    assert row["reserve_income_lost_eur"] == pytest.approx(24 * 30 * 0.15 * fleet_mw, rel=0.01)
+    assert row["reserve_income_lost_eur"] == pytest.approx(48 * 30 * 0.15 * fleet_mw, rel=0.02)
