@@ -33,17 +33,16 @@ def doubts(scenario: Scenario) -> list[str]:
 def _doubts(scenario: Scenario) -> list[str]:
     baseline = scenario.baseline_scenario()
     idle, idle_in_baseline = dict(_idle(scenario, scenario)), dict(_idle(baseline, baseline))
-    unused = {name: what for name, what in idle.items() if not _counts(name, idle_in_baseline, baseline)}
+    counts_in_baseline = {
+        dotted
+        for dotted, *_ in _all_set(baseline, baseline)
+        if not any(f"{dotted}.".startswith(f"{each}.") for each in idle_in_baseline)
+    }
+    unused = {name: what for name, what in idle.items() if name not in counts_in_baseline}
     own = flattened(scenario.baseline)
     unused |= {f"baseline.{name}": what for name, what in idle_in_baseline.items() if name in own}
     notices = [f"{name} has no effect. It counts only with {what}." for name, what in unused.items()]
-    return notices + list(_odd_units(scenario, scenario))
-
-
-def _counts(name: str, idle: dict[str, str], scenario: Scenario) -> bool:
-    """Whether a key is set in a scenario, and is neither idle there nor in a table that is."""
-    is_set = any(each == name for each in _all_set(scenario, scenario))
-    return is_set and not any(f"{name}.".startswith(f"{each}.") for each in idle)
+    return notices + list(_odd_units(scenario))
 
 
 def _set_keys(table: Settings, scenario: Scenario) -> Iterator[tuple[str, Any]]:
@@ -69,9 +68,12 @@ def _tables(value: Any, path: tuple[str, ...]) -> Iterator[tuple[Settings, tuple
             yield each, path if below is None else (*path, below)
 
 
-def _all_set(table: Settings, scenario: Scenario, path: tuple[str, ...] = ()) -> Iterator[str]:
+def _all_set(
+    table: Settings, scenario: Scenario, path: tuple[str, ...] = ()
+) -> Iterator[tuple[str, Settings, str, Any]]:
+    """Each key that a user set, at any depth: its dotted path, its table, its name and its value."""
     for name, value in _set_keys(table, scenario):
-        yield join_key([*path, name])
+        yield join_key([*path, name]), table, name, value
         for below, place in _tables(value, (*path, name)):
             yield from _all_set(below, scenario, place)
 
@@ -94,16 +96,14 @@ def _size(value: Any) -> float:
     return float(np.mean(values)) if isinstance(values[0], float) else 0.0
 
 
-def _odd_units(table: Settings, scenario: Scenario, path: tuple[str, ...] = ()) -> Iterator[str]:
-    for name, value in _set_keys(table, scenario):
-        for below, place in _tables(value, (*path, name)):
-            yield from _odd_units(below, scenario, place)
+def _odd_units(scenario: Scenario) -> Iterator[str]:
+    for place, table, name, value in _all_set(scenario, scenario):
         unit = table.unit_of(name)
         too_small, too_large, fallback = _OTHER_UNITS.get(unit, (None, None, None))
         size, usual = _size(value), _size(_default(table, name)) or fallback or (name == "main_fuse_kw") * 17.0
         if size <= 0 or usual <= 0:
             continue
-        dotted = f"{join_key([*path, name])} is {size:,g} {unit}"
+        dotted = f"{place} is {size:,g} {unit}"
         if too_small and size < _TOO_SMALL * usual:
             yield f"{dotted}, where {usual:,g} is usual. If you meant {too_small}, write {1000 * size:g}."
         elif too_large and size > _TOO_LARGE * usual:
