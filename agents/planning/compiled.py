@@ -22,7 +22,7 @@ _ELEMENTS: dict[Any, Any] = {Floats: numba.float64, Ints: numba.int64, Bools: nu
 def compiled(function: F) -> F:
     """Compile with Numba, release the GIL, and keep the machine code between runs.
 
-    The cache notices changes to the function's own file only, so a kernel calls no other file's code.
+    The cache notices changes to the function's own file only, so a kernel calls no other file's code but `lanes`.
     """
     return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})(function))
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from agents.planning.compiled import compiled
+from agents.planning.lanes import lanes, least, put, where
 from environment.units import Floats, Ints
 
 STEPS = 24
@@ -29,11 +30,12 @@ _GIVE_UP_AFTER = 5000
 WORK = np.dtype(
     [
         ("tableau", np.float64, (_ROWS, STEPS)),  # change of each basic variable with each nonbasic one
+        ("unit", np.float64, (STEPS, STEPS)),  # the identity matrix, whose rows pick one column
+        ("weights", np.float64, (MOST_SUMS, STEPS)),  # of the columns' variables in each sum
         ("marginal", np.float64, (STEPS,)),  # what a rise of each nonbasic variable costs through the basic ones
         ("rise", np.float64, (STEPS,)),  # each nonbasic variable's own slope above its knot, and below
         ("fall", np.float64, (STEPS,)),
         ("line", np.float64, (STEPS,)),
-        ("ratio", np.float64, (STEPS,)),
         ("value", np.float64, (_ROWS,)),  # of each basic variable, with the ends of its piece
         ("low", np.float64, (_ROWS,)),
         ("high", np.float64, (_ROWS,)),
@@ -54,17 +56,18 @@ WORK = np.dtype(
 def _set_costs(w: Any, first: int, knots: Floats, slopes: Floats, device: int, scale: float) -> None:
     """Pieces of no width are dropped. One that is no steeper than the last is joined to it, at their mean slope."""
     for index in range(knots.shape[1]):
-        variable, pieces = first + index, 0
-        w.knots[variable, 0] = w.knots[variable, 1] = knots[device, index, 0]
+        variable, pieces, reached, steepest = first + index, 0, knots[device, index, 0], -np.inf
+        w.knots[variable, 0] = w.knots[variable, 1] = reached
         w.slopes[variable, 0], w.slopes[variable, 1] = -np.inf, 0.0
         for piece in range(slopes.shape[2]):
             end, slope = knots[device, index, piece + 1], slopes[device, index, piece] * scale
-            if end > w.knots[variable, pieces]:
-                while pieces and w.slopes[variable, pieces] >= slope:
+            if end > reached:
+                while steepest >= slope and pieces:
                     start, middle = w.knots[variable, pieces - 1], w.knots[variable, pieces]
-                    slope += (w.slopes[variable, pieces] - slope) * (middle - start) / (end - start)
+                    slope += (steepest - slope) * (middle - start) / (end - start)
                     pieces -= 1
-                pieces += 1
+                    steepest = w.slopes[variable, pieces]
+                pieces, reached, steepest = pieces + 1, end, slope
                 w.knots[variable, pieces], w.slopes[variable, pieces] = end, slope
         w.pieces[variable] = max(pieces, 1)
         w.slopes[variable, max(pieces, 1) + 1] = np.inf
@@ -72,52 +75,41 @@ def _set_costs(w: Any, first: int, knots: Floats, slopes: Floats, device: int, s
 
 @compiled
 def _levels_from_choices(w: Any, carry: Floats, step_kind: Ints) -> None:
-    level, behind = w.line, w.ratio
-    level[:] = behind[:] = 0.0
+    put(w.line, 0, 0.0)
+    level = behind = lanes(w.line, 0)
     for row in range(STEPS):
-        step = carry[step_kind[row]]
-        a, b, c, d = step[0], step[1], step[3], step[4]
-        for column in range(STEPS):
-            level[column], behind[column] = (
-                a * level[column] + b * behind[column],
-                c * level[column] + d * behind[column],
-            )
-        level[row], behind[row] = step[2], step[5]
-        for column in range(STEPS):
-            w.tableau[row, column] = level[column]
+        step, own = carry[step_kind[row]], lanes(w.unit, row) > 0.0
+        level, behind = (
+            where(own, step[2], step[0] * level + step[1] * behind),
+            where(own, step[5], step[3] * level + step[4] * behind),
+        )
+        put(w.tableau, row, level)
 
 
 @compiled
 def _choices_from_levels(w: Any, carry: Floats, step_kind: Ints) -> None:
-    behind = w.line
-    behind[:] = 0.0
+    put(w.line, 0, 0.0)
+    behind = last = lanes(w.line, 0)
     for row in range(STEPS):
-        step = carry[step_kind[row]]
+        step, own = carry[step_kind[row]], lanes(w.unit, row)
         inverse = 1.0 / step[2]
         taken, kept = -step[1] * inverse, step[4] - step[5] * step[1] * inverse
-        for column in range(STEPS):
-            w.tableau[row, column] = taken * behind[column]
-            behind[column] *= kept
-        w.tableau[row, row], behind[row] = inverse, step[5] * inverse
-        if row:
-            w.tableau[row, row - 1] -= step[0] * inverse
-            behind[row - 1] += step[3] - step[5] * step[0] * inverse
+        choice = where(own > 0.0, inverse, taken * behind)
+        put(w.tableau, row, choice - last * step[0] * inverse)
+        behind = where(own > 0.0, step[5] * inverse, behind * kept) + last * (step[3] - step[5] * step[0] * inverse)
+        last = own
 
 
 @compiled
 def _add_sums(w: Any, sum_weights: Floats, side: int) -> None:
     """`side` is 0 if the choices are the tableau's columns, and 1 if the levels are."""
-    w.rows = STEPS + len(sum_weights)
     for total in range(len(sum_weights)):
-        for column in range(STEPS):
-            w.line[column] = sum_weights[total, side, column]
+        line = lanes(w.weights, total)
         for row in range(STEPS):
             weight = sum_weights[total, 1 - side, row]
             if weight != 0.0:
-                for column in range(STEPS):
-                    w.line[column] += weight * w.tableau[row, column]
-        for column in range(STEPS):
-            w.tableau[STEPS + total, column] = w.line[column]
+                line = line + weight * lanes(w.tableau, row)
+        put(w.tableau, STEPS + total, line)
 
 
 @compiled
@@ -166,9 +158,13 @@ def _start(w: Any, side: int) -> None:
         w.nonbasic[column], w.marginal[column], w.line[column] = variable, 0.0, w.knots[variable, knot]
         _rest_at(w, column, knot)
     for row in range(w.rows):
-        variable, value, piece = row if side and row < STEPS else STEPS + row, 0.0, 0
+        value = 0.0
         for column in range(STEPS):
             value += w.tableau[row, column] * w.line[column]
+        w.value[row] = value
+    marginal = lanes(w.marginal, 0)
+    for row in range(w.rows):
+        variable, value, piece = row if side and row < STEPS else STEPS + row, w.value[row], 0
         # A limit that is broken is first taken to hold, or its penalty would throw all columns to their ends.
         while piece + 1 < w.pieces[variable] and (
             value > w.knots[variable, piece + 1] or w.slopes[variable, piece + 1] < -_STEEP
@@ -176,12 +172,10 @@ def _start(w: Any, side: int) -> None:
             if w.slopes[variable, piece + 2] > _STEEP:
                 break
             piece += 1
-        w.basic[row], w.value[row] = variable, value
+        w.basic[row] = variable
         _use_piece(w, row, piece)
-        slope = w.slopes[variable, piece + 1]
-        if slope != 0.0:
-            for column in range(STEPS):
-                w.marginal[column] += slope * w.tableau[row, column]
+        marginal = marginal + w.slopes[variable, piece + 1] * lanes(w.tableau, row)
+    put(w.marginal, 0, marginal)
     _restore_duals(w)
 
 
@@ -191,17 +185,13 @@ def _pivot(w: Any, row: int, column: int, sign: float, distance: float) -> None:
     entering, leaving = w.nonbasic[column], w.basic[row]
     inverse = 1.0 / w.tableau[row, column]
     change = sign * distance * inverse
-    for j in range(STEPS):
-        w.line[j] = -w.tableau[row, j] * inverse
-    w.line[column] = inverse - 1.0  # so that the loop below leaves factor * inverse in this column
-    for i in range(w.rows):
-        factor = w.tableau[i, column]
-        w.value[i] += factor * change
-        for j in range(STEPS):
-            w.tableau[i, j] += factor * w.line[j]
-    for j in range(STEPS):
-        w.tableau[row, j] = w.line[j]
-    w.tableau[row, column] = inverse
+    own, line = lanes(w.unit, column) > 0.0, lanes(w.tableau, row) * -inverse
+    added = where(own, inverse - 1.0, line)  # so that the loop leaves factor * inverse in this column
+    for other in range(w.rows):
+        factor = w.tableau[other, column]
+        w.value[other] += factor * change
+        put(w.tableau, other, lanes(w.tableau, other) + factor * added)
+    put(w.tableau, row, where(own, inverse, line))
     knot = np.int64(w.place[entering])
     w.value[row] = w.knots[entering, knot] + change
     w.basic[row], w.nonbasic[column] = entering, leaving
@@ -210,10 +200,12 @@ def _pivot(w: Any, row: int, column: int, sign: float, distance: float) -> None:
 
 
 @compiled
-def _ratio(w: Any, column: int, effect: float) -> Any:
-    """The price on a row at which it pays to move this column in the row's favour."""
-    slope = w.rise[column] if effect > 0 else w.fall[column]
-    return (slope + w.marginal[column]) / effect if abs(effect) > _LEAST_PIVOT else np.inf
+def _cheapest_column(w: Any, row: int, sign: float) -> Any:
+    """The column that it first pays to move in a row's favour as the price on the row rises, and that price."""
+    effect = sign * lanes(w.tableau, row)
+    rises = effect > 0.0
+    price = (where(rises, lanes(w.rise, 0), lanes(w.fall, 0)) + lanes(w.marginal, 0)) / effect
+    return least(where(where(rises, effect, 0.0 - effect) > _LEAST_PIVOT, price, np.inf))
 
 
 @compiled
@@ -223,18 +215,13 @@ def _mend(w: Any, row: int) -> bool:
     upward = w.value[row] < w.low[row]
     sign = 1.0 if upward else -1.0
     own_slope = w.slopes[variable, w.place[variable] + 1]
-    for j in range(STEPS):
-        w.ratio[j] = _ratio(w, j, sign * w.tableau[row, j])
     while True:
-        column, price = 0, w.ratio[0]
-        for j in range(1, STEPS):
-            if w.ratio[j] < price:
-                column, price = j, w.ratio[j]
+        column, price = _cheapest_column(w, row, sign)
         piece = np.int64(w.place[variable]) + (-1 if upward else 1)
         own_price = sign * (own_slope - w.slopes[variable, piece + 1])
         distance = w.low[row] - w.value[row] if upward else w.value[row] - w.high[row]
-        if own_price <= price:
-            if own_price == np.inf:
+        if not own_price > price:
+            if not own_price < np.inf:
                 return False
             # Paying the next piece's slope is cheaper than moving anything else.
             _use_piece(w, row, piece)
@@ -248,10 +235,8 @@ def _mend(w: Any, row: int) -> bool:
         if effect * (w.knots[other, knot] - w.knots[other, w.place[other]]) >= distance - _TOLERANCE / 2:
             break
         _move(w, column, knot)
-        w.ratio[column] = _ratio(w, column, effect)
     step = sign * max(price, 0.0)
-    for j in range(STEPS):
-        w.marginal[j] -= step * w.tableau[row, j]
+    put(w.marginal, 0, lanes(w.marginal, 0) - step * lanes(w.tableau, row))
     if column >= 0:
         _pivot(w, row, column, sign, distance)
         w.marginal[column] = step - own_slope
@@ -261,15 +246,14 @@ def _mend(w: Any, row: int) -> bool:
 @compiled
 def _solve(w: Any) -> bool:
     for iteration in range(_GIVE_UP_AFTER):
-        row, worst = -1, _TOLERANCE
-        for i in range(w.rows):
-            excess = max(w.low[i] - w.value[i], w.value[i] - w.high[i])
-            if iteration > _CAUTIOUS_AFTER and excess > _TOLERANCE:
-                excess = 1.0 + _VARIABLES - w.basic[i]  # Bland's rule, against cycling
-            if excess > worst:
-                row, worst = i, excess
-        if row < 0:
+        above, below = lanes(w.value, 0) - lanes(w.low, 0), lanes(w.high, 0) - lanes(w.value, 0)
+        row, room = least(where(above > below, below, above))
+        if not room < -_TOLERANCE:
             return True
+        for other in range(w.rows if iteration > _CAUTIOUS_AFTER else 0):  # Bland's rule, against cycling
+            excess = max(w.low[other] - w.value[other], w.value[other] - w.high[other])
+            if excess > _TOLERANCE and w.basic[other] < w.basic[row]:
+                row = other
         if not _mend(w, row):
             return False
     return False
@@ -297,8 +281,7 @@ def _reprice_first_step(w: Any, change: float) -> None:
             _rest_at(w, column, w.place[0])
     for row in range(w.rows):
         if w.basic[row] == 0:
-            for column in range(STEPS):
-                w.marginal[column] += change * w.tableau[row, column]
+            put(w.marginal, 0, lanes(w.marginal, 0) + change * lanes(w.tableau, row))
     _restore_duals(w)
 
 
@@ -334,8 +317,13 @@ def plan(
     extra_cost: Floats,
 ) -> None:
     """Solve devices `first` to `stop`; `PlanningProblem` and `Plans` name the arguments."""
-    work = np.empty(2, WORK)
+    work = np.zeros(2, WORK)
     w, side = work[0], int(starts_from_levels)
+    w.rows = STEPS + len(sum_weights)
+    for step in range(STEPS):
+        w.unit[step, step] = 1.0
+        for total in range(len(sum_weights)):
+            w.weights[total, step] = sum_weights[total, side, step]
     for device in range(first, stop):
         steepest = 1.0
         for step in range(STEPS):
