@@ -47,6 +47,7 @@ class Aggregator(Desk):
         self.business = Business(model, name, settings, self.book)
         self._closes = closing_steps(model.calendar, period_days)
         self._offers: list[Offer] = []
+        self._empty_pool = self.pool
         if self.is_supplier:
             self.supplier = Retailer(model, name, self.contracts, retailer.settings, self._buy_day_ahead)
         model.hourly.declare("offered_up_kwh", "offered_down_kwh", "steered_kwh", "rebound_held_kwh")
@@ -107,12 +108,13 @@ class Aggregator(Desk):
 
     def _take_offer(self, offer: Offer) -> None:
         self._offers.append(offer)
+        self.pool = self._empty_pool  # so that two steps' offers are never in memory together
         self.model.hourly.add("offered_up_kwh", offer.up.power_kw.sum() * self.model.step_h)
         self.model.hourly.add("offered_down_kwh", offer.down.power_kw.sum() * self.model.step_h)
 
     def _pool_offers(self, step: int) -> None:
-        self._open_step(self._offers)
-        self._offers, self._acting = [], "" if self._is_shared else self.strategy.name
+        self._open_step(self._offers.pop(0) for _ in range(len(self._offers)))
+        self._acting = "" if self._is_shared else self.strategy.name
 
     def _bid(self, step: int) -> None:
         for service in self._in_turn(self.services):

@@ -1,6 +1,7 @@
 """What a service sees of its aggregator: the pool, the book, and the means to bid and to signal."""
 
 from collections import defaultdict, deque
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -123,9 +124,7 @@ class Desk(Actor):
             return float(self.pool.free_kw(sign).sum())
         if (step := self.model.now + self.gate_lead) >= self.model.calendar.steps:
             return 0.0
-        offers = (offer for offer in self.pool.offers if not self.pool.lent[self.pool.fleets[offer.sender]].any())
-        room_kw = sum(float(offer.at_gate_kw[int(sign > 0)]) for offer in offers if offer.at_gate_kw is not None)
-        return max(room_kw - self._spoken_for_kw(sign, step) - self._bid_kw[sign], 0.0)
+        return max(self.pool.at_gate_kw(sign) - self._spoken_for_kw(sign, step) - self._bid_kw[sign], 0.0)
 
     def _spoken_for_kw(self, sign: float, step: int) -> float:
         """What the services that are not acting will need in a later step."""
@@ -144,11 +143,10 @@ class Desk(Actor):
             self.model.hourly.add(
                 f"signalled_{purpose or self._acting or 'caller'}_kwh", change_kw.sum() * self.model.step_h
             )
-        for offer in pool.offers:
-            own = pool.fleets[offer.sender]
-            if len(asked := np.flatnonzero(change_kw[own])):
-                power_kw = offer.planned_kw[asked] + pool.asked_kw[own][asked]
-                self.model.post.send(ControlSignal(self.name, offer.sender, offer.rows[asked], power_kw))
+        for fleet, own in pool.fleets.items():
+            if len(asked := own.start + change_kw[own].nonzero()[0]):
+                power_kw = pool.planned_kw[asked] + pool.asked_kw[asked]
+                self.model.post.send(ControlSignal(self.name, fleet, pool.rows[asked], power_kw))
 
     def note_steering_of_imbalance(self) -> None:
         """For a service that moves load to change its imbalance: give a notice where the rules frown on that."""
@@ -227,7 +225,7 @@ class Desk(Actor):
         """After the step: take this out of the load that its members' supplier learns from."""
         self.model.post.send(SteeredEnergy(self.name, self.name if self.is_supplier else RETAILER, steered_mwh))
 
-    def _open_step(self, offers: list[Offer]) -> None:
+    def _open_step(self, offers: Iterable[Offer]) -> None:
         self.pool = Pool(offers, self._bears_spot, self.is_supplier, self.model.step_h)
         self._awarded_kw: defaultdict[str, float] = defaultdict(float)
         self.outside_pool_kw = 0.0

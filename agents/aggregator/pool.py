@@ -1,12 +1,14 @@
 """One step's offers, pooled, and the services' claims on them."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
-from environment.messaging.messages import Flexibility, Offer, joined
+from environment.messaging.messages import Flexibility, Offer
 from environment.units import HORIZON_H, KWH_PER_MWH, Bools, Floats, Ints
 
 SIGNS = (-1.0, 1.0)
@@ -15,20 +17,33 @@ _COST_DECIMALS = 6
 """Rounding errors must not break a tie between offers, which goes to the first."""
 
 
+class _Label(NamedTuple):
+    """What an offer says of its fleet as a whole."""
+
+    recipient: str
+    use: str
+    at_gate_kw: Floats | None
+
+
 class Pool:
     """All offered devices in one row of arrays, fleet after fleet in the order of their names. That breaks ties."""
 
-    def __init__(self, offers: list[Offer], bears_spot: Bools, bears_rebound: bool, step_h: float = 1.0) -> None:
+    def __init__(self, offers: Iterable[Offer], bears_spot: Bools, bears_rebound: bool, step_h: float = 1.0) -> None:
         """`bears_spot` says for each household whether the spot price of its extra load falls on the aggregator."""
-        self.offers = offers = sorted(offers, key=lambda offer: offer.sender)
+        offers = sorted(offers, key=lambda offer: offer.sender)
         self.bears_spot, self.bears_rebound = bears_spot, bears_rebound
         self._step_h, self._horizon = step_h, round(HORIZON_H / step_h)
         edges = [0, *accumulate(len(offer.rows) for offer in offers)]
         self.size = edges[-1]
         self.fleets = {offer.sender: slice(*edges[index : index + 2]) for index, offer in enumerate(offers)}
         """Where each kind of device, such as `ev`, stands in the arrays."""
+        self._labels = {offer.sender: _Label(offer.recipient, offer.use, offer.at_gate_kw) for offer in offers}
+        self.rows: Ints = np.concatenate([np.zeros(0, np.int64), *(offer.rows for offer in offers)])
+        """Each device's row in its fleet."""
         self.households: Ints = np.concatenate([np.zeros(0, np.int64), *(offer.households for offer in offers)])
         self.planned_kw: Floats = np.concatenate([np.zeros(0), *(offer.planned_kw for offer in offers)])
+        self.up, self.down = self._offered = self._take_over(offers)
+        """The room to take less, and more."""
         self.asked_kw = np.zeros(self.size)
         """The change from plan that each has been asked for in this step."""
         self.delivered_kw = np.zeros(self.size)
@@ -38,15 +53,31 @@ class Pool:
         self._claimed_kw: dict[str, Floats] = {}
         self._held_kw: dict[float, dict[str, Floats]] = {sign: {} for sign in SIGNS}
 
-    @cached_property
-    def up(self) -> Flexibility:
-        """The room to take less."""
-        return joined([offer.up for offer in self.offers], horizon=self._horizon)
+    def _take_over(self, offers: list[Offer]) -> tuple[Flexibility, Flexibility]:
+        """Let go of each offer once it is copied: their rebounds are the largest arrays of a run."""
+        power_kw, cost = np.empty((2, 2, self.size))
+        rebound = np.empty((2, self.size, offers[0].up.rebound.shape[1] if offers else self._horizon))
+        while offers:
+            offer = offers.pop()
+            for way, room in enumerate((offer.up, offer.down)):
+                at = way, self.fleets[offer.sender]
+                power_kw[at], cost[at], rebound[at] = room.power_kw, room.cost_eur_per_mwh, room.rebound
+        return Flexibility(power_kw[0], cost[0], rebound[0]), Flexibility(power_kw[1], cost[1], rebound[1])
 
     @cached_property
-    def down(self) -> Flexibility:
-        """The room to take more."""
-        return joined([offer.down for offer in self.offers], horizon=self._horizon)
+    def offers(self) -> list[Offer]:
+        """Each fleet's, as it came."""
+        offers = []
+        for (name, label), own in zip(self._labels.items(), self.fleets.values(), strict=True):
+            up, down = (Flexibility(*(array[own] for array in vars(room).values())) for room in self._offered)
+            plans = self.rows[own], self.households[own], self.planned_kw[own]
+            offers.append(Offer(name, label.recipient, *plans, up, down, label.use, label.at_gate_kw))
+        return offers
+
+    def at_gate_kw(self, sign: float) -> float:
+        """The room that the fleets expect in the step whose gate closes, but for those with a device that is lent."""
+        free = (label.at_gate_kw for name, label in self._labels.items() if not self.lent[self.fleets[name]].any())
+        return sum(float(room_kw[int(sign > 0)]) for room_kw in free if room_kw is not None)
 
     def room(self, sign: float) -> Flexibility:
         """`up` for a sign of -1, and `down` for 1."""
@@ -55,8 +86,8 @@ class Pool:
     def used_for(self, use: str, households: Ints | None = None) -> Bools:
         """Which devices have this use, such as `heating`, and are in one of these households if any are given."""
         found = np.zeros(self.size, bool)
-        for offer in self.offers:
-            found[self.fleets[offer.sender]] = offer.use == use
+        for name, own in self.fleets.items():
+            found[own] = self._labels[name].use == use
         return found if households is None else found & np.isin(self.households, households)
 
     def free_kw(self, sign: float) -> Floats:
@@ -136,12 +167,12 @@ def in_merit_order(power_kw: Floats, cost: Floats, wanted_kw: float) -> Floats:
 
 def in_blocks(power_kw: Floats, cost: Floats, minimum_kw: float, most_blocks: int = 10) -> tuple[Floats, Floats]:
     """Join offers, cheapest first, into blocks of at least `minimum_kw`, each at the cost of its dearest."""
-    order = np.flatnonzero((power_kw > 0) & np.isfinite(cost))
-    order = order[np.argsort(cost[order], kind="stable")]
-    total_kw = np.cumsum(power_kw[order])
+    order = ((power_kw > 0) & np.isfinite(cost)).nonzero()[0]
     if not len(order):
         return np.zeros(0), np.zeros(0)
+    order = order[cost[order].argsort(kind="stable")]
+    total_kw = power_kw[order].cumsum()
     size_kw = max(minimum_kw, total_kw[-1] / most_blocks)
     ends_kw = size_kw * np.arange(1, int(total_kw[-1] / size_kw + 1e-9) + 1)
-    last = np.minimum(np.searchsorted(total_kw, ends_kw * (1 - 1e-12)), len(order) - 1)
-    return np.full(len(ends_kw), size_kw), cost[order][last]
+    last = np.minimum(total_kw.searchsorted(ends_kw * (1 - 1e-12)), len(order) - 1)
+    return np.full(len(ends_kw), size_kw), cost[order[last]]

@@ -259,7 +259,7 @@ class DeviceFleet(Fleet, ABC):
         outlook.withdraw(self.name)
         for behaviour, rows in self._by_behaviour():
             wanted_kw[rows] = behaviour.decide(self, rows)
-        if np.isnan(wanted_kw).any():
+        if np.count_nonzero(np.isnan(wanted_kw)):
             culprit = self.behaviours[self.behaviour[np.argmax(np.isnan(wanted_kw))]]
             raise ValueError(f"{type(culprit).__name__} gave no number for {self.name} in hour {self.model.hour}.")
         wanted_kw = self.amended_kw(wanted_kw)
@@ -277,16 +277,20 @@ class DeviceFleet(Fleet, ABC):
         self.planned_kw = self.feasible_kw(wanted_kw) * self.connected
         self.power_kw = self.planned_kw.copy()
         self.households.planned_kw[self.household] += self.planned_kw
-        if self.plan_phase is Phase.PLANS and (followed := outlook.followed[self.household]).any():
+        if self.plan_phase is Phase.PLANS and np.count_nonzero(followed := outlook.followed[self.household]):
             outlook.enter(self.name, self.household[followed], self._ahead_kw(followed))
 
     def _ahead_kw(self, chosen: Bools) -> Floats:
-        ahead_kw, place = np.empty((int(chosen.sum()), self.model.calendar.horizon)), np.cumsum(chosen) - 1
-        for behaviour, rows in self._by_behaviour():
-            if len(rows := rows[chosen[rows]]):
-                ahead_kw[place[rows]] = behaviour.ahead_kw(self, rows)
+        parts, order = self._parts(chosen)
+        ahead_kw = np.concatenate([behaviour.ahead_kw(self, rows) for behaviour, rows in parts], dtype=np.float64)
+        ahead_kw = ahead_kw if order is None else ahead_kw[order]
         ahead_kw[:, 0] = self.planned_kw[chosen]
         return ahead_kw
+
+    def _parts(self, chosen: Bools) -> tuple[list[tuple[Behaviour, Ints]], Ints | None]:
+        """The chosen rows of each behaviour that has any. If there are several, also what sorts their rows again."""
+        parts = [(behaviour, some) for behaviour, rows in self._by_behaviour() if len(some := rows[chosen[rows]])]
+        return parts, np.concatenate([some for _, some in parts]).argsort() if len(parts) > 1 else None
 
     def amended_kw(self, wanted_kw: Floats) -> Floats:
         """What the devices make of their behaviours' wishes, once a step and before any limit."""
@@ -315,15 +319,14 @@ class DeviceFleet(Fleet, ABC):
     def _offer(self, step: int) -> None:
         self._offered, lead = {}, balancing_lead(self.model.calendar)
         offering = self.households.offering[self.household] & self.connected
-        if not offering.any():
+        if not np.count_nonzero(offering):
             return
         for index, aggregator in enumerate(self.households.aggregators):
             own = offering & (self.households.aggregator[self.household] == index)
-            parts = [(behaviour, rows[own[rows]]) for behaviour, rows in self._by_behaviour() if own[rows].any()]
+            parts, order = self._parts(own)
             if parts:
                 # In the order of the rows, so that ties are not broken by which behaviour a device has.
-                order = np.argsort(np.concatenate([some for _, some in parts])) if len(parts) > 1 else None
-                rows = self._offered[aggregator] = np.flatnonzero(own)
+                rows = self._offered[aggregator] = own.nonzero()[0]
                 ups, downs = zip(*(self._flexibility(behaviour, some) for behaviour, some in parts), strict=True)
                 up, down = joined(list(ups), order), joined(list(downs), order)
                 homes, planned_kw = self.household[rows], self.planned_kw[rows]

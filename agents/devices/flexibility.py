@@ -10,7 +10,7 @@ from agents.planning.compiled import compiled_pass
 from environment.messaging.messages import Flexibility
 from environment.units import Floats, Ints
 
-_NEGLIGIBLE_KW = 1e-6
+NEGLIGIBLE_KW = 1e-6
 
 
 def between_plans(plan_kw: Floats, other_kw: Floats, extra_cost: Floats, step_h: float = 1.0) -> Flexibility:
@@ -24,7 +24,7 @@ def _difference(plan_kw: Floats, other_kw: Floats, extra_cost: Floats, step_h: f
     power_kw, cost, rebound = np.zeros(devices), np.zeros(devices), np.zeros((devices, steps))
     for device in range(devices):
         change_kw = other_kw[device, 0] - plan_kw[device, 0]
-        if abs(change_kw) >= _NEGLIGIBLE_KW:
+        if abs(change_kw) >= NEGLIGIBLE_KW:
             power_kw[device], per_kw = abs(change_kw), 1 / change_kw
             cost[device] = max(extra_cost[device] * abs(per_kw) / step_h, 0.0)
             for step in range(1, steps):
@@ -44,7 +44,7 @@ def shifted(power_kw: Floats, lead: Ints, price_eur_per_mwh: Floats, sign: float
     rebound = np.zeros(price_eur_per_mwh.shape)
     rebound[rows, lead] = 1.0
     cost = sign * (price_eur_per_mwh[:, 0] - price_eur_per_mwh[rows, lead])
-    return Flexibility(np.where(power_kw < _NEGLIGIBLE_KW, 0.0, power_kw), np.maximum(cost, 0.0), rebound)
+    return Flexibility(np.where(power_kw < NEGLIGIBLE_KW, 0.0, power_kw), np.maximum(cost, 0.0), rebound)
 
 
 def shifted_to_next_hour(power_kw: Floats, price_eur_per_mwh: Floats, sign: float, steps_an_hour: int) -> Flexibility:
@@ -52,7 +52,7 @@ def shifted_to_next_hour(power_kw: Floats, price_eur_per_mwh: Floats, sign: floa
     later, rebound = slice(1, 1 + steps_an_hour), np.zeros(price_eur_per_mwh.shape)
     rebound[:, later] = 1 / steps_an_hour
     cost = sign * (price_eur_per_mwh[:, 0] - price_eur_per_mwh[:, later].mean(axis=1))
-    return Flexibility(np.where(power_kw < _NEGLIGIBLE_KW, 0.0, power_kw), np.maximum(cost, 0.0), rebound)
+    return Flexibility(np.where(power_kw < NEGLIGIBLE_KW, 0.0, power_kw), np.maximum(cost, 0.0), rebound)
 
 
 class Planner(Behaviour):

@@ -72,7 +72,7 @@ class Levies:
         """The tax less any support, before VAT, for the coming steps' spot prices. By step, or rows by steps."""
         now, steps = self._model.now, billed_spot.shape[-1]
         levy = self.tax_eur_per_mwh[now : now + steps]
-        if self._has_relief and (heated := self.is_heated[rows]).any():
+        if self._has_relief and np.count_nonzero(heated := self.is_heated[rows]):
             a_day_kwh = self._fully_taxed_kwh_per_year[now] / _DAYS_A_YEAR
             relieved = heated & (self._year_import_kwh[rows] + a_day_kwh >= self._allowance_kwh)
             levy = levy - relieved[:, None] * self._relief_eur_per_mwh[now : now + steps]

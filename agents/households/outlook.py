@@ -25,7 +25,7 @@ class HomeOutlook:
         self.has_limits = bool(self.followed.any())
         self.load_kw = np.zeros((len(fuse_kw), model.calendar.horizon))
         """Homes by the steps of the planning horizon, without batteries."""
-        self._base_kw, self._free_kw = self.load_kw.copy(), np.full(len(fuse_kw), np.inf)
+        self._base_kw, self._free_kw = np.zeros(self.load_kw.shape), np.full(len(fuse_kw), np.inf)
         self._plans_kw: dict[str, tuple[Ints, Floats]] = {}
         """By fleet: the followed homes that it plans anything in, and its plans there."""
 
@@ -49,14 +49,14 @@ class HomeOutlook:
 
     def enter(self, fleet: str, homes: Ints, plan_kw: Floats) -> None:
         """Add a fleet's plans for these homes, in rising order."""
-        if len(planning := np.flatnonzero(plan_kw.any(axis=1))):
+        if len(planning := plan_kw.any(axis=1).nonzero()[0]):
             homes, plan_kw = self._plans_kw[fleet] = homes[planning], plan_kw[planning]
             self.load_kw[homes] += plan_kw
 
     def prices(self, fleet: str, rows: Ints, bought: Floats, sold: Floats) -> Prices:
         """For a fleet's devices in these homes. Beyond the horizon, the rest of the home repeats its day."""
         steps = bought.shape[1]
-        other_kw = self.load_kw[rows, :steps]
+        other_kw = self.load_kw.take(rows, axis=0)[:, :steps]
         if fleet in self._plans_kw:
             own, plan_kw = self._plans_kw[fleet]
             place = own.searchsorted(rows)

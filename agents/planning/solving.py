@@ -17,7 +17,7 @@ def solve(problem: PlanningProblem, threads: int | None = None) -> Plans:
         run_rows(simplex.plan, shape[1], threads, *arrays, problem.starts_from_levels, plans.choices, plans.extra_cost)
     else:
         run_rows(store.plan, shape[1], threads, *arrays[2:6], arrays[-1], plans.choices, plans.extra_cost)
-    for device in np.flatnonzero(np.isnan(plans.choices[:, :, 0]).any(axis=0)).tolist():
+    for device in sorted(set(np.isnan(plans.choices[:, :, 0]).nonzero()[1].tolist())):
         from agents.planning.highs import HighsPlanner  # slow to import, and hardly ever needed
 
         if not all(np.isfinite(array).all() for array in arrays):

@@ -36,7 +36,7 @@ class Contracts:
         """The supplier's price, before the network tariff and taxes."""
         fixed = self.fixed[rows]
         price = spot + self.margin_eur_per_mwh[rows, None]
-        if fixed.any():
+        if np.count_nonzero(fixed):
             price[fixed] = self.fixed_price_eur_per_mwh[rows[fixed], None]
         return price
 

@@ -13,19 +13,27 @@ from environment.units import ONE_H, Bools, Floats, Hours, Ints
 def fill_tiers_kw(need_kwh: Floats, width_kw: Floats, price: Floats, step_h: float) -> Floats:
     """Cars by steps: the cheapest of the steps' tiers until the need is met, and of equal ones the earliest."""
     cars, steps, tiers = width_kw.shape
-    taken_kw, is_open = np.zeros((cars, steps)), np.empty((steps, tiers), np.bool_)
+    taken_kw, open_at = np.zeros((cars, steps)), np.empty(steps * tiers, np.int64)
+    open_kw, open_price = np.empty(steps * tiers), np.empty(steps * tiers)
     for car in range(cars):
-        left_kw, is_open[:] = need_kwh[car] / step_h, True
+        left_kw, count = need_kwh[car] / step_h, 0
+        for step in range(steps):
+            for tier in range(tiers):
+                open_at[count], open_kw[count], open_price[count] = (
+                    step,
+                    width_kw[car, step, tier],
+                    price[car, step, tier],
+                )
+                count += open_kw[count] > 0
         while left_kw > 0:  # a few tiers meet the need, so looking for each costs less than sorting all
-            best_step, best_tier, best_price = -1, -1, np.inf
-            for step in range(steps):
-                for tier in range(tiers):
-                    if is_open[step, tier] and width_kw[car, step, tier] > 0 and price[car, step, tier] < best_price:
-                        best_step, best_tier, best_price = step, tier, price[car, step, tier]
-            if best_step < 0:
+            best, best_price = -1, np.inf
+            for place in range(count):
+                if open_price[place] < best_price:
+                    best, best_price = place, open_price[place]
+            if best < 0:
                 break
-            taken_kw[car, best_step] += min(left_kw, width_kw[car, best_step, best_tier])
-            left_kw, is_open[best_step, best_tier] = left_kw - width_kw[car, best_step, best_tier], False
+            taken_kw[car, open_at[best]] += min(left_kw, open_kw[best])
+            left_kw, open_price[best] = left_kw - open_kw[best], np.inf
     return taken_kw
 
 

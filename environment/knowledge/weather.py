@@ -36,6 +36,8 @@ class Weather:
             )
             for name in ("temperature", "radiation", "wind")
         }
+        self._growth = np.sqrt(np.arange(calendar.steps_in(FORECAST_REACH_H) + 1) / calendar.steps_a_day)
+        """The size of the errors, by the steps of lead."""
 
     def temperature_c(self, start: int, hours: float) -> Floats:
         truth, error = self._look("temperature", start, hours)
@@ -61,7 +63,10 @@ class Weather:
         stop, day = calendar.after(start, hours), calendar.steps_a_day
         if start == now < len(values) and stop == now + 1:
             return values[start:stop], np.zeros(1)
-        wanted, last = np.arange(start, stop), min(calendar.after(now, FORECAST_REACH_H), len(values) - 1)
+        last = min(now + len(self._growth) - 1, len(values) - 1)
+        if now <= start <= stop <= last + 1:
+            return values[start:stop], self._errors[name][start:stop] * self._growth[start - now : stop - now]
+        wanted = np.arange(start, stop)
         if stop - 1 > last:
             wanted = np.maximum(np.where(wanted > last, last - (last - wanted) % day, wanted), 0)
-        return values[wanted], self._errors[name][wanted] * np.sqrt(np.maximum(wanted - now, 0) / day)
+        return values[wanted], self._errors[name][wanted] * self._growth[np.maximum(wanted - now, 0)]

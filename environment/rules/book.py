@@ -125,7 +125,7 @@ class InForce(Generic[R]):
         self._copies: dict[tuple[Value, ...], R] = {}
 
     def at(self, step: int) -> R:
-        values = tuple(by_step[step].item() for by_step in self._values.values())
+        values = tuple([by_step.item(step) for by_step in self._values.values()])
         if values not in self._copies:
             self._copies[values] = self._settings.model_copy(update=dict(zip(self._values, values, strict=True)))
         return self._copies[values]

@@ -87,6 +87,15 @@ class _Environment(simpy.Environment):
 
     failure: BaseException | None = None
 
+    def __init__(self, time_h: float, calendar: Calendar) -> None:
+        super().__init__(time_h)
+        self._calendar = calendar
+        self._enter(time_h)
+
+    def _enter(self, time_h: float) -> None:
+        """Agents ask for the step a hundred times in each, so it is reckoned only when the time moves."""
+        self.run_step = int(min(time_h * self._calendar.steps_an_hour, self._calendar.steps))
+
     def refuse_if_broken(self) -> None:
         if self.failure:
             problem = f"This run broke off in hour {int(self.now)} with {self.failure!r}, and cannot go on."
@@ -94,6 +103,8 @@ class _Environment(simpy.Environment):
 
     def step(self) -> None:
         self.refuse_if_broken()
+        if self._queue:
+            self._enter(self.peek())
         try:
             super().step()
         except (StopSimulation, EmptySchedule):
@@ -129,13 +140,13 @@ class Clock:
         self._wind_up(state["env"])
 
     def _wind_up(self, time_h: float) -> None:
-        self.env = _Environment(time_h)
+        self.env = _Environment(time_h, self.calendar)
         self._process = self.env.process(self._tick())
 
     @property
     def step(self) -> int:
         """The step under way; between steps, the next to run."""
-        return min(int(self.env.now * self.calendar.steps_an_hour), self.calendar.steps)
+        return self.env.run_step
 
     @property
     def hour(self) -> float:
@@ -185,9 +196,10 @@ class Clock:
             return None
         if phase not in DAILY_AT_CET:
             return step
+        if calendar.market_hour.item(step) != DAILY_AT_CET[phase] or step % calendar.steps_an_hour:
+            return None
         tomorrow = calendar.market_day[step] + 1
-        is_due = calendar.market_hour[step] == DAILY_AT_CET[phase] and step % calendar.steps_an_hour == 0
-        return calendar.days[tomorrow] if is_due and tomorrow < len(calendar.days) else None
+        return calendar.days[tomorrow] if tomorrow < len(calendar.days) else None
 
     def _tick(self) -> Generator[simpy.Event, None, None]:
         if self._passed_h is None:
@@ -201,5 +213,5 @@ class Clock:
 
     def _run(self, phase: Phase, subject: int | MarketDay) -> None:
         self.phase, self._passed_h = phase, self.env.now
-        for *_, action in self._actions[phase]:
+        for _, _, action in self._actions[phase]:
             action(subject)

@@ -145,9 +145,8 @@ def _household_tables(model: Simulation) -> tuple[pd.DataFrame, pd.DataFrame]:
     fared["left_value_eur"] = _left_value_eur(model, fared)
     if "pv_kwh" in fared:
         fared["pv_kwh"] = 0.0 - fared["pv_kwh"]
-    return pd.DataFrame(who, copy=False), pd.DataFrame(
-        fared
-    )  # the parameters are the larger half, and stay as they are
+    # The parameters are the larger half, and the model does not change them.
+    return pd.DataFrame(who, copy=False), pd.DataFrame(fared)
 
 
 def _left_value_eur(model: Simulation, fared: dict[str, Floats]) -> Floats:

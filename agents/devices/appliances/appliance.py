@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from agents.devices.appliances.habits import DishwasherSettings, DryerSettings, UseDays, WashingMachineSettings
+from agents.devices.appliances.offers import other_starts
 from agents.devices.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
-from agents.devices.flexibility import between_plans
 from agents.fleet import Cohort, Column
 from agents.households.bill import Prices
 from agents.households.household import Households
@@ -121,10 +121,10 @@ class Appliances(DeviceFleet):
     def prepare(self, step: int) -> None:
         loaded = self.loaded(step)
         self.queued += loaded
-        begin = (self.queued > 0) & (self._occupied_h == 0)
-        self.queued -= begin
-        self.slack_h[begin] = (self.window_h - self.length_h)[begin]
-        self._occupied_h[begin] = self.window_h[begin]
+        if len(begin := ((self.queued > 0) & (self._occupied_h == 0)).nonzero()[0]):
+            self.queued[begin] -= 1
+            self._occupied_h[begin] = window_h = self.window_h[begin]
+            self.slack_h[begin] = window_h - self.length_h[begin]
 
     def limits_kw(self) -> tuple[Floats, Floats]:
         power_kw = self.profile_kw[self.rows, self.model.calendar.steps_at(self.running_h)]
@@ -157,15 +157,10 @@ class Appliances(DeviceFleet):
         horizon, free = self.model.calendar.horizon, (self.slack_h[rows] > 0).nonzero()[0]
         if not len(free):
             return Flexibility.none(len(rows), horizon), Flexibility.none(len(rows), horizon)
-        waiting, now = rows[free], np.zeros(len(free), np.int64)
-        profile_kw, costs = self.profile_kw[waiting], self.start_costs(waiting, self.window_prices(waiting))
-        later = 1 + (costs[:, 1:].argmin(axis=1) if cheapest_later else now)
-        now_kw, later_kw = started_kw(profile_kw, now, horizon), started_kw(profile_kw, later, horizon)
-        saved, starts = costs[:, 0] - costs[np.arange(len(free)), later], self.planned_kw[waiting] > 0
-        plan_kw = np.where(starts[:, None], now_kw, later_kw)
-        up = between_plans(plan_kw, later_kw, -saved, self.model.step_h)
-        down = between_plans(plan_kw, now_kw, saved, self.model.step_h)
-        return up.among(len(rows), free), down.among(len(rows), free)
+        waiting = rows[free]
+        costs = self.start_costs(waiting, self.window_prices(waiting))
+        runs = self.profile_kw[waiting], self.planned_kw[waiting] > 0, costs if cheapest_later else costs[:, :2]
+        return other_starts(len(rows), free, *runs, horizon, self.model.step_h)
 
     def with_export_losses(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
         """The costs of starts already tell import from export."""
@@ -302,10 +297,11 @@ class CheapestStart(Behaviour, name="price_responsive", device=Appliance):
 
     def decide(self, fleet: Appliances, rows: Ints) -> Floats:
         start = np.full(len(rows), _IDLE)
-        if (free := fleet.slack_h[rows] > 0).any():
-            prices = self.seen_prices(fleet, rows[free], fleet.window_prices(rows[free]))
+        if len(free := (fleet.slack_h[rows] > 0).nonzero()[0]):
+            waiting = rows[free]
+            prices = self.seen_prices(fleet, waiting, fleet.window_prices(waiting))
             # Rounding errors must not break a tie between hours, which goes to the earlier one.
-            start[free] = fleet.start_costs(rows[free], prices).round(6).argmin(axis=1)
+            start[free] = fleet.start_costs(waiting, prices).round(6).argmin(axis=1)
         self._starts = rows, start
         return np.asarray(fleet.start_kw[rows] * (start == 0))
 

@@ -30,7 +30,7 @@ def thermostat_temperatures_c(
     """
     left_k = next_temperatures_c(step, over_k[:, 0], over_k[:, 1], 0.0, 0.0)
     drift_c = drift_c[0] - left_k[0], drift_c[1] - left_k[1]
-    heat_kw = np.clip((aim_c - drift_c[0]) / step[2], 0.0, most_kw)
+    heat_kw = np.minimum(np.maximum((aim_c - drift_c[0]) / step[2], 0.0), most_kw)
     return heated_temperatures_c(step, drift_c, heat_kw, outdoor_c, opens_at_c)
 
 

@@ -99,6 +99,9 @@ def _heat_costs(
             export_price, import_price, peak_fee = sold[at], bought[at], fee[house]
             start_kw = knots[house, step, 0] = 0.0
             for piece in range(5):
+                if piece and start_kw == knots[house, step, piece - 1]:  # the last piece was empty, and so are the rest
+                    slopes[house, step, piece], knots[house, step, piece + 1] = slopes[house, step, piece - 1], start_kw
+                    continue
                 end_kw = most_kw
                 for edge_kw in (sunny_kw, free_kw, compressor_kw, thermostat_kw if handicap else 0.0):
                     if start_kw < edge_kw < end_kw:

@@ -22,7 +22,7 @@ def coefficient_of_performance(rated: Floats, fall_per_k: Floats, outdoor_c: Flo
 
 def heat_capacity_kw(rated_kw: Floats, fall_per_k: Floats, outdoor_c: Floats) -> Floats:
     """Falls in a straight line below the rating point."""
-    return rated_kw * np.clip(1 - fall_per_k * (RATING_POINT_C - outdoor_c), 0.0, 1.0)
+    return rated_kw * np.minimum(np.maximum(1 - fall_per_k * (RATING_POINT_C - outdoor_c), 0.0), 1.0)
 
 
 class HeatPump(Heater):

@@ -43,9 +43,9 @@ class LeastCostHeating(Planner, name="price_responsive", device=Heater):
 
     def flexibility(self, fleet: HeatingFleet, rows: Ints) -> tuple[Flexibility, Flexibility]:
         """Under a peak fee it sells no cold: it needs its account to give way to loads that it cannot foresee."""
-        up, down = (
-            replace(each, rebound=fleet.stretches.by_step(each.rebound)) for each in super().flexibility(fleet, rows)
-        )
+        up, down = super().flexibility(fleet, rows)
+        if not fleet.stretches.are_steps:
+            up, down = (replace(each, rebound=fleet.stretches.by_step(each.rebound)) for each in (up, down))
         if (has_fee := fleet.households.tariffs.has_peak_fee[fleet.household]).any():
             up = replace(up, power_kw=up.power_kw * ((fleet.account_kh >= 0) | ~fleet.keeps_account | ~has_fee)[rows])
         return up, down
