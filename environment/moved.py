@@ -90,13 +90,18 @@ class _Finder:
 sys.meta_path.insert(0, _Finder())
 
 
-def on_first_use(package: str, homes: dict[str, str], name: str) -> Any:
-    """A root package's `__getattr__`. Its names load late, so that `flexflock --help` need not load Mesa."""
+def on_first_use(package: str, homes: dict[str, str], name: str, libraries: Sequence[str] = ()) -> Any:
+    """A root package's `__getattr__`. Its names load late, so that `flexflock --help` need not load Mesa.
+
+    The `libraries` load first. Mesa inspects the whole stack as it loads, which is slow under many nested imports.
+    """
     if name not in homes:
         return moved_name(package, name)
     collecting = gc.isenabled()
     gc.disable()  # an import makes many objects and no garbage
     try:
+        for library in libraries:
+            import_module(library)
         return getattr(import_module(f"{package}.{homes[name]}"), name)
     finally:
         if collecting:

@@ -26,9 +26,9 @@ def _digest(name: str) -> np.uint64:
 
 def _mix(keys: Keys) -> Keys:
     """The SplitMix64 finaliser (Steele, Lea and Flood, 2014)."""
-    keys = (keys ^ (keys >> 30)) * 0xBF58476D1CE4E5B9
-    keys = (keys ^ (keys >> 27)) * 0x94D049BB133111EB
-    return keys ^ (keys >> 31)
+    keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return keys ^ (keys >> np.uint64(31))
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Draws:
     def uniform(self, name: str, counter: int | Ints = 0) -> Floats:
         """A number strictly between 0 and 1 for each agent. The same name and counter give the same numbers."""
         step = np.array(counter, ndmin=1).astype(np.uint64) * _GOLDEN
-        bits = _mix((self.keys ^ _digest(name)) + step) >> 12
+        bits = _mix((self.keys ^ _digest(name)) + step) >> np.uint64(12)
         return (bits + 0.5) / 2.0**52
 
     def normal(self, name: str, counter: int | Ints = 0) -> Floats:

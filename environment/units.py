@@ -29,5 +29,5 @@ def across_steps(by_row: Floats, steps: int) -> Floats:
     """Rows by steps, with each row's one value in all its steps, as a read-only view. `np.broadcast_to` is slower."""
     by_row = np.ascontiguousarray(by_row, np.float64)
     view: Floats = np.ndarray((len(by_row), steps), np.float64, by_row, 0, (by_row.itemsize, 0))
-    view.setflags(False)
+    view.setflags(write=False)
     return view

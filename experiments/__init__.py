@@ -28,4 +28,4 @@ _HOMES = {
     "SweepResults": "sweeps.results",
     "sweep": "sweeps.sweep",
 }
-__getattr__ = partial(on_first_use, __name__, _HOMES)
+__getattr__ = partial(on_first_use, __name__, _HOMES, libraries=("mesa", "numba"))

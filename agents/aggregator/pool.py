@@ -42,8 +42,11 @@ class Pool:
         """Each device's row in its fleet."""
         self.households: Ints = np.concatenate([np.zeros(0, np.int64), *(offer.households for offer in offers)])
         self.planned_kw: Floats = np.concatenate([np.zeros(0), *(offer.planned_kw for offer in offers)])
-        self.up, self.down = self._offered = self._take_over(offers)
-        """The room to take less, and more."""
+        self._offered = self._take_over(offers)
+        self.up = self._offered[0]
+        """The room to take less."""
+        self.down = self._offered[1]
+        """The room to take more."""
         self.asked_kw = np.zeros(self.size)
         """The change from plan that each has been asked for in this step."""
         self.delivered_kw = np.zeros(self.size)
@@ -61,6 +64,8 @@ class Pool:
             offer = offers.pop()
             for way, room in enumerate((offer.up, offer.down)):
                 at = way, self.fleets[offer.sender]
+                if room.rebound.shape != (shape := (len(offer.rows), rebound.shape[2])):
+                    raise ValueError(f"{offer.sender} offered a rebound of shape {room.rebound.shape}, not {shape}.")
                 power_kw[at], cost[at], rebound[at] = room.power_kw, room.cost_eur_per_mwh, room.rebound
         return Flexibility(power_kw[0], cost[0], rebound[0]), Flexibility(power_kw[1], cost[1], rebound[1])
 

@@ -49,7 +49,7 @@ class HomeOutlook:
 
     def enter(self, fleet: str, homes: Ints, plan_kw: Floats) -> None:
         """Add a fleet's plans for these homes, in rising order."""
-        if len(planning := plan_kw.any(axis=1).nonzero()[0]):
+        if len(planning := np.flatnonzero(plan_kw.any(axis=1))):
             homes, plan_kw = self._plans_kw[fleet] = homes[planning], plan_kw[planning]
             self.load_kw[homes] += plan_kw
 

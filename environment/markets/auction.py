@@ -62,8 +62,8 @@ def clear(volume_mwh: Floats, price_eur_per_mwh: Floats, outside: Outside | None
     residue = _RESIDUE * size.sum()
     real = size > residue
     volume_mwh = np.where(real, volume_mwh, 0.0)
-    if outside is None and not real.any():
-        return Clearing(math.nan, volume_mwh)
+    if not real.any():
+        return Clearing(outside.price_eur_per_mwh if outside else math.nan, volume_mwh)
     price = _clearing_price(volume_mwh[real], price_eur_per_mwh[real], outside, residue)
 
     buys = volume_mwh > 0

@@ -17,7 +17,7 @@ class Frozen:
         for name, value in fields.items():
             if isinstance(value, np.ndarray):
                 fields[name] = view = value.view()
-                view.setflags(False)  # `write`, which is slower to give by name
+                view.setflags(write=False)
 
 
 @dataclass(frozen=True, eq=False)

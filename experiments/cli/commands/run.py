@@ -26,13 +26,12 @@ def command(
 ) -> None:
     """Run a scenario and its baseline, and show who gains."""
     from environment.schema.errors import InputError
-    from experiments import runner
+    from experiments import Scenario, runner
     from experiments.cli.run_bar import run_bar
     from experiments.report import summary_tables
     from experiments.report.stages import stage_table
     from experiments.results.folder import check_writable
     from experiments.scenario.overrides import parse_assignments
-    from experiments.scenario.schema import Scenario
 
     settings = Scenario.load(scenario, parse_assignments(assignments or []))
     out = out or Path("results") / Path(scenario).stem
