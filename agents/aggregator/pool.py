@@ -37,6 +37,8 @@ class Pool:
         self.size = edges[-1]
         self.fleets = {offer.sender: slice(*edges[index : index + 2]) for index, offer in enumerate(offers)}
         """Where each kind of device, such as `ev`, stands in the arrays."""
+        if len(self.fleets) < len(offers):
+            raise ValueError(f"A fleet may send one offer a step, but these came: {[each.sender for each in offers]}.")
         self._labels = {offer.sender: _Label(offer.recipient, offer.use, offer.at_gate_kw) for offer in offers}
         self.rows: Ints = np.concatenate([np.zeros(0, np.int64), *(offer.rows for offer in offers)])
         """Each device's row in its fleet."""

@@ -220,7 +220,7 @@ def _mend(w: Any, row: int) -> bool:
         piece = np.int64(w.place[variable]) + (-1 if upward else 1)
         own_price = sign * (own_slope - w.slopes[variable, piece + 1])
         distance = w.low[row] - w.value[row] if upward else w.value[row] - w.high[row]
-        if not own_price > price:
+        if not own_price > price:  # negated, so that NaN ends the search too
             if not own_price < np.inf:
                 return False
             # Paying the next piece's slope is cheaper than moving anything else.

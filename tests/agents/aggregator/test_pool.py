@@ -36,6 +36,11 @@ def test_a_rebound_of_another_length_is_refused():
         Pool([offer("pv", 2, steps=1), offer("ev", 3)], np.zeros(6, bool), True)
 
 
+def test_two_offers_from_one_fleet_are_refused():
+    with pytest.raises(ValueError, match="one offer a step"):
+        Pool([offer("ev", 3), offer("ev", 3)], np.zeros(6, bool), True)
+
+
 def test_a_run_keeps_neither_the_fleets_offers_nor_the_last_pool_beside_the_new_one():
     homes = EVERYTHING | {"count": 3, "enrolled": 1}
     model = Simulation(scenario(homes, aggregator__strategy="balancing"))
