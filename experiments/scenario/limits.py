@@ -11,7 +11,7 @@ from experiments.scenario.schema import Scenario
 MOST_HOUSEHOLDS = 10_000_000
 MOST_ACCOUNTS = 10_000
 
-# Fitted to the peak memory of runs of 100,000 and 1,000,000 households, and rounded up. Neighbours and accounts are
+# These leave room above the peak memory of runs of 100,000 and 1,000,000 households. Neighbours and accounts are
 # reckoned from the sizes of their objects.
 _BYTES_TO_START = 450e6
 _BYTES_A_HOUSEHOLD = 1_300
