@@ -61,8 +61,6 @@ class Weather:
         values = self._data[name].values
         calendar, now = self._calendar, self._clock.step
         stop, day = calendar.after(start, hours), calendar.steps_a_day
-        if start == now < len(values) and stop == now + 1:
-            return values[start:stop], np.zeros(1)
         last = min(now + len(self._growth) - 1, len(values) - 1)
         if now <= start <= stop <= last + 1:
             return values[start:stop], self._errors[name][start:stop] * self._growth[start - now : stop - now]

@@ -87,15 +87,6 @@ class _Environment(simpy.Environment):
 
     failure: BaseException | None = None
 
-    def __init__(self, time_h: float, calendar: Calendar) -> None:
-        super().__init__(time_h)
-        self._calendar = calendar
-        self._enter(time_h)
-
-    def _enter(self, time_h: float) -> None:
-        """Agents ask for the step a hundred times in each, so it is reckoned only when the time moves."""
-        self.run_step = int(min(time_h * self._calendar.steps_an_hour, self._calendar.steps))
-
     def refuse_if_broken(self) -> None:
         if self.failure:
             problem = f"This run broke off in hour {int(self.now)} with {self.failure!r}, and cannot go on."
@@ -103,8 +94,6 @@ class _Environment(simpy.Environment):
 
     def step(self) -> None:
         self.refuse_if_broken()
-        if self._queue:
-            self._enter(self.peek())
         try:
             super().step()
         except (StopSimulation, EmptySchedule):
@@ -140,13 +129,13 @@ class Clock:
         self._wind_up(state["env"])
 
     def _wind_up(self, time_h: float) -> None:
-        self.env = _Environment(time_h, self.calendar)
+        self.env = _Environment(time_h)
         self._process = self.env.process(self._tick())
 
     @property
     def step(self) -> int:
         """The step under way; between steps, the next to run."""
-        return self.env.run_step
+        return min(int(self.env.now * self.calendar.steps_an_hour), self.calendar.steps)
 
     @property
     def hour(self) -> float:

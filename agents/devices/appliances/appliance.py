@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from agents.devices.appliances.habits import DishwasherSettings, DryerSettings, UseDays, WashingMachineSettings
-from agents.devices.appliances.offers import other_starts
 from agents.devices.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
+from agents.devices.flexibility import between_plans
 from agents.fleet import Cohort, Column
 from agents.households.bill import Prices
 from agents.households.household import Households
@@ -157,10 +157,15 @@ class Appliances(DeviceFleet):
         horizon, free = self.model.calendar.horizon, (self.slack_h[rows] > 0).nonzero()[0]
         if not len(free):
             return Flexibility.none(len(rows), horizon), Flexibility.none(len(rows), horizon)
-        waiting = rows[free]
-        costs = self.start_costs(waiting, self.window_prices(waiting))
-        runs = self.profile_kw[waiting], self.planned_kw[waiting] > 0, costs if cheapest_later else costs[:, :2]
-        return other_starts(len(rows), free, *runs, horizon, self.model.step_h)
+        waiting, now = rows[free], np.zeros(len(free), np.int64)
+        profile_kw, costs = self.profile_kw[waiting], self.start_costs(waiting, self.window_prices(waiting))
+        later = 1 + (costs[:, 1:].argmin(axis=1) if cheapest_later else now)
+        now_kw, later_kw = started_kw(profile_kw, now, horizon), started_kw(profile_kw, later, horizon)
+        saved, starts = costs[:, 0] - costs[np.arange(len(free)), later], self.planned_kw[waiting] > 0
+        plan_kw = np.where(starts[:, None], now_kw, later_kw)
+        up = between_plans(plan_kw, later_kw, -saved, self.model.step_h)
+        down = between_plans(plan_kw, now_kw, saved, self.model.step_h)
+        return up.among(len(rows), free), down.among(len(rows), free)
 
     def with_export_losses(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
         """The costs of starts already tell import from export."""
