@@ -1,7 +1,6 @@
 """What all devices share: plan, offer, take a signal, act, and be metered."""
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -9,19 +8,19 @@ from pydantic import field_validator
 
 from agents.devices.behaviour import Behaviour, find_behaviour
 from agents.devices.flexibility import shifted_to_next_hour
+from agents.devices.offers import Offers, Parts, priced_with_export_losses
 from agents.fleet import Cohort, Column, Fleet, Member
 from agents.households.bill import Prices
 from agents.households.household import Household, Households
 from agents.protocols.addresses import DEVICES
 from agents.protocols.membership import Rating, RatingEnquiry
-from environment.messaging.messages import ControlSignal, Flexibility, MeterReading, Offer, joined
-from environment.rules.regulation import balancing_lead
+from environment.messaging.messages import ControlSignal, Flexibility
 from environment.schema.distributions import VaryingSettings
 from environment.schema.errors import InputError, blaming
 from environment.schema.settings import key
 from environment.time.calendar import MarketDay
 from environment.time.clock import Order, Phase
-from environment.units import HORIZON_H, Bools, Floats, Ints, ratio
+from environment.units import HORIZON_H, Bools, Floats, Ints
 
 
 class Device(Member):
@@ -138,7 +137,7 @@ class DeviceFleet(Fleet, ABC):
             with blaming(f"households.{cohort.group}.{name}"):
                 behaviour = cohort.settings.behaviour or cohort.group_settings.behaviour
                 self.assign(self.rows[self.cohort == index], behaviour)
-        self._offered: dict[str, Ints] = {}
+        self._offers = Offers(self, self._parts)
         self._uncapped_kw: Floats | None = None
         households.devices[name] = self
         self.use = self.load_column.removesuffix("_kwh")
@@ -147,7 +146,7 @@ class DeviceFleet(Fleet, ABC):
         for address in (DEVICES, self.use):
             self.model.post.listen(address, RatingEnquiry, self._tell_rating)
         self.model.clock.every_step(self.plan_phase, name, self._plan, self.plan_order)
-        self.model.clock.every_step(Phase.OFFERS, name, self._offer)
+        self.model.clock.every_step(Phase.OFFERS, name, self._offers.send)
         self.model.clock.every_step(Phase.PHYSICS, name, self._act)
 
     def prepare(self, step: int) -> None:
@@ -287,7 +286,7 @@ class DeviceFleet(Fleet, ABC):
         ahead_kw[:, 0] = self.planned_kw[chosen]
         return ahead_kw
 
-    def _parts(self, chosen: Bools) -> tuple[list[tuple[Behaviour, Ints]], Ints | None]:
+    def _parts(self, chosen: Bools) -> Parts:
         """The chosen rows of each behaviour that has any. If there are several, also what sorts their rows again."""
         parts = [(behaviour, some) for behaviour, rows in self._by_behaviour() if len(some := rows[chosen[rows]])]
         return parts, np.concatenate([some for _, some in parts]).argsort() if len(parts) > 1 else None
@@ -316,65 +315,9 @@ class DeviceFleet(Fleet, ABC):
         least, most = self.limits_kw()
         return np.minimum(np.maximum(wanted_kw, least), most)
 
-    def _offer(self, step: int) -> None:
-        self._offered, lead = {}, balancing_lead(self.model.calendar)
-        offering = self.households.offering[self.household] & self.connected
-        if not np.count_nonzero(offering):
-            return
-        for index, aggregator in enumerate(self.households.aggregators):
-            own = offering & (self.households.aggregator[self.household] == index)
-            parts, order = self._parts(own)
-            if parts:
-                # In the order of the rows, so that ties are not broken by which behaviour a device has.
-                rows = self._offered[aggregator] = own.nonzero()[0]
-                ups, downs = zip(*(self._flexibility(behaviour, some) for behaviour, some in parts), strict=True)
-                up, down = joined(list(ups), order), joined(list(downs), order)
-                homes, planned_kw = self.household[rows], self.planned_kw[rows]
-                at_gate_kw = np.sum([*map(self._at_gate_kw, parts, ups, downs)], axis=0) if lead else None
-                self.model.post.send(
-                    Offer(self.name, aggregator, rows, homes, planned_kw, up, down, self.use, at_gate_kw)
-                )
-
-    def _at_gate_kw(self, part: tuple[Behaviour, Ints], up: Flexibility, down: Flexibility) -> Floats:
-        """The summed room around the plan for the step whose gate closes, if the range that is offered now lasts.
-
-        The TSO may also call the steps before it, so it counts only what could be kept up through all of them.
-        """
-        if not self.is_divisible:
-            return np.zeros(2)
-        behaviour, rows = part
-        soon_kw = behaviour.soon_kw(self, rows, balancing_lead(self.model.calendar) + 1)
-        least, most = self.planned_kw[rows] - up.power_kw, self.planned_kw[rows] + down.power_kw
-        later_kw = np.clip(soon_kw[:, -1], least, most)
-        rooms = zip((later_kw - least, most - later_kw), self.lasting_room_kw(rows, soon_kw), strict=True)
-        return np.array([np.maximum(np.minimum(*each), 0.0).sum() for each in rooms])
-
-    def _flexibility(self, behaviour: Behaviour, rows: Ints) -> tuple[Flexibility, Flexibility]:
-        outlook, homes = self.households.outlook, self.household[rows]
-        up, down = behaviour.flexibility(self, rows)
-        if outlook.has_limits:
-            down = outlook.offer_to_take_more(homes, down, self.is_divisible)
-            if self.plan_phase is Phase.PLANS or not behaviour.weighs_whole_bill:
-                up = outlook.offer_to_take_less(homes, up, self.is_divisible)
-        return (up, down) if behaviour.weighs_whole_bill else self.with_export_losses(rows, up, down)
-
     def with_export_losses(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
         """Add to the offers' costs the power from panels or a battery that a shift turns from own use into export."""
-        households = self.households
-        own = np.flatnonzero(households.can_export[self.household[rows]] & (up.power_kw + down.power_kw > 0))
-        if not len(own):
-            return up, down
-        homes = self.household[rows[own]]
-        spread = households.import_price_eur_per_mwh(homes) - households.export_price_eur_per_mwh(homes)
-        surplus_kw = np.maximum(-households.outlook.load_kw[homes], 0.0)
-        costs = up.cost_eur_per_mwh.copy(), down.cost_eur_per_mwh.copy()
-        for sign, flexibility, cost in ((-1, up, costs[0]), (1, down, costs[1])):
-            power_kw = flexibility.power_kw[own]
-            exported_kw = np.minimum(np.maximum(sign * flexibility.rebound[own] * power_kw[:, None], 0), surplus_kw)
-            net_kw = households.planned_kw[homes]
-            exported_kw[:, 0] = np.maximum(-net_kw - sign * power_kw, 0) - np.maximum(-net_kw, 0)
-            cost[own] = np.maximum(cost[own] + ratio((exported_kw * spread).sum(axis=1), power_kw), 0.0)
-        return replace(up, cost_eur_per_mwh=costs[0]), replace(down, cost_eur_per_mwh=costs[1])
+        return priced_with_export_losses(self.households, self.household[rows], up, down)
 
     def _obey(self, signal: ControlSignal) -> None:
         homes = self.household[signal.rows]
@@ -403,5 +346,4 @@ class DeviceFleet(Fleet, ABC):
             # A cap can undo a signal, but an aggregator is neither paid nor answerable for what it takes off the plan.
             steered_range_kw = np.sort([self.planned_kw, self._uncapped_kw], axis=0)
             energy_kwh, self._uncapped_kw = np.clip(self.power_kw, *steered_range_kw) * self.model.step_h, None
-        for aggregator, rows in self._offered.items():
-            self.model.post.send(MeterReading(self.name, aggregator, rows, energy_kwh[rows]))
+        self._offers.report(energy_kwh)

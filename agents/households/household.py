@@ -1,81 +1,37 @@
 """Households: their base load, their meter, their prices and their bills."""
 
-from collections import Counter
 from collections.abc import Callable
-from typing import ClassVar, Literal, Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
-from pydantic import NonNegativeInt
 
-from agents.fleet import Cohort, Column, Fleet, Member
-from agents.forecasting.standard_profiles import ProfileName, ShapeSettings, numbered
+from agents.fleet import Cohort, Column, Member
+from agents.forecasting.standard_profiles import numbered
 from agents.households.attention import Attention
 from agents.households.base_load import BaseLoad
 from agents.households.levies import Levies
+from agents.households.memberships import NOT_ENROLLED as NOT_ENROLLED
+from agents.households.memberships import Memberships
 from agents.households.metered_load import MeteredLoad
 from agents.households.outlook import HomeOutlook
-from agents.protocols.addresses import DSO, HOUSEHOLDS, RETAILER
+from agents.households.payments import Payments
+from agents.households.settings import HouseholdSettings as HouseholdSettings
+from agents.protocols.addresses import DSO, HOUSEHOLDS
 from agents.protocols.contracts import Contracts
 from agents.protocols.envelopes import Envelope, EnvelopeRequest
-from agents.protocols.membership import CustomerChange, Enrolment, Roster
-from environment.accounts.ledger import STATE
-from environment.data.readers.meters import MeterSource
 from environment.grid.billing import Tariffs
 from environment.grid.peaks import MonthlyPeaks
 from environment.messaging.messages import Bill, Declaration, MeterReading
 from environment.model import World
 from environment.rules.tariffs import TariffSettings
 from environment.rules.taxes import TaxSettings
-from environment.schema.distributions import Varying, VaryingSettings, varying
-from environment.schema.errors import InputError, blaming
-from environment.schema.settings import key
+from environment.schema.errors import blaming
 from environment.time.calendar import MarketDay
 from environment.time.clock import Order, Phase
 from environment.units import HORIZON_H, Bools, Floats, Ints
 
-NOT_ENROLLED = -1
 LOAD_COLUMNS = ("base_load_kwh", "heating_kwh", "hot_water_kwh", "appliance_kwh", "ev_kwh", "battery_kwh", "pv_kwh")
 _BASE_PEAK_OVER_MEAN = 10.0
-
-
-class HouseholdSettings(VaryingSettings):
-    count: int = key(100, "Number of households.", ge=0, le=10_000_000)
-    behaviour: Literal["passive", "manual", "price_responsive"] = key(
-        "passive", "The behaviour of each device that names none of its own."
-    )
-    notice_chance: float = key(0.2, "manual: the chance of noticing a very high price.", "share", ge=0, le=1)
-    put_off_share: float = key(0.25, "manual: the base load that those who notice put off.", "share", ge=0, le=1)
-    persons: Varying = varying(
-        {"choice": [1, 2, 3, 4, 5], "weights": [25, 35, 15, 18, 7]},
-        "How many live there and use hot water.",
-        "",
-        0,
-        1e5,
-    )
-    enrolled: float = key(0.0, "Share that is enrolled with the aggregator.", "share", ge=0, le=1)
-    override_probability: Varying = varying(0.02, "Chance of ignoring an hour's control signals.", "share", 0, 1)
-    base_load_kwh_per_year: Varying = varying(
-        {"normal": [3200.0, 800.0]}, "Use apart from the devices named in the group.", "kWh", 0, 1e8
-    )
-    base_load_noise: Varying = varying(0.5, "Standard deviation of the logarithm of hourly base load.", "", 0, 1.5)
-    base_load_profile: ProfileName = key("home", "The shape of base load over the day, the week and the year.")
-    base_load_shape: ShapeSettings | None = key(None, "A shape of your own, in place of `base_load_profile`.")
-    meters: MeterSource | None = key(None, "Meter data to replay as base load, in place of its keys above.", "kWh")
-    contract: Literal["spot", "fixed", "norgespris"] = key(
-        "spot",
-        "The retail contract: spot plus a margin, a fixed price, or spot with Norway's fixed price from the state.",
-    )
-    tariff: TariffSettings | None = key(
-        None, "The group's own network tariff, in place of [dso.tariff] and with its keys."
-    )
-    margin_eur_per_mwh: Varying = varying(5.0, "The supplier's margin on a spot contract.", "EUR/MWh", -100, 1000)
-    fixed_price_eur_per_mwh: Varying = varying(80.0, "The energy price of a fixed contract.", "EUR/MWh", 0, 4000)
-    hourly_mean_price: bool = key(False, "Whether spot is billed at each hour's mean, and not by the quarter-hour.")
-    export_fee_eur_per_mwh: Varying = varying(2.0, "Exports earn spot less this fee.", "EUR/MWh", -500, 1000)
-    record: tuple[NonNegativeInt, ...] = key((), "The homes to record step by step and by device, numbered from 0.")
-    main_fuse_kw: float | None = key(
-        None, "Most import, which all its devices stay within; 3 x 25 A is 17 kW. No limit if left out.", "kW", gt=0
-    )
 
 
 class Household(Member):
@@ -137,12 +93,12 @@ class Connected(Protocol):
     def typical_kw(self, rows: Ints, day: MarketDay) -> Floats: ...
 
 
-class Households(Fleet):
+class Households(Memberships):
     agent_class = Household
     rating_columns = ("base_load_kwh_per_year",)
 
     def __init__(self, model: World, cohorts: list[Cohort], tariff: TariffSettings, taxes: TaxSettings) -> None:
-        super().__init__(model, HOUSEHOLDS, cohorts)
+        super().__init__(model, cohorts)
         self.accounts = [f"{HOUSEHOLDS}.{cohort.group}" for cohort in cohorts]
         self.base_load_kwh_per_year = self.draw("base_load_kwh_per_year")
         self.base_load_noise = self.draw("base_load_noise")
@@ -176,40 +132,20 @@ class Households(Fleet):
         self.solar_forecast: Callable[[Ints], Floats] | None = None
         """Set by the solar panels: for rows that have them, the output over the planning horizon."""
 
-        self.aggregators: list[str] = []
-        self.aggregator: Ints = np.full(self.size, NOT_ENROLLED)
-        """Each household's place in `aggregators`."""
-        self.next_aggregator: Ints = self.aggregator.copy()
-        """The same on the market day that was last bid for, which from noon on is tomorrow."""
-        self.moves: Counter[str] = Counter()
-        """How often a household has `joined`, `left` and `switched` so far."""
-        self._terms: dict[str, tuple[str, float | None]] = {}
-        self._notice: Ints | None = None
-        self._moving_step: int | None = None
-        self.customers: dict[str, Ints] = {RETAILER: self.rows}
-        """The rows that each supplier serves."""
-        self.offering: Bools = np.zeros(self.size, bool)
-        """Whose devices make offers each step."""
-        self.max_shift_cost_eur_per_mwh = np.zeros(self.size)
-
         self.base_load_kw = np.zeros(self.size)
         self.planned_kw = np.zeros(self.size)
         """The net load of the coming step, by the plans made so far."""
         self.load_kwh = np.zeros(self.size)
-        self.import_kwh, self.export_kwh, self.peak_kw, self.bill_eur = (np.zeros(self.size) for _ in range(4))
-        self.paid_eur: dict[str, Floats] = {}
-        """What each has paid so far, by item; negative where it was paid."""
+        self.import_kwh, self.export_kwh, self.peak_kw = (np.zeros(self.size) for _ in range(3))
+        self._payments = Payments(model.ledger, self.accounts, self.rows, self.cohort)
+        self.bill_eur, self.paid_eur = self._payments.total_eur, self._payments.by_item_eur
         self._peaks = MonthlyPeaks(model.calendar, self.size)
         self.month_peak_kw = self._peaks.peak_kw
         """Each one's highest hourly import in this month so far."""
-        self._taxable_eur = np.zeros(self.size)
         self.outlook = HomeOutlook(model, self.main_fuse_kw, self.tariffs, self.levies.vat)
 
-        for account in (*self.accounts, STATE):
-            model.ledger.open(account)
         model.hourly.declare("load_kwh", *LOAD_COLUMNS)
-        model.post.listen(HOUSEHOLDS, Bill, self._pay)
-        model.post.listen(HOUSEHOLDS, Enrolment, self._enrol)
+        model.post.listen(HOUSEHOLDS, Bill, self._payments.pay)
         model.post.listen(HOUSEHOLDS, EnvelopeRequest, self._tell_plans)
         model.clock.every_step(Phase.HABITS, HOUSEHOLDS, self._live, Order.EARLY)
         model.clock.every_step(Phase.METERING, HOUSEHOLDS, self._read_meters)
@@ -225,13 +161,6 @@ class Households(Fleet):
     def vat(self) -> float:
         """Of the coming step."""
         return float(self.levies.vat[self.model.now])
-
-    def give_notice(self, aggregator: Ints) -> None:
-        """Move each to this place in `aggregators`, from the first market day that no supplier has bid for yet."""
-        places = range(NOT_ENROLLED, len(self.aggregators))
-        if np.shape(aggregator) != (self.size,) or not np.isin(aggregator, places).all():
-            raise InputError(f"give_notice needs {self.size} whole numbers, each from {places[0]} to {places[-1]}.")
-        self._notice = np.array(aggregator, np.int64)
 
     def import_price_eur_per_mwh(self, rows: Ints, hours: float = HORIZON_H) -> Floats:
         """Rows by steps from the coming one: the expected price with the network tariff, all taxes and any support."""
@@ -286,52 +215,13 @@ class Households(Fleet):
         self.parameters.setdefault("meter", np.full(self.size, np.nan))[rows] = metered.meter
         self.model.notices += [f"{place}: {notice}" for notice in metered.notices]
 
-    def _enrol(self, enrolment: Enrolment) -> None:
-        if enrolment.sender not in self.aggregators:
-            self.aggregators.append(enrolment.sender)
-        self._terms[enrolment.sender] = enrolment.supplier, enrolment.max_shift_cost_eur_per_mwh
-        place = self.aggregators.index(enrolment.sender)
-        self.aggregator[enrolment.rows] = self.next_aggregator[enrolment.rows] = place
-        self._apply_terms()
-
     def _tell_plans(self, request: EnvelopeRequest) -> None:
         """Their whole load in the coming step, which is foresight: a real home does not know its base load."""
         rows = self.customers[request.sender]
         self.model.post.send(Envelope(HOUSEHOLDS, request.sender, rows, None, self.planned_kw[rows, None]))
 
-    def _apply_terms(self) -> None:
-        # The last place serves NOT_ENROLLED, which is -1.
-        costs = [*(cost for _, cost in self._terms.values()), None]
-        self.offering[:] = np.array([cost is not None for cost in costs])[self.aggregator]
-        self.max_shift_cost_eur_per_mwh[:] = np.array([cost or 0.0 for cost in costs])[self.aggregator]
-        self.customers = self._customers_under(self.aggregator)
-
-    def _customers_under(self, aggregator: Ints) -> dict[str, Ints]:
-        suppliers = [*(supplier for supplier, _ in self._terms.values()), RETAILER]
-        names = dict.fromkeys([RETAILER, *suppliers])
-        return {name: np.flatnonzero((np.array(suppliers) == name)[aggregator]) for name in names}
-
-    def _announce_moves(self, notice: Ints, day: MarketDay) -> dict[str, Ints]:
-        """Tell the suppliers, and return whom each will serve."""
-        self.next_aggregator, self._moving_step = notice, day.start
-        customers = self._customers_under(notice)
-        for supplier, rows in customers.items():
-            if not np.array_equal(rows, before := self.customers[supplier]):
-                self.model.post.send(CustomerChange(HOUSEHOLDS, supplier, day.start, len(before), len(rows)))
-        return customers
-
-    def _move(self) -> None:
-        moving = self.aggregator != self.next_aggregator
-        joined, left = (int((side[moving] == NOT_ENROLLED).sum()) for side in (self.aggregator, self.next_aggregator))
-        self.moves.update(joined=joined, left=left, switched=int(moving.sum()) - joined - left)
-        self.aggregator[:] = self.next_aggregator
-        self._apply_terms()
-        for index, name in enumerate(self.aggregators):
-            self.model.post.send(Roster(HOUSEHOLDS, name, np.flatnonzero(self.aggregator == index)))
-
     def _live(self, step: int) -> None:
-        if step == self._moving_step:
-            self._move()
+        self._move_if_due(step)
         hour, part = divmod(step, self.model.calendar.steps_an_hour)
         if not part:
             self._hourly_base_kw = self.base_load.next_kw(self.base_load_kwh_per_year, self.base_load_noise, hour)
@@ -367,10 +257,7 @@ class Households(Fleet):
             self.model.post.send(MeterReading(HOUSEHOLDS, supplier, rows, self.load_kwh[rows]))
 
     def _declare(self, day: MarketDay) -> None:
-        customers, notice, self._notice = self.customers, self._notice, None
-        if notice is not None and (notice != self.aggregator).any():
-            customers = self._announce_moves(notice, day)
-        for supplier, rows in customers.items():
+        for supplier, rows in self._announce_moves(day).items():
             load_kw = self.base_load.usual_total_kw(self.base_load_kwh_per_year, rows, day.hours)
             load_kw = self.model.calendar.by_step(load_kw)
             max_import_kw, max_export_kw = _BASE_PEAK_OVER_MEAN * float(load_kw.mean()), 0.0
@@ -386,24 +273,7 @@ class Households(Fleet):
                 Declaration(HOUSEHOLDS, supplier, load_kw * self.model.step_h, max_import_kw, max_export_kw)
             )
 
-    def _pay(self, bill: Bill) -> None:
-        everyone = len(bill.rows) == self.size and np.shares_memory(bill.rows, self.rows)
-        rows = slice(None) if everyone else bill.rows
-        paid_eur = -bill.amount_eur if bill.credit else bill.amount_eur
-        if bill.item not in self.paid_eur:
-            self.paid_eur[bill.item] = np.zeros(self.size)
-        self.paid_eur[bill.item][rows] += paid_eur
-        self.bill_eur[rows] += paid_eur
-        if not bill.credit and bill.item != "vat":
-            self._taxable_eur[rows] += paid_eur
-        cohort, groups = self.cohort[rows], len(self.accounts)
-        energies, amounts = np.bincount(cohort, bill.energy_kwh, groups), np.bincount(cohort, bill.amount_eur, groups)
-        for account, energy_kwh, amount_eur in zip(self.accounts, energies.tolist(), amounts.tolist(), strict=True):
-            payer, payee = (bill.sender, account) if bill.credit else (account, bill.sender)
-            self.model.ledger.pay(payer, payee, bill.item, energy_kwh, amount_eur)
-
     def _pay_taxes(self, step: int) -> None:
         for bill in self.levies.bills(step, self.rows, self.load_kwh):
-            self._pay(bill)
-        self._pay(Bill(STATE, HOUSEHOLDS, "vat", self.rows, np.zeros(self.size), self._taxable_eur * self.vat))
-        self._taxable_eur[:] = 0.0
+            self._payments.pay(bill)
+        self._payments.pay_vat(self.vat)

@@ -1,0 +1,110 @@
+"""What a fleet of devices tells its aggregators in each step: its room to move, and then what it took."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from agents.devices.behaviour import Behaviour
+from agents.households.household import Households
+from environment.messaging.messages import Flexibility, MeterReading, Offer, joined
+from environment.rules.regulation import balancing_lead
+from environment.time.clock import Phase
+from environment.units import Bools, Floats, Ints, ratio
+
+Parts = tuple[list[tuple[Behaviour, Ints]], Ints | None]
+
+
+class _Fleet(Protocol):
+    """What the offers need of a `DeviceFleet`."""
+
+    plan_phase: ClassVar[Phase]
+    is_divisible: ClassVar[bool]
+    name: str
+    use: str
+    households: Households
+    household: Ints
+    connected: Bools
+    planned_kw: Floats
+
+    def lasting_room_kw(self, rows: Ints, soon_kw: Floats) -> tuple[Floats | float, Floats | float]: ...
+    def with_export_losses(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]: ...
+
+
+class Offers:
+    """The offers of one fleet. `parts` splits chosen rows by their behaviours."""
+
+    def __init__(self, fleet: _Fleet, parts: Callable[[Bools], Parts]) -> None:
+        self._fleet, self._parts, self._model = fleet, parts, fleet.households.model
+        self._offered: dict[str, Ints] = {}
+
+    def send(self, step: int) -> None:
+        """One offer to each aggregator that has members with such a device."""
+        fleet, households = self._fleet, self._fleet.households
+        self._offered, lead = {}, balancing_lead(self._model.calendar)
+        offering = households.offering[fleet.household] & fleet.connected
+        if not np.count_nonzero(offering):
+            return
+        for index, aggregator in enumerate(households.aggregators):
+            own = offering & (households.aggregator[fleet.household] == index)
+            parts, order = self._parts(own)
+            if parts:
+                # In the order of the rows, so that ties are not broken by which behaviour a device has.
+                rows = self._offered[aggregator] = own.nonzero()[0]
+                ups, downs = zip(*(self._flexibility(behaviour, some) for behaviour, some in parts), strict=True)
+                up, down = joined(list(ups), order), joined(list(downs), order)
+                homes, planned_kw = fleet.household[rows], fleet.planned_kw[rows]
+                at_gate_kw = np.sum([*map(self._at_gate_kw, parts, ups, downs)], axis=0) if lead else None
+                self._model.post.send(
+                    Offer(fleet.name, aggregator, rows, homes, planned_kw, up, down, fleet.use, at_gate_kw)
+                )
+
+    def report(self, energy_kwh: Floats) -> None:
+        """Tell each aggregator what the devices that were offered to it took."""
+        for aggregator, rows in self._offered.items():
+            self._model.post.send(MeterReading(self._fleet.name, aggregator, rows, energy_kwh[rows]))
+
+    def _flexibility(self, behaviour: Behaviour, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        fleet = self._fleet
+        outlook, homes = fleet.households.outlook, fleet.household[rows]
+        up, down = behaviour.flexibility(fleet, rows)
+        if outlook.has_limits:
+            down = outlook.offer_to_take_more(homes, down, fleet.is_divisible)
+            if fleet.plan_phase is Phase.PLANS or not behaviour.weighs_whole_bill:
+                up = outlook.offer_to_take_less(homes, up, fleet.is_divisible)
+        return (up, down) if behaviour.weighs_whole_bill else fleet.with_export_losses(rows, up, down)
+
+    def _at_gate_kw(self, part: tuple[Behaviour, Ints], up: Flexibility, down: Flexibility) -> Floats:
+        """The summed room around the plan for the step whose gate closes, if the range that is offered now lasts.
+
+        The TSO may also call the steps before it, so it counts only what could be kept up through all of them.
+        """
+        fleet, (behaviour, rows) = self._fleet, part
+        if not fleet.is_divisible:
+            return np.zeros(2)
+        soon_kw = behaviour.soon_kw(fleet, rows, balancing_lead(self._model.calendar) + 1)
+        least, most = fleet.planned_kw[rows] - up.power_kw, fleet.planned_kw[rows] + down.power_kw
+        later_kw = np.clip(soon_kw[:, -1], least, most)
+        rooms = zip((later_kw - least, most - later_kw), fleet.lasting_room_kw(rows, soon_kw), strict=True)
+        return np.array([np.maximum(np.minimum(*each), 0.0).sum() for each in rooms])
+
+
+def priced_with_export_losses(
+    households: Households, homes: Ints, up: Flexibility, down: Flexibility
+) -> tuple[Flexibility, Flexibility]:
+    """The offers of devices in these homes, each dearer by what its move turns from own use into export."""
+    own = np.flatnonzero(households.can_export[homes] & (up.power_kw + down.power_kw > 0))
+    if not len(own):
+        return up, down
+    homes = homes[own]
+    spread = households.import_price_eur_per_mwh(homes) - households.export_price_eur_per_mwh(homes)
+    surplus_kw = np.maximum(-households.outlook.load_kw[homes], 0.0)
+    costs = up.cost_eur_per_mwh.copy(), down.cost_eur_per_mwh.copy()
+    for sign, flexibility, cost in ((-1, up, costs[0]), (1, down, costs[1])):
+        power_kw = flexibility.power_kw[own]
+        exported_kw = np.minimum(np.maximum(sign * flexibility.rebound[own] * power_kw[:, None], 0), surplus_kw)
+        net_kw = households.planned_kw[homes]
+        exported_kw[:, 0] = np.maximum(-net_kw - sign * power_kw, 0) - np.maximum(-net_kw, 0)
+        cost[own] = np.maximum(cost[own] + ratio((exported_kw * spread).sum(axis=1), power_kw), 0.0)
+    return replace(up, cost_eur_per_mwh=costs[0]), replace(down, cost_eur_per_mwh=costs[1])
