@@ -58,3 +58,23 @@ def test_a_page_is_written_from_its_run_which_is_repeated_only_when_it_is_stale(
     with pytest.raises(SystemExit, match="2"):
         main(tmp_path, [])
     assert not list(tmp_path.glob("results/.*.made-by"))
+
+
+def test_a_page_whose_command_fails_is_left_alone_and_the_next_is_still_written(tmp_path, monkeypatch, capsys):
+    def in_this_process(command, cwd):
+        return runs.subprocess.CompletedProcess(command, flexflock(*command[3:])[0])
+
+    monkeypatch.setattr(runs.subprocess, "run", in_this_process)
+    monkeypatch.chdir(tmp_path)
+    for folder in ("docs/experiments", "docs/figures"):
+        (tmp_path / folder).mkdir(parents=True)
+    without_data = Path(shutil.copy(ROOT / "docs/experiments/herding.md", tmp_path / "docs/experiments"))
+    whole = (ROOT / "docs/experiments/who-gains.md").read_text("utf-8").replace("flexflock experiment who-gains", SMALL)
+    later = tmp_path / "docs/experiments/who-gains.md"
+    later.write_text(whole.replace("| 384.232 |", "| 1 |"), "utf-8")
+
+    with pytest.raises(SystemExit, match="2"):
+        main(tmp_path, [])
+    assert "were not written: herding." in capsys.readouterr().err
+    assert without_data.read_bytes() == (ROOT / "docs/experiments/herding.md").read_bytes()
+    assert later.read_text("utf-8") == whole

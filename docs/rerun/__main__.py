@@ -16,13 +16,18 @@ def main(root: Path, arguments: list[str]) -> None:
     options, known = parser.parse_args(arguments), pages(root)
     if unknown := set(options.names) - known.keys():
         parser.error(f"no page for {', '.join(sorted(unknown))}. Choose from: {', '.join(known)}.")
+    failed = {}
     for name in options.names or known:
-        for folder, command in {} if options.no_runs else commands(known[name][0]).items():
-            run_if_stale(root, folder, command, options.workers)
-        for page in known[name]:
-            print(
-                f"{page.relative_to(root)}: {'changed, so read its text again' if rewrite(root, page) else 'as it was'}"
-            )
+        for folder, command in ({} if options.no_runs else commands(known[name][0])).items():
+            # One missing data file must not cost the hours of all later pages.
+            if status := run_if_stale(root, folder, command, options.workers):
+                failed[name] = status
+        for page in [] if name in failed else known[name]:
+            verdict = "changed, so read its text again" if rewrite(root, page) else "as it was"
+            print(f"{page.relative_to(root)}: {verdict}", flush=True)
+    if failed:
+        print(f"A command failed, so these pages were not written: {', '.join(failed)}.", file=sys.stderr)
+        sys.exit(max(failed.values(), key=abs))
 
 
 if __name__ == "__main__":
