@@ -150,13 +150,18 @@ def household_statistics(homes: dict[str, Any], area: str, start: date, days: in
 
 def households_table(folder: Path) -> pd.DataFrame:
     year = ("NO3", date(2019, 1, 1), 365)
-    with (
-        tempfile.TemporaryDirectory() as homes,
-        tarfile.open(folder / "households/london_lcl_2013_50homes.tar.xz") as archive,
-    ):
-        archive.extractall(homes, filter="data")
+    with tempfile.TemporaryDirectory() as homes:
+        _unpack(folder / "households/london_lcl_2013_50homes.tar.xz", Path(homes))
         real = household_statistics({"count": 50, "meters": homes}, *year)
     return pd.DataFrame({"London": _beside(real, household_statistics({"count": 50}, *year))})
+
+
+def _unpack(path: Path, folder: Path) -> None:
+    """Plain files only, and all into `folder`. Before Python 3.11.4, `extractall` has no filter that does so."""
+    with tarfile.open(path) as archive:
+        for member in archive:
+            if member.isfile() and (content := archive.extractfile(member)):
+                (folder / Path(member.name).name).write_bytes(content.read())
 
 
 def _beside(real: dict[str, float], ours: dict[str, float]) -> dict[str, str]:

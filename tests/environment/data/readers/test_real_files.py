@@ -2,7 +2,6 @@
 
 import csv
 import io
-import tarfile
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from environment.data.readers.sessions import SessionSource, read_sessions
 from environment.data.sources import SeriesSource, Source
 from environment.schema.errors import InputError
 from experiments import Scenario, run
+from experiments.calibration.realism import _unpack
 from tests.cli import flexflock
 
 
@@ -92,8 +92,7 @@ def test_a_networks_meters_need_their_unit(shared):
 
 
 def test_the_london_homes_and_the_trondheim_sessions(shared, tmp_path):
-    with tarfile.open(shared / "data/households/london_lcl_2013_50homes.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    _unpack(shared / "data/households/london_lcl_2013_50homes.tar.xz", tmp_path)
     yearly_kwh = np.nansum(read_meters(MeterSource(file=tmp_path), "Europe/Copenhagen").kwh, axis=0)
     assert [len(yearly_kwh), np.median(yearly_kwh), yearly_kwh.mean(), yearly_kwh.max()] == pytest.approx(
         [50, 3478, 4074, 12793], rel=0.001
