@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Two test processes fill two cores, and further threads only wait for each other.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+# Many tests start Python anew, which would otherwise compile the source each time.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-all lint docs figures
 

@@ -170,7 +170,7 @@ def simulate(values):
     ("strategy", "minutes", "seed"),
     # Quarter-hours take five times as long, so each seed has them for `stacked` and a quarter of the others.
     [
-        (name, minutes, seed)
+        pytest.param(name, minutes, seed, marks=() if minutes == 60 or name == "stacked" else pytest.mark.long)
         for number, (name, minutes) in enumerate(AT_BOTH_STEPS)
         for seed in SEEDS
         if minutes == 60 or name == "stacked" or (number + seed) % 4 == 0
@@ -196,7 +196,7 @@ def test_random_scenarios_balance_keep_their_limits_and_never_see_the_future(tmp
 @pytest.mark.parametrize(
     ("area", "minutes", "role", "tariff"),
     [
-        ("SE3", 15, "retailer", "se_power"),
+        pytest.param("SE3", 15, "retailer", "se_power", marks=pytest.mark.long),
         ("NO1", 60, "independent", "no_capacity_steps"),
         ("FI", 60, "retailer", "fi_night"),
     ],
@@ -246,7 +246,9 @@ def test_edge_cases(tmp_path, strategy, minutes, case):
     assert len(simulate(values).hourly) == {"spring": 47, "autumn": 49}.get(case, 48)
 
 
-@pytest.mark.parametrize(("strategy", "minutes"), [*((name, 60) for name in OURS), ("stacked", 15)])
+@pytest.mark.parametrize(
+    ("strategy", "minutes"), [*((name, 60) for name in OURS), pytest.param("stacked", 15, marks=pytest.mark.long)]
+)
 def test_a_pickled_model_goes_on_to_the_same_result(strategy, minutes):
     values = random_values(np.random.default_rng(list(strategy.encode())), strategy, minutes)
     model = Simulation(Scenario().with_values(values))

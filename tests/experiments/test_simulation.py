@@ -57,7 +57,7 @@ def test_memory_does_not_grow_with_households_times_hours():
         tracemalloc.stop()
         return sizes[-2] - sizes[22]
 
-    growth(30)
+    Simulation(busy_scenario(days=5, households__homes__count=30)).run_model()  # or first uses count as growth
     assert growth(1030) - growth(30) < 1000 * 96  # one byte a household-hour
 
 

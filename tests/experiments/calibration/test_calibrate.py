@@ -48,6 +48,7 @@ def test_the_surrogate_has_the_simulators_heating_and_use_for_any_setting():
     assert surrogate.mean_kw(setting).sum() == pytest.approx(hourly["load_kwh"].sum(), rel=0.02)
 
 
+@pytest.mark.long
 def test_many_meters_with_gaps_give_back_the_homes_that_made_them(tmp_path):
     house = {"loss_w_per_k": {"lognormal": [200, 80]}, "night_setback_k": 2.0}
     true = HOUSES | {"building": house, "base_load_kwh_per_year": {"lognormal": [5000, 2500]}, "base_load_noise": 0.8}

@@ -75,7 +75,8 @@ def test_a_broken_or_missing_plugin_is_named_with_its_line(tmp_path):
 
 def test_the_manuals_device_takes_its_energy_in_the_cheapest_hours(python, tmp_path):
     pumps = "households.drivers.pool_pump={rated_kw=2.0}"
-    done = python("-m", "experiments.cli", "run", "smart-charging", "--plugin", PUMP, "--set", pumps, "--set", "days=2")
+    options = "--plugin", PUMP, "--set", pumps, "--set", "days=2", "--no-report"
+    done = python("-m", "experiments.cli", "run", "smart-charging", *options)
     assert done.returncode == 0, done.stderr
     results = Results.load(tmp_path / "results/smart-charging")
     hourly, homes = results.hourly, len(results.households)
@@ -115,6 +116,7 @@ run("s.toml", checkpoint="saved", checkpoint_days=1, progress=lambda done, _: do
     assert python("-c", script, 1, "code/mine.py", PUMP).returncode == 0, "it must go on from hour 24"
 
 
+@pytest.mark.long
 def test_a_script_may_define_a_device_late_and_change_all_but_what_its_classes_reach(python, tmp_path):
     script = f"""
 from experiments import Scenario, sweep

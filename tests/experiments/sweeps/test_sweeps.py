@@ -146,6 +146,7 @@ def test_after_ctrl_c_the_same_command_finishes_the_rest_with_the_same_results(f
     )
 
 
+@pytest.mark.long
 def test_a_real_cluster_needs_no_shared_disk_and_survives_a_killed_worker(file, tmp_path):
     dask, address = str(Path(sys.executable).with_name("dask")), f"tcp://127.0.0.1:{free_port()}"
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
