@@ -1,8 +1,5 @@
 """Who acts: households and their devices, the aggregator, the retailer, producers, the DSO and the TSO."""
 
-from functools import partial
-
-import environment.moved  # first, so that it sees every module load
 from agents.aggregator.aggregator import Aggregator
 from agents.aggregator.service import Service, Strategy
 from agents.devices.appliances.appliance import Appliance, Dishwasher, Dryer, WashingMachine
@@ -25,7 +22,6 @@ from agents.tso.operator import Tso
 
 import_all("agents.aggregator.services")
 import_all("agents.devices")
-__getattr__ = partial(environment.moved.moved_name, __name__)
 
 __all__ = [
     "Aggregator",

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from environment.moved import on_first_use
+from environment.lazy import on_first_use
 
 __all__ = ["Award", "Bid", "ControlSignal", "InputError", "MeterReading", "Offer", "Phase", "Settings", "Settlement"]
 __all__ += ["Order", "Varying", "key", "varying"]

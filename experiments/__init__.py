@@ -3,7 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from environment.moved import on_first_use
+from environment.lazy import on_first_use
 
 if TYPE_CHECKING:
     from experiments.learning.aggregator_env import AggregatorEnv as AggregatorEnv

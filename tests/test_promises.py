@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import tomllib
-from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +11,6 @@ import pytest
 import agents
 import environment
 import experiments
-from environment import moved
 from environment.rules.settings import PLAIN_RULES
 from experiments import Results, Scenario, SweepResults, run
 from experiments.scenario.overrides import flattened
@@ -59,7 +57,7 @@ def test_a_scenario_keeps_its_meaning_and_its_outputs(file):
     by_date = dict.fromkeys(("taxes.electricity_eur_per_mwh", "taxes.vat", "markets.balancing.settlement"))
     by_date |= {f"markets.reserve.{key}": None for key in ("minimum_bid_mw", "pricing", "fcr_d_endurance_h")}
     corrected |= by_date if file == "scenario.toml" else {}
-    assert {name: new_keys.get(name) for name in old_keys} == old_keys | corrected
+    assert {name: new_keys.get(name) for name in old_keys} == old_keys | corrected | {"format": 2}
     assert set(flattened(then.summary)) <= set(flattened(now.summary))
     for table in ("hourly", "ledger", "households"):
         assert set(getattr(then, table)) <= set(getattr(now, table))
@@ -78,7 +76,7 @@ def test_a_result_folder_of_the_second_release_opens_whole():
 def test_a_scenario_of_the_second_release_keeps_its_meaning_and_its_outputs(file):
     then, now = Results.load(RELEASE_2 / "result"), run(Scenario.load(RELEASE_2 / file))
     old_keys, new_keys = (flattened(tomllib.loads(results.scenario_toml)) for results in (then, now))
-    assert {name: new_keys.get(name) for name in old_keys} == old_keys
+    assert {name: new_keys.get(name) for name in old_keys} == old_keys | {"format": 2}
     assert set(flattened(then.summary)) <= set(flattened(now.summary))
     for table in (RELEASE_2 / "result").glob("*.parquet"):
         assert set(getattr(then, table.stem)) <= set(getattr(now, table.stem))
@@ -89,44 +87,6 @@ def test_a_sweep_folder_opens_whole(release):
     results = SweepResults.load(release / "sweep")
     assert results.runs[["aggregator.bonus_share", "seed"]].to_numpy().tolist() == [[0, 7], [1, 7]]
     assert results.runs["actors.aggregator.gain_eur"].notna().all()
-
-
-def test_every_module_of_the_first_release_imports():
-    script = "import importlib, sys; [importlib.import_module(name) for name in sys.argv[1:]]"
-    modules = (RELEASE_1 / "modules.txt").read_text().split()
-    # The dashboard's page builds a model as it is imported, and is served in its own test.
-    names = [name for name in modules if not name.startswith("experiments.dashboard.")]
-    assert len(names) == 294
-    assert subprocess.run([sys.executable, "-c", script, *names], check=False).returncode == 0
-
-
-@pytest.mark.filterwarnings("ignore:.*has moved to:DeprecationWarning")
-def test_every_moved_name_leads_to_its_object_with_a_warning():
-    places = [(module, name, place) for module, names in moved.NAMES.items() for name, place in names.items()]
-    for module, name, place in places:
-        home, _, new_name = place.partition(":")
-        with pytest.warns(DeprecationWarning, match=f"has moved to {home}") as caught:
-            assert getattr(import_module(module), name) is getattr(import_module(home), new_name or name)
-        assert caught[-1].filename == __file__
-    assert len(places) > 10
-
-
-def test_a_script_is_told_of_an_old_path_and_can_patch_through_it():
-    script = (
-        "import experiments.limits as old, experiments.scenario.limits as new\n"
-        "from environment.arrays import *\n"
-        "from experiments.scenario import Scenario\n"
-        "old.MOST_ACCOUNTS = 3\n"
-        "print(new.MOST_ACCOUNTS, KWH_PER_MWH, Scenario.__name__, hasattr(old, 'nothing'))"
-    )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert done.stdout == "3 1000.0 Scenario False\n"
-    assert "<string>:1: DeprecationWarning: experiments.limits has moved to experiments.scenario.limits" in done.stderr
-
-
-def test_a_moved_script_still_runs():
-    done = subprocess.run([sys.executable, "-m", "experiments.reference"], capture_output=True, text=True, check=True)
-    assert done.stdout.startswith("# Scenario reference")
 
 
 @pytest.mark.parametrize("page", ["extending", "results", "sweeps"])
@@ -140,3 +100,10 @@ def test_the_upgrade_notes_give_the_rules_that_an_old_result_folder_keeps():
     rules = tomllib.loads(page.partition("```toml")[2].partition("```")[0])["rules"]
     taxes = {"electricity_tax_eur_per_mwh": 121, "vat": 0.25}
     assert rules | {"fcr_d": rules["fcr_n"]} == PLAIN_RULES | taxes
+
+
+def test_only_a_file_of_format_1_is_judged_by_its_keys(tmp_path):
+    text = (FORMAT_1 / "result/scenario.toml").read_text(encoding="utf-8")
+    (tmp_path / "new.toml").write_text(text.replace("format = 1", "format = 2"), encoding="utf-8")
+    assert not Scenario.load(FORMAT_1 / "result/scenario.toml").prices_follow_year
+    assert Scenario.load(tmp_path / "new.toml").prices_follow_year

@@ -8,6 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 
 from environment.schema.errors import PLUG_IN_ADVICE, InputError, suggest
 
+FORMAT = 2
+"""The version of scenario files, result folders and sweep folders."""
 S = TypeVar("S", bound="Settings")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from environment.schema.settings import FORMAT
 from experiments.calibration.calibrate import LOADS, Calibration
 from experiments.calibration.homes import mean_of
 from experiments.calibration.knobs import BASE, LOSS, TIME, Knob
@@ -15,7 +16,7 @@ from experiments.calibration.spreads import FEWEST_METERS
 from experiments.report.page import Chart, Page, Section
 from experiments.report.style import BLACK, BLUE, GREY, ORANGE, date_axis, figure
 from experiments.report.summary_tables import source_line
-from experiments.scenario.schema import FORMAT, Scenario
+from experiments.scenario.schema import Scenario
 
 _LOOKS = dict(
     zip(LOADS, [("Measured", BLACK), ("Fitted", BLUE), ("Before", GREY), ("Regression", ORANGE)], strict=True)

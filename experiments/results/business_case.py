@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from agents.devices.device import DEVICE_TABLES, DeviceSettings
+from environment.schema.settings import checked
 from environment.units import HOURS_A_YEAR, Bools, Floats
 from experiments.report.names import words
 from experiments.results.net_gain import beside_cash_eur
 from experiments.results.outcome import Outcome
-from experiments.scenario.overrides import checked, join_key
+from experiments.scenario.overrides import join_key
 from experiments.scenario.schema import Scenario
 
 _HEAT_PUMP, _DIRECT = "heat_pump", "direct_heating"

@@ -13,11 +13,12 @@ import pandas as pd
 
 from environment.areas import AREAS
 from environment.schema.errors import InputError, suggest
+from environment.schema.settings import FORMAT
 from experiments.results.business_case import BusinessCase
 from experiments.results.folder import REPORT, check_writable, held, write_csv, writing
 from experiments.results.net_gain import add_net_gains, net_gain_eur
 from experiments.results.outcome import Outcome
-from experiments.results.summary import FORMAT, flat_figures, summarise
+from experiments.results.summary import flat_figures, summarise
 from experiments.scenario.schema import Scenario
 
 # The report's modules are imported where they are used, since Matplotlib takes a fifth of the time to start.
@@ -152,7 +153,7 @@ class Results:
             raise InputError(f"{path} is not the folder of a run: it has no summary.json.")
         try:
             summary = json.loads((path / "summary.json").read_text(encoding="utf-8"))
-            if summary["format"] != FORMAT:
+            if summary["format"] not in range(1, FORMAT + 1):
                 raise InputError(
                     f"{path} has format {summary['format']}, and this Flexflock reads {FORMAT}. Upgrade it."
                 )
@@ -161,7 +162,7 @@ class Results:
             needed += ("buses", "branches") * ("network" in summary)
             tables = {name: pd.read_parquet(file) for name, file in files.items() if name in needed or file.exists()}
             scenario_toml = (path / "scenario.toml").read_text(encoding="utf-8")
-            if "real_homes_per_home" not in summary:
+            if summary["format"] == 1:
                 summary["real_homes_per_home"] = tomllib.loads(scenario_toml)["markets"].get("real_homes_per_home", 1.0)
                 add_net_gains(summary, tables["households"])
             return cls(summary, scenario_toml, **tables)

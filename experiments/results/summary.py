@@ -5,12 +5,12 @@ from importlib.metadata import version
 from typing import Any
 
 from agents.protocols.addresses import AGGREGATOR
+from environment.schema.settings import FORMAT
 from experiments.report.names import series_name
 from experiments.results.outcome import Digest
 from experiments.scenario.doubts import doubts
 from experiments.scenario.schema import Scenario
 
-FORMAT = 1
 _ACTOR_ORDER = (
     "households.",
     "aggregator",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from agents.aggregator.other_customers import OtherCustomersSettings
 from agents.aggregator.service import SERVICES
 from agents.aggregator.services.load_shifting.service import LoadShiftingSettings
-from agents.aggregator.services.reserve import ReserveServiceSettings
+from agents.aggregator.services.reserve.settings import ReserveServiceSettings
 from agents.aggregator.services.stacked import PARTS, StackedSettings
 from agents.aggregator.settings import AggregatorSettings
 from agents.devices.battery.battery import BatterySettings

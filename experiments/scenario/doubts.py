@@ -9,8 +9,9 @@ from agents.aggregator.service import SERVICES
 from environment.schema.distributions import Distribution
 from environment.schema.settings import Settings
 from experiments.scenario.conditions import needs_of
+from experiments.scenario.migrate import WRITTEN_OUT
 from experiments.scenario.overrides import flattened, join_key
-from experiments.scenario.schema import WRITTEN_OUT, Scenario
+from experiments.scenario.schema import Scenario
 
 NO_EFFECT = "has no effect."
 _OTHER_UNITS = {

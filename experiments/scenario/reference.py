@@ -16,7 +16,7 @@ from environment.data.sources import SeriesSource, Source
 from environment.rules.settings import PRODUCTS
 from environment.rules.tariffs import Period, Weight
 from environment.schema.distributions import Distribution
-from environment.schema.settings import OpenSettings, Settings
+from environment.schema.settings import FORMAT, OpenSettings, Settings
 from experiments.scenario.schema import Scenario
 
 _TYPE_NAMES = {bool: "true or false", int: "whole number", float: "number", str: "text", date: "date", dict: "table"}
@@ -30,7 +30,7 @@ _TOLD_ELSEWHERE = {
 }
 """Tables with the keys of another."""
 _STARTER = {
-    "": {"format": 1, "area": "DK2", "start": date(2025, 1, 1), "days": 28},
+    "": {"format": FORMAT, "area": "DK2", "start": date(2025, 1, 1), "days": 28},
     "households.NAME": {"preset": "dk_detached", "count": 500, "behaviour": "price_responsive", "enrolled": 0.5},
     "households.NAME.heat_pump": {"share": 0.5},
     "households.NAME.ev": {"share": 0.4},

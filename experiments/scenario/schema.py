@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import tomli_w
-from pydantic import PrivateAttr, field_validator, model_validator
+from pydantic import PrivateAttr, model_validator
 
 from agents.aggregator.service import SERVICES
 from agents.aggregator.settings import AggregatorSettings
@@ -30,24 +30,21 @@ from environment.markets.intraday import IntradaySettings
 from environment.markets.reserve import ReserveSettings
 from environment.model import ForecastSettings
 from environment.rules.book import Rules
-from environment.rules.settings import PLAIN_RULES, PublishedRules, RuleSettings
+from environment.rules.settings import PublishedRules, RuleSettings
 from environment.rules.tariffs import CUSTOM_KEYS
 from environment.rules.taxes import TaxSettings
 from environment.schema.errors import InputError, suggest
-from environment.schema.settings import KeyedError, Settings, key
+from environment.schema.settings import FORMAT, KeyedError, Settings, checked, key
 from environment.time.calendar import StepMinutes
 from experiments.scenario.bundled import bundled_scenarios
-from experiments.scenario.overrides import checked, flattened, join_key, overridden, read_toml, split_key
+from experiments.scenario.migrate import migrated
+from experiments.scenario.overrides import flattened, join_key, overridden, read_toml, split_key
 from experiments.scenario.plugins import load_installed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT = 1
 _NAMED_TABLES = ("households", "producers", "large_consumers", COMPETITORS)
-WRITTEN_OUT = {"format", "seed", "trace", "retailer", "dso", "taxes", "markets", "forecasts"}
-"""Keys that every result folder's scenario has."""
-_FIRST_RESERVE_KEYS = {"minimum_bid_mw", "pricing", "slope_eur_per_mw_per_mw", "penalty_factor", "fcr_d_endurance_h"}
 _DAYS_PLANNED_PAST_THE_END = 6
 _POWERS_OF_SCALE = {"MW": -1, "EUR/MWh per MW": 1, "EUR/MW per MW": 1, "EUR/MWh per MWh": 1}
 
@@ -72,16 +69,6 @@ def _displaced_tariff(dotted: str, value: Any, values: Mapping[str, Any]) -> dic
     others = CUSTOM_KEYS if name == "kind" else ("kind",) * (name in CUSTOM_KEYS)
     keys = (join_key([*table, other]) for other in others)
     return {key: None for key in keys if not any(f"{each}.".startswith(f"{key}.") for each in values)}
-
-
-def _with_its_own_rules(table: dict[str, Any]) -> dict[str, Any]:
-    """A result folder's scenario from before rules had dates has every key but `[rules]`. It keeps its old ones."""
-    markets = table.get("markets")
-    reserve = markets.get("reserve") if isinstance(markets, dict) else None
-    has_every_key = isinstance(reserve, dict) and reserve.keys() >= _FIRST_RESERVE_KEYS and table.keys() >= WRITTEN_OUT
-    if not has_every_key or table.keys() & {"rules", "published_rules"}:
-        return table
-    return {"rules": PLAIN_RULES, "prices_follow_year": False} | table
 
 
 class MarketSettings(Settings):
@@ -192,9 +179,9 @@ class Scenario(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _know_installed_plugins(cls, table: Any) -> Any:
+    def _bring_up_to_date(cls, table: Any) -> Any:
         load_installed()
-        return table
+        return migrated(table) if isinstance(table, dict) else table
 
     @model_validator(mode="after")
     def _check_currency(self) -> Self:
@@ -213,13 +200,6 @@ class Scenario(Settings):
     def dated_rules(self) -> Rules:
         """Those of its area, under its `[rules]` and `rules_as_of`."""
         return Rules(self.area, self.rules, self.rules_as_of, self.published_rules)
-
-    @field_validator("format")
-    @classmethod
-    def _known_format(cls, version: int) -> int:
-        if version != FORMAT:
-            raise ValueError(f"this Flexflock reads format {FORMAT}, not {version}. Upgrade it, or correct the number.")
-        return version
 
     @property
     def aggregators(self) -> dict[str, AggregatorSettings]:
@@ -276,7 +256,7 @@ class Scenario(Settings):
             path = bundled[str(source)]
         if not (table := read_toml(path)):
             raise InputError(f"{source}: the file sets no key. `flexflock init` writes a scenario to start from.")
-        scenario = checked(cls, _with_its_own_rules(table), str(source), path.parent)
+        scenario = checked(cls, table, str(source), path.parent)
         if path.with_name("summary.json").is_file() and path.name == "scenario.toml":
             scenario._origin = _Origin(scenario.model_copy())
         if values:

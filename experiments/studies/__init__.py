@@ -13,12 +13,12 @@ import pandas as pd
 from pydantic import BeforeValidator
 
 from environment.schema.errors import InputError, suggest
-from environment.schema.settings import Settings
+from environment.schema.settings import Settings, checked
 from experiments.report.headline import at_prices
 from experiments.report.notices import merged
 from experiments.report.page import Page
 from experiments.results.folder import REPORT, check_writable, held, write_csv, writing
-from experiments.scenario.overrides import checked, overridden
+from experiments.scenario.overrides import overridden
 from experiments.scenario.schema import Scenario
 from experiments.studies._keys import explained_toml
 from experiments.studies._left_out import scenario_notice

@@ -15,7 +15,7 @@ from environment.schema.settings import key
 from environment.units import KWH_PER_MWH
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies import ParallelParameters
+from experiments.studies._population import ParallelParameters
 
 Row = dict[str, Any]
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from environment.schema.errors import InputError
+from environment.schema.settings import FORMAT
 from experiments.results.folder import check_writable, has_manifest, holds_files
 from experiments.scenario.files import replace_whole
 
-FORMAT = 1
 MANIFEST = "sweep.json"
 
 
@@ -54,7 +54,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         manifest = dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8")))
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"{folder} is not a sweep's folder: {error}") from None
-    if manifest.get("format") != FORMAT:
+    if manifest.get("format") not in range(1, FORMAT + 1):
         raise InputError(
             f"{folder} has format {manifest.get('format')}, and this Flexflock reads {FORMAT}. Upgrade it."
         )

@@ -7,7 +7,8 @@ from agents.aggregator.services.balancing import Balancing, BalancingStrategySet
 from agents.aggregator.services.day_ahead import SpotShifter, SpotShiftSettings
 from agents.aggregator.services.intraday import IntradayStrategySettings, IntradayTrader
 from agents.aggregator.services.relief import Relief, ReliefSellerSettings
-from agents.aggregator.services.reserve import Reserve, StackedReserveSettings
+from agents.aggregator.services.reserve.service import Reserve
+from agents.aggregator.services.reserve.settings import StackedReserveSettings
 from environment.schema.settings import Settings, key
 
 Part = Literal["reserve", "relief", "day_ahead", "intraday", "balancing"]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from agents.households.household import NOT_ENROLLED
+from agents.households.memberships import NOT_ENROLLED
 from environment.units import Bools, Floats, Ints, ratio
 
 

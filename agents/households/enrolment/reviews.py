@@ -8,7 +8,8 @@ from agents.households.enrolment.choice import Experience, choose
 from agents.households.enrolment.discomfort import Discomfort
 from agents.households.enrolment.network import social_ties
 from agents.households.enrolment.settings import EnrolmentSettings
-from agents.households.household import NOT_ENROLLED, Connected, Households
+from agents.households.household import Connected, Households
+from agents.households.memberships import NOT_ENROLLED
 from agents.protocols.addresses import HOUSEHOLDS
 from agents.protocols.membership import BonusTerms, Poll, closing_steps
 from environment.messaging.messages import Bill

@@ -10,6 +10,7 @@ from environment.data.fetch.findings import Finding, remarks_of
 from environment.data.fetch.plan import Order
 from environment.data.fetch.store import Store
 from environment.schema.errors import InputError
+from environment.schema.settings import FORMAT
 
 
 class ScenarioFile:
@@ -40,7 +41,7 @@ class ScenarioFile:
             comments.append(f"Left out: {', '.join(left_out)}.")
         lines = [line for comment in (*comments, *remarks_of(findings)) for line in _comment(comment)]
         scenario = {
-            "format": 1,
+            "format": FORMAT,
             "area": order.area.code,
             "start": order.start,
             "days": order.days,

@@ -32,11 +32,12 @@ def command(
     from environment.data.readers.meters import MeterSource
     from environment.data.sources import paths_of
     from environment.schema.errors import InputError, blaming
+    from environment.schema.settings import checked
     from experiments.calibration import report
     from experiments.calibration.calibrate import calibrate
     from experiments.results.folder import REPORT, check_writable, write_csv, writing
     from experiments.scenario.files import replace_whole
-    from experiments.scenario.overrides import checked, overridden, parse_assignments
+    from experiments.scenario.overrides import overridden, parse_assignments
     from experiments.scenario.schema import Scenario
 
     values = parse_assignments(assignments or [])

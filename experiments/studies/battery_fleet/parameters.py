@@ -11,11 +11,11 @@ from environment.areas import AreaCode
 from environment.data.readers.meters import MeterSource
 from environment.data.sources import DataSettings
 from environment.markets.reserve import ReserveSettings
-from environment.schema.settings import Settings, key
-from experiments.scenario.overrides import checked, flattened
+from environment.schema.settings import Settings, checked, key
+from experiments.scenario.overrides import flattened
 from experiments.scenario.schema import Scenario
-from experiments.studies import ParallelParameters
 from experiments.studies._papers import PaperParameters
+from experiments.studies._population import ParallelParameters
 from experiments.studies.battery_fleet.mixes import MixName
 
 _MOST_EARNING_DAYS = 3660

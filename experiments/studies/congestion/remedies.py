@@ -15,7 +15,8 @@ from environment.schema.settings import key
 from experiments.results.outcome import Outcome
 from experiments.scenario.overrides import join_key
 from experiments.scenario.schema import Scenario
-from experiments.studies import OR_ONE, HomeParameters
+from experiments.studies import OR_ONE
+from experiments.studies._population import HomeParameters
 from experiments.sweeps.cases import Runs, compare, whole
 
 _DSO_OUTLAY = ("grid_losses", "reinforcement", "relief", "relief_capacity", "relief_penalty")

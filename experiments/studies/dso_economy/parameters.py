@@ -5,8 +5,8 @@ from environment.data.sources import DataSettings, SeriesSource
 from environment.grid.economy import GrowthSettings, LossSettings
 from environment.grid.regional_fee import FeedingTariff
 from environment.schema.settings import key
-from experiments.studies import ParallelParameters
 from experiments.studies._papers import PaperParameters
+from experiments.studies._population import ParallelParameters
 
 PAPERS_CUSTOMERS, PAPERS_MWH = 13_211, 199_690.0
 

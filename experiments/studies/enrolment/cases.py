@@ -12,7 +12,7 @@ from environment.schema.settings import KeyedError, key
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies import HomeParameters
+from experiments.studies._population import HomeParameters
 
 Share = Annotated[float, Field(gt=0, le=1)]
 Price = Annotated[float, Field(ge=0, le=1e5)]

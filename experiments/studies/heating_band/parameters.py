@@ -10,8 +10,8 @@ from environment.areas import AreaCode
 from environment.data.sources import DataSettings
 from environment.rules.regulation import SettlementRule
 from environment.schema.settings import KeyedError, key
-from experiments.studies import ParallelParameters
 from experiments.studies._papers import PaperParameters
+from experiments.studies._population import ParallelParameters
 
 _EARLIEST, _LATEST = date(1980, 1, 1), date(2100, 1, 1)
 

@@ -19,7 +19,8 @@ from experiments.results.outcome import Outcome
 from experiments.scenario.overrides import join_key
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies import OR_ONE, HomeParameters
+from experiments.studies import OR_ONE
+from experiments.studies._population import HomeParameters
 from experiments.sweeps.cases import Provenance, compare
 
 MARKETS = ("fixed", "bids_no_learning", "bids", "bids_limits")

@@ -12,7 +12,7 @@ from environment.grid.network.settings import NetworkSettings
 from environment.rules.tariffs import TariffSettings
 from environment.schema.settings import Settings, key
 from experiments.results.business_case import annuity
-from experiments.studies import HomeParameters
+from experiments.studies._population import HomeParameters
 
 CaseName = Literal[
     "passive",

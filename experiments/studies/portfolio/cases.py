@@ -20,8 +20,8 @@ from environment.time.calendar import Calendar
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies import ParallelParameters
 from experiments.studies._papers import PaperParameters
+from experiments.studies._population import ParallelParameters
 
 Period = Literal["year", "week"]
 Forecast = Literal["paper", "perfect", "error_20", "last_hour", "honest"]

@@ -14,7 +14,7 @@ from environment.units import Floats
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies import HomeParameters
+from experiments.studies._population import HomeParameters
 from experiments.sweeps.cases import Provenance, replicate
 
 DEVICES = {

@@ -14,7 +14,8 @@ from environment.units import KWH_PER_MWH
 from experiments.results.outcome import Outcome
 from experiments.scenario.overrides import flattened, overridden
 from experiments.scenario.schema import Scenario
-from experiments.studies import OR_ONE, PeriodParameters
+from experiments.studies import OR_ONE
+from experiments.studies._population import PeriodParameters
 from experiments.sweeps.cases import Runs, compare, whole
 
 SERVICES: dict[str, dict[str, Any]] = {

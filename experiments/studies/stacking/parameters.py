@@ -8,7 +8,7 @@ from agents.producers.producer import ProducerSettings
 from environment.schema.settings import key
 from environment.time.calendar import StepMinutes
 from experiments.scenario.schema import MarketSettings, Scenario
-from experiments.studies import HomeParameters
+from experiments.studies._population import HomeParameters
 
 Device = Literal["ev", "heat_pump", "direct_heating", "hot_water", "battery"]
 DEVICES: tuple[Device, ...] = get_args(Device)

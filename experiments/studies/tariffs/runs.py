@@ -15,7 +15,7 @@ from environment.schema.settings import key
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies import HomeParameters
+from experiments.studies._population import HomeParameters
 
 FLAT, OWN, SUPPORT, NORGESPRIS = "flat", "own", "support", "norgespris"
 NORWEGIAN = "no_capacity_steps"

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
 from environment.schema.settings import key
-from experiments.studies import ParallelParameters
 from experiments.studies._papers import PaperParameters
+from experiments.studies._population import ParallelParameters
 
 
 class Parameters(PaperParameters, ParallelParameters):

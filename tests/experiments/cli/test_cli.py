@@ -19,7 +19,7 @@ def test_run_writes_the_folder_and_prints_who_gains(tmp_path):
     assert status == 0
     assert all(text in printed for text in ("Net gain, EUR", "Households: houses", "Synthetic", "report.html"))
     summary = json.loads((tmp_path / "out/summary.json").read_text())
-    assert (summary["format"], summary["hours"], summary["households"]) == (1, 48, 25)
+    assert (summary["format"], summary["hours"], summary["households"]) == (2, 48, 25)
     assert set(summary["actors"]["aggregator"]) == {"cash_eur", "baseline_cash_eur", "gain_eur", "net_gain_eur"}
     ledger = pd.read_parquet(tmp_path / "out/ledger.parquet")
     assert list(ledger) == ["time", "payer", "payee", "item", "energy_kwh", "amount_eur"]

@@ -37,7 +37,7 @@ from tests.helpers import data_files, scenario
         ("producers.dam", {"kind": "wind", "reservoir_h": 5}, "only hydro uses this key"),
         ("producers.dam", {"capacity_mw": 5}, "producers.dam.kind: this key is required"),
         ("area", "DK3", "area: should be 'DK1', 'DK2'"),
-        ("format", 2, "reads format 1, not 2"),
+        ("format", 3, "reads formats 1 to 2, not 3"),
         ("baseline", {"seed": 2}, "seed must be the same as in the run"),
     ],
 )
