@@ -2,23 +2,22 @@
 
 from agents.aggregator.aggregator import Aggregator
 from agents.aggregator.service import Service, Strategy
-from agents.devices.appliances.appliance import Appliance, Dishwasher, Dryer, WashingMachine
+from agents.devices.appliances import Appliance, Dishwasher, Dryer, WashingMachine
 from agents.devices.battery.battery import Battery
 from agents.devices.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.ev.vehicle import ElectricVehicle
-from agents.devices.heating.direct_heater import DirectHeater
-from agents.devices.heating.heat_pump import HeatPump
 from agents.devices.heating.heater import Heater
-from agents.devices.hot_water.tank import WaterHeater
+from agents.devices.heating.systems import DirectHeater, HeatPump
+from agents.devices.hot_water import WaterHeater
 from agents.devices.pv import SolarPanel
 from agents.discovery import import_all
 from agents.dso.operator import Dso
 from agents.fleet import Column
 from agents.households.household import Household
 from agents.producers.producer import Producer
-from agents.retailer.retailer import Retailer
-from agents.tso.operator import Tso
+from agents.retailer import Retailer
+from agents.tso import Tso
 
 import_all("agents.aggregator.services")
 import_all("agents.devices")

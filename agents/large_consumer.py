@@ -6,16 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from agents.protocols.addresses import TSO
-from environment.accounts.ledger import REST_OF_SYSTEM
+from environment.clock import MarketDay, Phase
+from environment.ledger import REST_OF_SYSTEM
 from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH
 from environment.markets.intraday import IntradayMarket
-from environment.messaging.messages import Award, BalanceReport, Bid
+from environment.messages import TSO, Award, BalanceReport, Bid
 from environment.model import Actor, World
 from environment.schema.distributions import Varying, VaryingSettings, varying
 from environment.schema.settings import key
-from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
 from environment.units import KWH_PER_MWH
 
 Route = Literal["direct", "aggregator", "cooperative", "out"]

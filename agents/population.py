@@ -17,9 +17,8 @@ from pydantic import (
 from agents.devices.device import DEVICE_TABLES, DeviceFleet, DeviceSettings
 from agents.devices.heating.building import BuildingSettings
 from agents.fleet import Cohort
-from agents.households.household import Households
+from agents.households.household import Households, HouseholdSettings
 from agents.households.presets import PresetName, presets
-from agents.households.settings import HouseholdSettings
 from environment.data.readers.meters import read_meters
 from environment.grid.feeders import HomeGroup
 from environment.model import World

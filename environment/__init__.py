@@ -9,16 +9,16 @@ __all__ = ["Award", "Bid", "ControlSignal", "InputError", "MeterReading", "Offer
 __all__ += ["Order", "Varying", "key", "varying"]
 
 if TYPE_CHECKING:
-    from environment.messaging.messages import Award, Bid, ControlSignal, MeterReading, Offer, Settlement
+    from environment.clock import Order, Phase
+    from environment.messages import Award, Bid, ControlSignal, MeterReading, Offer, Settlement
     from environment.schema.distributions import Varying, varying
     from environment.schema.errors import InputError
     from environment.schema.settings import Settings, key
-    from environment.time.clock import Order, Phase
 else:
-    _HOMES = dict.fromkeys(__all__, "messaging.messages") | {
+    _HOMES = dict.fromkeys(__all__, "messages") | {
         "InputError": "schema.errors",
-        "Order": "time.clock",
-        "Phase": "time.clock",
+        "Order": "clock",
+        "Phase": "clock",
         "Settings": "schema.settings",
         "Varying": "schema.distributions",
         "varying": "schema.distributions",

@@ -9,18 +9,14 @@ from typing import Any, TypeVar
 import mesa
 import simpy
 
-from environment.accounts.ledger import REST_OF_SYSTEM, Ledger
-from environment.accounts.positions import Positions
+from environment.clock import Calendar, Clock, Phase
 from environment.data.dataset import Dataset
-from environment.knowledge.prices import PriceBoard, PriceForecastSettings
-from environment.knowledge.weather import Weather, WeatherForecastSettings
-from environment.messaging.post import Post
-from environment.recorder import Recorder
+from environment.forecasts import PriceBoard, PriceForecastSettings, Weather, WeatherForecastSettings
+from environment.ledger import REST_OF_SYSTEM, Ledger, Positions, Recorder
+from environment.messages import Post
 from environment.rules.book import RuleBook, Rules
 from environment.schema.errors import InputError
 from environment.streams import Streams
-from environment.time.calendar import Calendar
-from environment.time.clock import Clock, Phase
 
 A = TypeVar("A", bound="Actor")
 _SET_ON_ALL = frozenset({"model", "unique_id", "pos", "fleet", "row"})

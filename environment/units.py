@@ -23,11 +23,3 @@ def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Flo
     """The quotient where the denominator is above zero, and `otherwise` elsewhere."""
     is_positive = denominator > 0
     return np.where(is_positive, numerator / np.where(is_positive, denominator, 1.0), otherwise)
-
-
-def across_steps(by_row: Floats, steps: int) -> Floats:
-    """Rows by steps, with each row's one value in all its steps, as a read-only view. `np.broadcast_to` is slower."""
-    by_row = np.ascontiguousarray(by_row, np.float64)
-    view: Floats = np.ndarray((len(by_row), steps), np.float64, by_row, 0, (by_row.itemsize, 0))
-    view.setflags(write=False)
-    return view

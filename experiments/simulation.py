@@ -11,26 +11,26 @@ import numpy as np
 from agents.aggregator.aggregator import Aggregator
 from agents.devices.capped import CappedDevices
 from agents.dso.operator import Dso
-from agents.households.enrolment.reviews import Reviews
+from agents.households.enrolment import Reviews
 from agents.households.recording import HomeRecorder
 from agents.large_consumer import build_large_consumers
 from agents.population import Population
 from agents.producers.producer import PRODUCERS
-from agents.protocols.addresses import AGGREGATOR, RETAILER
-from agents.retailer.retailer import Retailer
+from agents.retailer import Retailer
 from agents.strategic.consumer import StrategicConsumer
 from agents.strategic.game import QuantityGame
-from agents.tso.operator import Tso
+from agents.tso import Tso
 from environment.areas import AREAS
+from environment.clock import Calendar
 from environment.data.dataset import Dataset
 from environment.data.loading import load_dataset
 from environment.markets.balancing import BalancingMarket
 from environment.markets.day_ahead import DayAheadMarket
 from environment.markets.intraday import IntradayMarket
+from environment.messages import AGGREGATOR, RETAILER
 from environment.model import World
 from environment.rules.book import RuleBook
 from environment.schema.errors import InputError
-from environment.time.calendar import Calendar
 from experiments.scenario.bundled import DEFAULT_SCENARIO
 from experiments.scenario.limits import check_size
 from experiments.scenario.schema import Scenario

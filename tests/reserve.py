@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from agents.devices.battery.reserve.controller import controller_of
+from agents.devices.battery.controller import controller_of
 from environment import Phase
+from environment.clock import Calendar
 from environment.data.dataset import Series
-from environment.time.calendar import Calendar
 from experiments import Simulation
 from tests.helpers import scenario
 

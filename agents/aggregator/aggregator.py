@@ -1,26 +1,84 @@
 """The aggregator: pools its members' offers, runs its services in turn, and settles each step."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, Self
 
 import numpy as np
+from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from agents.aggregator.business import Business
-from agents.aggregator.desk import Desk
+from agents.aggregator.book import AggregatorTerms, Business
 from agents.aggregator.pool import SIGNS
-from agents.aggregator.service import Service, build_services
-from agents.aggregator.settings import AggregatorSettings
+from agents.aggregator.service import SERVICES, Desk, Service, build_services, conflict
 from agents.fleet import Fleet
-from agents.protocols.addresses import DEVICES, HOUSEHOLDS, RETAILER
 from agents.protocols.imbalance import ImbalanceStatement
 from agents.protocols.membership import Enrolment, Rating, RatingEnquiry, Roster, closing_steps
-from agents.retailer.retailer import Retailer
-from agents.tso.operator import Tso
+from agents.retailer import Retailer
+from agents.tso import Tso
+from environment.clock import MarketDay, Order, Phase
 from environment.markets.intraday import IntradayMarket
-from environment.messaging.messages import MeterReading, Offer
-from environment.schema.errors import InputError, blaming
-from environment.time.calendar import MarketDay
-from environment.time.clock import Order, Phase
+from environment.messages import DEVICES, HOUSEHOLDS, RETAILER, MeterReading, Offer
+from environment.schema.errors import PLUG_IN_ADVICE, InputError, blaming, suggest
+from environment.schema.settings import KeyedError, OpenSettings, Settings, key
 from environment.units import KWH_PER_MWH, Floats, Ints
+
+
+class _Choice(Settings):
+    strategy: str = key("none", "What it does with the enrolled devices: one service, or the preset `stacked`.")
+    services: tuple[str, ...] | None = key(
+        None, "In place of `strategy`: several services over one pool. `flexflock list` names them."
+    )
+
+
+class AggregatorSettings(AggregatorTerms, _Choice, OpenSettings):
+    """A service's own keys stand in a table of its name, such as `[aggregator.balancing]`."""
+
+    @property
+    def chosen(self) -> tuple[str, ...]:
+        """The names of its services, however they were given."""
+        return self.services or (self.strategy,)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it leaves the devices alone."""
+        return self.chosen == ("none",)
+
+    @property
+    def choice_key(self) -> str:
+        """The key that an error about its services should blame."""
+        return "services" if self.services else "strategy"
+
+    def in_effect(self) -> "AggregatorSettings":
+        """The same, less the keys that an idle aggregator never reads."""
+        if not self.is_idle:
+            return self
+        return AggregatorSettings.model_validate(self.model_dump(include={"role", "other_customers"}))
+
+    @classmethod
+    def further_tables(cls) -> dict[str, type[Settings]]:
+        return {name: kind.settings_class for name, kind in SERVICES.items() if kind.settings_class}
+
+    @classmethod
+    def implied_tables(cls, table: dict[str, Any]) -> Collection[str]:
+        services = table.get("services")
+        return [table.get("strategy", ""), *(services if isinstance(services, list | tuple) else ())]
+
+    @model_validator(mode="after")
+    def _check_choice(self) -> Self:
+        if self.services and self.strategy != "none":
+            raise KeyedError("services", f'it takes the place of strategy = "{self.strategy}". Remove one of the two.')
+        for name in self.chosen:
+            if name not in SERVICES:
+                kind = "service" if self.services else "strategy"
+                raise KeyedError(
+                    self.choice_key, f"no {kind} is named '{name}'. {suggest(name, SERVICES)} {PLUG_IN_ADVICE}"
+                )
+        if reason := conflict([SERVICES[name] for name in self.chosen]):
+            raise KeyedError("services", reason)
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_the_unused_key(self, usual: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {name: value for name, value in usual(self).items() if name != "strategy" or not self.services}
 
 
 class Aggregator(Desk):
@@ -44,7 +102,7 @@ class Aggregator(Desk):
         super().__init__(model, name, settings, retailer.contracts, tso.market.settings, intraday_market)
         self.members = members
         """The rows of its households in this step."""
-        self.business = Business(model, name, settings, self.book)
+        self.business = Business(model, name, settings, self.book, settings.is_idle)
         self._closes = closing_steps(model.calendar, period_days)
         self._offers: list[Offer] = []
         self._empty_pool = self.pool

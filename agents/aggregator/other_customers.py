@@ -4,13 +4,12 @@ import numpy as np
 
 from agents.forecasting.regulation import historical_premium
 from agents.forecasting.standard_profiles import StandardProfiles
-from agents.protocols.addresses import TSO
-from environment.accounts.ledger import REST_OF_SYSTEM
-from environment.messaging.messages import BalanceReport
+from environment.clock import Phase
+from environment.ledger import REST_OF_SYSTEM
+from environment.messages import TSO, BalanceReport
 from environment.model import World
 from environment.rules.regulation import direction_of
 from environment.schema.settings import Settings, key
-from environment.time.clock import Phase
 from environment.units import KWH_PER_MWH, Floats
 
 _SAMPLE_HOMES = 1000

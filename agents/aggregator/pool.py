@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from environment.messaging.messages import Flexibility, Offer
+from environment.messages import Flexibility, Offer
 from environment.units import HORIZON_H, KWH_PER_MWH, Bools, Floats, Ints
 
 SIGNS = (-1.0, 1.0)
 """The two ways to move: taking less, which is up-regulation, and taking more."""
 _COST_DECIMALS = 6
 """Rounding errors must not break a tie between offers, which goes to the first."""
+_OFFER_MEMORY_H = 24 * 7
 
 
 class _Label(NamedTuple):
@@ -197,3 +198,26 @@ def in_blocks(power_kw: Floats, cost: Floats, minimum_kw: float, most_blocks: in
     ends_kw = size_kw * np.arange(1, int(total_kw[-1] / size_kw + 1e-9) + 1)
     last = np.minimum(total_kw.searchsorted(ends_kw * (1 - 1e-12)), len(order) - 1)
     return np.full(len(ends_kw), size_kw), cost[order[last]]
+
+
+class UsualOffer:
+    """The mean cost and rebound of a fleet's recent offers, weighted by their power.
+
+    Batteries that are all in reserve offer nothing. The last that was seen then stands, or else a first guess with
+    the rebound in the next step: valuing them at nothing would keep them in reserve at any price.
+    """
+
+    def __init__(self, first_guess_eur_per_mwh: float, steps_an_hour: int = 1) -> None:
+        self._cost, self._weight_kw = first_guess_eur_per_mwh, 0.0
+        self._rebound, self._memory = np.eye(HORIZON_H * steps_an_hour)[1], _OFFER_MEMORY_H * steps_an_hour
+
+    def add(self, offers: Flexibility, own: slice | Ints) -> None:
+        power_kw = offers.power_kw[own]
+        self._weight_kw = self._weight_kw * (1 - 1 / self._memory) + float(power_kw.sum())
+        if power_kw.any():
+            self._cost += float(power_kw @ (offers.cost_eur_per_mwh[own] - self._cost)) / self._weight_kw
+            self._rebound = self._rebound + power_kw @ (offers.rebound[own] - self._rebound) / self._weight_kw
+
+    def usual(self, power_kw: float) -> Flexibility:
+        """As one offer of this size."""
+        return Flexibility(np.array([power_kw]), np.array([self._cost]), self._rebound[None])

@@ -1,22 +1,267 @@
-"""A service is one way to earn with the pool."""
+"""A service, which is one way to earn with the pool, and what it sees of its aggregator."""
 
-from collections.abc import Mapping, Sequence
-from functools import reduce
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, reduce
 from itertools import permutations
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from agents.aggregator.desk import Desk
-from environment.messaging.messages import Flexibility
+from agents.aggregator.book import AggregatorTerms, GainBook
+from agents.aggregator.other_customers import OtherCustomers
+from agents.aggregator.pool import SIGNS, Pool, in_merit_order
+from agents.protocols.imbalance import ImbalanceStatement
+from agents.protocols.membership import SteeredEnergy
+from agents.retailer import Retailer
+from environment.bills import Contracts
+from environment.clock import MarketDay, Phase
+from environment.forecasts import DailyProfile
+from environment.markets.balancing import BALANCING, BalancingSettings
+from environment.markets.intraday import IntradayMarket
+from environment.markets.market import ObligedBid
+from environment.messages import RETAILER, TSO, Award, BalanceReport, Bid, ControlSignal, Flexibility, Offer
+from environment.model import Actor, World
+from environment.rules.book import InForce
+from environment.rules.regulation import balancing_lead
 from environment.schema.errors import InputError
 from environment.schema.settings import Settings
-from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
 from environment.units import KWH_PER_MWH, Floats, Ints
 
 SERVICES: dict[str, type["Service"]] = {}
 """By the name that a scenario gives as `strategy`, or among `services`."""
+
+
+class Desk(Actor):
+    """Power is counted as load throughout: up-regulation is a negative change."""
+
+    statement: ImbalanceStatement
+    """The TSO's statement of the step that was last settled."""
+
+    def __init__(
+        self,
+        model: World,
+        name: str,
+        settings: AggregatorTerms,
+        contracts: Contracts,
+        market_rules: BalancingSettings,
+        intraday_market: IntradayMarket | None,
+    ) -> None:
+        super().__init__(model, name)
+        self.settings = settings
+        self.contracts = contracts
+        self._in_force = InForce(model.rules, market_rules)
+        self.intraday_market = intraday_market
+        self.is_supplier = settings.role == "retailer"
+        self.supplier: Retailer | None = None
+        """If it is its members' supplier: its retail arm, which shares its name and its position."""
+        tolerance = market_rules.price_tolerance_eur_per_mwh
+        self.other_customers = OtherCustomers(model, name, settings.other_customers, tolerance)
+        self.book = GainBook(model, name, len(contracts.fixed))
+        self._bears_spot = (
+            contracts.fixed if self.is_supplier else np.full_like(contracts.fixed, not self.pays_for_energy)
+        )
+        self._acting = ""
+        """The service whose turn it is. Claims and bids are made in its name."""
+        self._is_shared = False
+        """Whether several services draw on the pool."""
+        self.gate_lead = balancing_lead(model.calendar)
+        """How many steps after the coming one a balancing bid is for."""
+        self._bidders: deque[str] = deque()
+        self._open_step([])
+        self._forget_other_load()
+        model.post.listen(name, Award, self._take_award)
+
+    @property
+    def market_rules(self) -> BalancingSettings:
+        """Of the balancing market, as they are in the coming step."""
+        return self._in_force.at(self.model.now)
+
+    @property
+    def pays_for_energy(self) -> bool:
+        """Whether a kWh that its members do not take costs it the spot price, in lost sales or in compensation."""
+        return self.is_supplier or self.settings.compensates_retailer
+
+    @property
+    def minimum_bid_kw(self) -> float:
+        """Of the balancing market."""
+        return self.market_rules.minimum_bid_mw * KWH_PER_MWH
+
+    @property
+    def awarded_kw(self) -> float:
+        """The change of load that the TSO has bought for this step. In a service's turn, from that service."""
+        return self._awarded_kw[self._acting] if self._acting else sum(self._awarded_kw.values())
+
+    def bid_balancing(self, change_kw: Floats, price_eur_per_mwh: Floats) -> None:
+        """Offer the TSO changes of load, `gate_lead` steps on: sell less load (negative), or buy more (positive).
+
+        Beside other services, the orders are cut to what is still free. If they are for the coming step, that is held.
+        """
+        model, change_kw = self.model, np.array(change_kw, np.float64)
+        if (step := model.now + self.gate_lead) >= model.calendar.steps:
+            return
+        for sign in SIGNS if self._is_shared else ():
+            if wanted_kw := float(np.maximum(sign * change_kw, 0.0).sum()):
+                covered = self.free_at_gate_kw(sign) / wanted_kw
+                change_kw[sign * change_kw > 0] *= 1.0 if covered > 1 - 1e-6 else covered
+                self._bid_kw[sign] += wanted_kw * min(covered, 1.0)
+                if not self.gate_lead:
+                    self.pool.hold(self._acting, sign, self.pool.free_kw(sign) / max(covered, 1.0))
+        if len(change_kw):
+            self._bidders.append(self._acting)
+        hours, volume_mwh = np.full(len(change_kw), step * model.step_h), change_kw * model.step_h / KWH_PER_MWH
+        model.post.send(Bid(self.name, BALANCING, hours, volume_mwh, np.asarray(price_eur_per_mwh, np.float64)))
+
+    def bid_obliged(self, label: str, change_kw: Floats, price_eur_per_mwh: Floats) -> None:
+        """The same for capacity that the TSO has bought, and that is kept free already. See `called_kw`."""
+        self._bidders.append(label)
+        step_h, step = self.model.step_h, self.model.now + self.gate_lead
+        hours, volume_mwh = np.full(len(change_kw), step * step_h), change_kw * step_h / KWH_PER_MWH
+        self.model.post.send(ObligedBid(self.name, BALANCING, hours, volume_mwh, price_eur_per_mwh))
+
+    def called_kw(self, label: str) -> float:
+        """The change of load that the TSO has bought for this step, of the obliged bid with that label."""
+        return self._awarded_kw.get(label, 0.0)
+
+    def free_at_gate_kw(self, sign: float) -> float:
+        """The room to take less (-1) or more that it can expect, unsold, in the step that a balancing bid is for."""
+        if not self.gate_lead:
+            return float(self.pool.free_kw(sign).sum())
+        if (step := self.model.now + self.gate_lead) >= self.model.calendar.steps:
+            return 0.0
+        return max(self.pool.at_gate_kw(sign) - self._spoken_for_kw(sign, step) - self._bid_kw[sign], 0.0)
+
+    def _spoken_for_kw(self, sign: float, step: int) -> float:
+        """What the services that are not acting will need in a later step."""
+        return 0.0
+
+    def signal(self, change_kw: Floats, purpose: str = "") -> None:
+        """Ask each device of the pool to leave its plan by this much more, as far as no other service has claimed it.
+
+        Where there are several services, the hourly table counts it under the purpose, or the service's name.
+        """
+        pool = self.pool
+        if not np.isfinite(change_kw).all():
+            raise ValueError(f"{self._acting or self.name} asked for a change that is not a number.")
+        change_kw = pool.claim(self._acting, change_kw)
+        if self._is_shared:
+            self.model.hourly.add(
+                f"signalled_{purpose or self._acting or 'caller'}_kwh", change_kw.sum() * self.model.step_h
+            )
+        for fleet, own in pool.fleets.items():
+            if len(asked := own.start + change_kw[own].nonzero()[0]):
+                power_kw = pool.planned_kw[asked] + pool.asked_kw[asked]
+                self.model.post.send(ControlSignal(self.name, fleet, pool.rows[asked], power_kw))
+
+    @property
+    def may_steer_imbalance(self) -> bool:
+        """Whether the rules let it move load to change its own imbalance, in the coming step."""
+        return bool(self._own_imbalance[self.model.now] == "free")
+
+    @cached_property
+    def _own_imbalance(self) -> NDArray[np.str_]:
+        return self.model.rules.by_step("own_imbalance", absent="free")
+
+    def rebound_against_kw(self, sign: float, lead: int = 0) -> float:
+        """The rebound, now or `lead` steps on, that would cancel a move to take less (-1) or more, untraded.
+
+        It must be held back before such a move is a change from what would have happened, so it cannot be sold.
+        """
+        rebound_kw = float(self.book.rebound_mwh[lead]) * KWH_PER_MWH / self.model.step_h
+        return max(-sign * (rebound_kw + (0.0 if lead else self._rebound_met_kw)), 0.0)
+
+    def count_bought_rebound(self, power_kw: float) -> None:
+        """Before the bids: so much of this step's rebound has been bought."""
+        self._rebound_met_kw -= power_kw
+
+    def deliver_sale(self, sign: float, sold_kw: float, merit: Floats, rebound_kw: float | None = None) -> float:
+        """Signal what was sold on top of the rebound against it, from the free offers of the lowest finite merit.
+
+        The rebound is the expected one, unless the caller knows better. Returns how much it could not ask for.
+        """
+        rebound_kw = self.rebound_against_kw(sign) if rebound_kw is None else rebound_kw
+        free_kw = self.pool.free_kw(sign) * np.isfinite(merit)
+        asked_kw = in_merit_order(free_kw, merit, sold_kw + rebound_kw)
+        self.signal(sign * asked_kw)
+        held_kw = min(rebound_kw, float(asked_kw.sum()))
+        self._rebound_met_kw += sign * held_kw
+        self._held_back_kw += sign * held_kw
+        self.model.hourly.add("rebound_held_kwh", sign * held_kw * self.model.step_h)
+        return sold_kw + held_kw - float(asked_kw.sum())
+
+    def position_kw(self, step: int) -> float:
+        """What it has bought for a step on all markets, net."""
+        return self.model.positions.net_mwh(self.name, step) * KWH_PER_MWH / self.model.step_h
+
+    def expected_imbalance_kw(self) -> float:
+        """How far it expects to be short in this step, after the signals sent so far.
+
+        The devices are taken at their word. The rest of the load is expected to change as it did a day ago.
+        """
+        step, asked_kw = self.model.now, float(self.pool.asked_kw.sum()) + self.outside_pool_kw
+        if not self.is_supplier:
+            return asked_kw - self.position_kw(step)
+        if self._other_load_mwh is None:
+            return asked_kw - sum(self._awarded_kw.values())
+        other_mwh = self._other_load_mwh + float(self._other_change_mwh.usual(step)[0])
+        return (
+            other_mwh * KWH_PER_MWH / self.model.step_h
+            + float(self.pool.planned_kw.sum())
+            + asked_kw
+            - self.position_kw(step)
+        )
+
+    def count_trade(self, purchase_mwh: float, premium_eur: float) -> None:
+        """Tell the book of a trade for this step outside the balancing market, and what it earned over spot."""
+        self.book.count_trade(purchase_mwh, premium_eur)
+
+    def pay_households(self, item: str, households: Ints, energy_kwh: Floats, amount_eur: Floats) -> None:
+        """Credit households outside the book."""
+        self.book.credit(item, households, energy_kwh, amount_eur)
+
+    def answer_for(self, energy_mwh: float) -> None:
+        """Before the step is settled: own up to load that it has added. It then leaves the retailer's balance."""
+        self._answered_mwh.append(energy_mwh)
+        if energy_mwh and not self.is_supplier:
+            self.model.post.send(BalanceReport(self.name, TSO, self.name, energy_mwh, 0.0))
+            self.model.post.send(BalanceReport(self.name, TSO, RETAILER, -energy_mwh, 0.0))
+
+    def tell_supplier(self, steered_mwh: float) -> None:
+        """After the step: take this out of the load that its members' supplier learns from."""
+        self.model.post.send(SteeredEnergy(self.name, self.name if self.is_supplier else RETAILER, steered_mwh))
+
+    def _open_step(self, offers: Iterable[Offer]) -> None:
+        self.pool = Pool(offers, self._bears_spot, self.is_supplier, self.model.step_h)
+        self._awarded_kw: defaultdict[str, float] = defaultdict(float)
+        self.outside_pool_kw = 0.0
+        """The change of load by batteries that deliver mFRR: as called, and then as metered."""
+        self._bid_kw = dict.fromkeys(SIGNS, 0.0)
+        self._answered_mwh: list[float] = []
+        self._rebound_met_kw = self._held_back_kw = 0.0
+
+    def _take_award(self, award: Award) -> None:
+        """Each bid is answered by one award, in the same order."""
+        if award.sender == BALANCING:
+            bidder, volume_mwh = (
+                self._bidders.popleft() if self._bidders else self._acting,
+                float(award.volume_mwh.sum()),
+            )
+            self._awarded_kw[bidder] += volume_mwh * KWH_PER_MWH / self.model.step_h
+            premium = self.model.prices.spot_at(self.model.now) - award.price_eur_per_mwh
+            self.book.count_trade(volume_mwh, float((award.volume_mwh * premium).sum()))
+
+    def _forget_other_load(self) -> None:
+        self._other_load_mwh: float | None = None
+        """What its customers took in the last step, besides the pool's devices."""
+        self._other_change_mwh = DailyProfile(
+            np.arange(self.model.calendar.steps) % self.model.calendar.steps_a_day, 1, days=1
+        )
+
+    def _learn_other_load(self, step: int, load_mwh: float) -> None:
+        if self._other_load_mwh is not None:
+            self._other_change_mwh.add(step, load_mwh - self._other_load_mwh)
+        self._other_load_mwh = load_mwh
 
 
 class Service:

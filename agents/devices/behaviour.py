@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from environment.messaging.messages import Flexibility
+from environment.messages import Flexibility
 from environment.schema.errors import PLUG_IN_ADVICE, InputError, suggest
 from environment.units import Floats, Ints
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from agents.devices.device import DeviceFleet
 from agents.households.household import Households
-from agents.protocols.addresses import HOUSEHOLDS
 from agents.protocols.connections import ConnectionSettings, HomeLoads, LoadEnquiry, PowerCap
+from environment.messages import HOUSEHOLDS
 from environment.units import Floats
 
 

@@ -7,19 +7,16 @@ import numpy as np
 from pydantic import field_validator
 
 from agents.devices.behaviour import Behaviour, find_behaviour
-from agents.devices.flexibility import shifted_to_next_hour
-from agents.devices.offers import Offers, Parts, priced_with_export_losses
+from agents.devices.offers import Offers, Parts, priced_with_export_losses, shifted_to_next_hour
 from agents.fleet import Cohort, Column, Fleet, Member
-from agents.households.bill import Prices
 from agents.households.household import Household, Households
-from agents.protocols.addresses import DEVICES
+from agents.households.prices import Prices
 from agents.protocols.membership import Rating, RatingEnquiry
-from environment.messaging.messages import ControlSignal, Flexibility
+from environment.clock import MarketDay, Order, Phase
+from environment.messages import DEVICES, ControlSignal, Flexibility
 from environment.schema.distributions import VaryingSettings
 from environment.schema.errors import InputError, blaming
 from environment.schema.settings import key
-from environment.time.calendar import MarketDay
-from environment.time.clock import Order, Phase
 from environment.units import HORIZON_H, Bools, Floats, Ints
 
 

@@ -6,10 +6,9 @@ from agents.devices.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
-from environment.messaging.messages import Flexibility
+from environment.clock import MarketDay, Order
+from environment.messages import Flexibility
 from environment.schema.distributions import Varying, varying
-from environment.time.calendar import MarketDay
-from environment.time.clock import Order
 from environment.units import HORIZON_H, Floats, Ints
 
 _RATING_W_PER_M2 = 1000.0

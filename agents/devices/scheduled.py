@@ -5,15 +5,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from agents.devices.appliances.appliance import Appliance, Appliances
+from agents.devices.appliances import Appliance, Appliances
 from agents.devices.behaviour import Behaviour
 from agents.devices.device import DeviceFleet
 from agents.devices.ev.vehicle import ElectricVehicle, ElectricVehicles
 from agents.devices.heating.heater import Heater, HeatingFleet
 from agents.protocols.envelopes import Envelope, Schedule, ShiftAnswer, ShiftReading, compensation_factor
 from agents.protocols.jobs import Charges, Jobs
-from environment.messaging.messages import Flexibility
-from environment.time.clock import Phase
+from environment.clock import Phase
+from environment.messages import Flexibility
 from environment.units import HORIZON_H, ONE_H, Bools, Floats, Ints
 
 _ROUNDING_EUR = 1e-12

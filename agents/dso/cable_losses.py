@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from agents.protocols.addresses import DSO, TSO
 from agents.protocols.cable_losses import AreaOutlook, LossSaving, SteeredLoad
+from environment.clock import MarketDay, Phase
+from environment.forecasts import DailyProfile
 from environment.grid.cable import Cable
-from environment.knowledge.daily_profile import DailyProfile
 from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH
-from environment.messaging.messages import BalanceReport, Bid, MeterReading
-from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
+from environment.messages import DSO, TSO, BalanceReport, Bid, MeterReading
 from environment.units import KWH_PER_MWH, Floats
 
 

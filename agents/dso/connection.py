@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from agents.protocols.addresses import DSO, HOUSEHOLDS
 from agents.protocols.connections import ConnectionSettings, HomeLoads, LoadEnquiry, PowerCap
+from environment.clock import Order, Phase
 from environment.grid.feeders import Feeders
-from environment.messaging.messages import Bill
+from environment.messages import DSO, HOUSEHOLDS, Bill
 from environment.model import World
-from environment.time.clock import Order, Phase
 from environment.units import ratio
 
 

@@ -1,9 +1,8 @@
 """What the DSO tells those who ask about its feeders. It is information only, and nobody is paid."""
 
-from agents.protocols.addresses import DSO
 from agents.protocols.feeders import FeederEnquiry, FeederFlows, FeederMap
 from environment.grid.feeders import Feeders
-from environment.messaging.messages import MeterReading
+from environment.messages import DSO, MeterReading
 from environment.model import World
 
 

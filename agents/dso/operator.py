@@ -9,28 +9,26 @@ from agents.dso.cable_losses import CableLosses
 from agents.dso.connection import ConditionalConnection
 from agents.dso.disclosure import FeederDisclosure
 from agents.dso.relief import NetworkRelief, ReliefContract, ReliefSettings
-from agents.protocols.addresses import DSO, HOUSEHOLDS
 from agents.protocols.cable_losses import FollowingApplication
 from agents.protocols.connections import ConnectionSettings
 from agents.protocols.relief import ReliefApplication
-from environment.accounts.ledger import REST_OF_SYSTEM
-from environment.grid.billing import Tariffs
+from environment.bills import MonthlyPeaks, Tariffs
+from environment.clock import Phase
 from environment.grid.cable import Cable, CableSettings
 from environment.grid.economy import GrowthSettings
 from environment.grid.feeders import Feeders, FeederSettings, HomeGroup
 from environment.grid.network.settings import NetworkSettings
-from environment.grid.peaks import MonthlyPeaks
 from environment.grid.regional_fee import FeedingTariff
-from environment.messaging.messages import Bill, MeterReading
+from environment.ledger import REST_OF_SYSTEM
+from environment.messages import DSO, HOUSEHOLDS, Bill, MeterReading
 from environment.model import Actor, World
 from environment.rules.tariffs import TariffSettings
 from environment.schema.errors import InputError
 from environment.schema.settings import Settings, key
-from environment.time.clock import Phase
 from environment.units import HOURS_A_YEAR, KWH_PER_MWH, Floats
 
 if TYPE_CHECKING:
-    from agents.dso.network import NetworkWatch
+    from environment.grid.network.watch import NetworkWatch
 
 
 class FeedingGridSettings(FeedingTariff):
@@ -84,7 +82,9 @@ class Dso(Actor):
         self.settings = settings
         self.network: NetworkWatch | None = None
         if settings.network:
-            from agents.dso import network  # only a run that has one pays for importing the solver
+            from environment.grid.network import (
+                watch as network,  # only a run that has one pays for importing the solver
+            )
 
             self.network = network.NetworkWatch(model, settings.network, groups, lots)
         self.feeders = self.network.feeders if self.network else Feeders(settings.feeders, lots)

@@ -8,15 +8,13 @@ from typing import Literal
 import numpy as np
 
 from agents.forecasting.feeder_load import FeederForecast
-from agents.protocols.addresses import DSO
 from agents.protocols.relief import ReliefBaseline, ReliefCall, ReliefOrder, ReliefReading, ReliefStatement, ReliefTerms
+from environment.clock import MarketDay, Order, Phase
+from environment.forecasts import DailyProfile
 from environment.grid.feeders import Feeders
-from environment.knowledge.daily_profile import DailyProfile
-from environment.messaging.messages import MeterReading
+from environment.messages import DSO, MeterReading
 from environment.model import World
 from environment.schema.settings import Settings, key
-from environment.time.calendar import MarketDay
-from environment.time.clock import Order, Phase
 from environment.units import KWH_PER_MWH, Floats
 
 _COLUMNS = ("relief_committed_kwh", "relief_called_kwh", "relief_delivered_kwh")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from environment.knowledge.daily_profile import DailyProfile
+from environment.clock import MarketDay
+from environment.forecasts import DailyProfile
 from environment.model import World
-from environment.time.calendar import MarketDay
 from environment.units import Floats
 
 _BLOCK_H = 8

@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from environment.clock import MarketDay, Phase
 from environment.model import World
 from environment.rules.regulation import balancing_lead
-from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
 from environment.units import Floats
 
 _MEMORY_H = 24 * 56

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, get_args
 import numpy as np
 from pydantic import Field
 
+from environment.clock import Timeline
 from environment.schema.settings import Settings, key
 from environment.streams import Draws
-from environment.time.calendar import Timeline
 from environment.units import HOURS_A_YEAR, Floats, Ints
 
 ProfileName = Literal["home", "apartment_building", "shop"]

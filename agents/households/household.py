@@ -1,37 +1,146 @@
-"""Households: their base load, their meter, their prices and their bills."""
+"""Households: their contracts, their meter and their bills."""
 
+from collections import Counter
 from collections.abc import Callable
-from typing import ClassVar, Protocol
+from typing import ClassVar, Literal, Protocol
 
 import numpy as np
+from pydantic import NonNegativeInt
 
-from agents.fleet import Cohort, Column, Member
-from agents.forecasting.standard_profiles import numbered
-from agents.households.attention import Attention
-from agents.households.base_load import BaseLoad
-from agents.households.levies import Levies
-from agents.households.memberships import NOT_ENROLLED as NOT_ENROLLED
-from agents.households.memberships import Memberships
-from agents.households.metered_load import MeteredLoad
-from agents.households.outlook import HomeOutlook
-from agents.households.payments import Payments
-from agents.households.settings import HouseholdSettings as HouseholdSettings
-from agents.protocols.addresses import DSO, HOUSEHOLDS
-from agents.protocols.contracts import Contracts
+from agents.fleet import Cohort, Column, Fleet, Member
+from agents.forecasting.standard_profiles import ProfileName, ShapeSettings, numbered
+from agents.households.base_load import Attention, BaseLoad, MeteredLoad
+from agents.households.prices import HomeOutlook
 from agents.protocols.envelopes import Envelope, EnvelopeRequest
-from environment.grid.billing import Tariffs
-from environment.grid.peaks import MonthlyPeaks
-from environment.messaging.messages import Bill, Declaration, MeterReading
+from agents.protocols.membership import CustomerChange, Enrolment, Roster
+from environment.bills import Contracts, Levies, MonthlyPeaks, Payments, Tariffs
+from environment.clock import MarketDay, Order, Phase
+from environment.data.readers.meters import MeterSource
+from environment.messages import DSO, HOUSEHOLDS, RETAILER, Bill, Declaration, MeterReading
 from environment.model import World
 from environment.rules.tariffs import TariffSettings
 from environment.rules.taxes import TaxSettings
-from environment.schema.errors import blaming
-from environment.time.calendar import MarketDay
-from environment.time.clock import Order, Phase
+from environment.schema.distributions import Varying, VaryingSettings, varying
+from environment.schema.errors import InputError, blaming
+from environment.schema.settings import key
 from environment.units import HORIZON_H, Bools, Floats, Ints
 
+NOT_ENROLLED = -1
 LOAD_COLUMNS = ("base_load_kwh", "heating_kwh", "hot_water_kwh", "appliance_kwh", "ev_kwh", "battery_kwh", "pv_kwh")
 _BASE_PEAK_OVER_MEAN = 10.0
+
+
+class HouseholdSettings(VaryingSettings):
+    count: int = key(100, "Number of households.", ge=0, le=10_000_000)
+    behaviour: Literal["passive", "manual", "price_responsive"] = key(
+        "passive", "The behaviour of each device that names none of its own."
+    )
+    notice_chance: float = key(0.2, "manual: the chance of noticing a very high price.", "share", ge=0, le=1)
+    put_off_share: float = key(0.25, "manual: the base load that those who notice put off.", "share", ge=0, le=1)
+    persons: Varying = varying(
+        {"choice": [1, 2, 3, 4, 5], "weights": [25, 35, 15, 18, 7]},
+        "How many live there and use hot water.",
+        "",
+        0,
+        1e5,
+    )
+    enrolled: float = key(0.0, "Share that is enrolled with the aggregator.", "share", ge=0, le=1)
+    override_probability: Varying = varying(0.02, "Chance of ignoring an hour's control signals.", "share", 0, 1)
+    base_load_kwh_per_year: Varying = varying(
+        {"normal": [3200.0, 800.0]}, "Use apart from the devices named in the group.", "kWh", 0, 1e8
+    )
+    base_load_noise: Varying = varying(0.5, "Standard deviation of the logarithm of hourly base load.", "", 0, 1.5)
+    base_load_profile: ProfileName = key("home", "The shape of base load over the day, the week and the year.")
+    base_load_shape: ShapeSettings | None = key(None, "A shape of your own, in place of `base_load_profile`.")
+    meters: MeterSource | None = key(None, "Meter data to replay as base load, in place of its keys above.", "kWh")
+    contract: Literal["spot", "fixed", "norgespris"] = key(
+        "spot",
+        "The retail contract: spot plus a margin, a fixed price, or spot with Norway's fixed price from the state.",
+    )
+    tariff: TariffSettings | None = key(
+        None, "The group's own network tariff, in place of [dso.tariff] and with its keys."
+    )
+    margin_eur_per_mwh: Varying = varying(5.0, "The supplier's margin on a spot contract.", "EUR/MWh", -100, 1000)
+    fixed_price_eur_per_mwh: Varying = varying(80.0, "The energy price of a fixed contract.", "EUR/MWh", 0, 4000)
+    hourly_mean_price: bool = key(False, "Whether spot is billed at each hour's mean, and not by the quarter-hour.")
+    export_fee_eur_per_mwh: Varying = varying(2.0, "Exports earn spot less this fee.", "EUR/MWh", -500, 1000)
+    record: tuple[NonNegativeInt, ...] = key((), "The homes to record step by step and by device, numbered from 0.")
+    main_fuse_kw: float | None = key(
+        None, "Most import, which all its devices stay within; 3 x 25 A is 17 kW. No limit if left out.", "kW", gt=0
+    )
+
+
+class Memberships(Fleet):
+    """The part of the households' fleet that keeps their contracts with aggregators."""
+
+    def __init__(self, model: World, cohorts: list[Cohort]) -> None:
+        super().__init__(model, HOUSEHOLDS, cohorts)
+        self.aggregators: list[str] = []
+        self.aggregator: Ints = np.full(self.size, NOT_ENROLLED)
+        """Each household's place in `aggregators`."""
+        self.next_aggregator: Ints = self.aggregator.copy()
+        """The same on the market day that was last bid for, which from noon on is tomorrow."""
+        self.moves: Counter[str] = Counter()
+        """How often a household has `joined`, `left` and `switched` so far."""
+        self._terms: dict[str, tuple[str, float | None]] = {}
+        self._notice: Ints | None = None
+        self._moving_step: int | None = None
+        self.customers: dict[str, Ints] = {RETAILER: self.rows}
+        """The rows that each supplier serves."""
+        self.offering: Bools = np.zeros(self.size, bool)
+        """Whose devices make offers each step."""
+        self.max_shift_cost_eur_per_mwh = np.zeros(self.size)
+        model.post.listen(HOUSEHOLDS, Enrolment, self._enrol)
+
+    def give_notice(self, aggregator: Ints) -> None:
+        """Move each to this place in `aggregators`, from the first market day that no supplier has bid for yet."""
+        places = range(NOT_ENROLLED, len(self.aggregators))
+        if np.shape(aggregator) != (self.size,) or not np.isin(aggregator, places).all():
+            raise InputError(f"give_notice needs {self.size} whole numbers, each from {places[0]} to {places[-1]}.")
+        self._notice = np.array(aggregator, np.int64)
+
+    def _enrol(self, enrolment: Enrolment) -> None:
+        if enrolment.sender not in self.aggregators:
+            self.aggregators.append(enrolment.sender)
+        self._terms[enrolment.sender] = enrolment.supplier, enrolment.max_shift_cost_eur_per_mwh
+        place = self.aggregators.index(enrolment.sender)
+        self.aggregator[enrolment.rows] = self.next_aggregator[enrolment.rows] = place
+        self._apply_terms()
+
+    def _apply_terms(self) -> None:
+        # The last place serves NOT_ENROLLED, which is -1.
+        costs = [*(cost for _, cost in self._terms.values()), None]
+        self.offering[:] = np.array([cost is not None for cost in costs])[self.aggregator]
+        self.max_shift_cost_eur_per_mwh[:] = np.array([cost or 0.0 for cost in costs])[self.aggregator]
+        self.customers = self._customers_under(self.aggregator)
+
+    def _customers_under(self, aggregator: Ints) -> dict[str, Ints]:
+        suppliers = [*(supplier for supplier, _ in self._terms.values()), RETAILER]
+        names = dict.fromkeys([RETAILER, *suppliers])
+        return {name: np.flatnonzero((np.array(suppliers) == name)[aggregator]) for name in names}
+
+    def _announce_moves(self, day: MarketDay) -> dict[str, Ints]:
+        """Tell the suppliers of any notice that was given, and return whom each will serve on that day."""
+        notice, self._notice = self._notice, None
+        if notice is None or (notice == self.aggregator).all():
+            return self.customers
+        self.next_aggregator, self._moving_step = notice, day.start
+        customers = self._customers_under(notice)
+        for supplier, rows in customers.items():
+            if not np.array_equal(rows, before := self.customers[supplier]):
+                self.model.post.send(CustomerChange(HOUSEHOLDS, supplier, day.start, len(before), len(rows)))
+        return customers
+
+    def _move_if_due(self, step: int) -> None:
+        if step != self._moving_step:
+            return
+        moving = self.aggregator != self.next_aggregator
+        joined, left = (int((side[moving] == NOT_ENROLLED).sum()) for side in (self.aggregator, self.next_aggregator))
+        self.moves.update(joined=joined, left=left, switched=int(moving.sum()) - joined - left)
+        self.aggregator[:] = self.next_aggregator
+        self._apply_terms()
+        for index, name in enumerate(self.aggregators):
+            self.model.post.send(Roster(HOUSEHOLDS, name, np.flatnonzero(self.aggregator == index)))
 
 
 class Household(Member):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from agents.households.household import Households
-from environment.time.clock import Order, Phase
+from environment.clock import Order, Phase
 from environment.units import Floats, Ints
 
 METER, BASE_LOAD = "meter", "base_load"

@@ -85,3 +85,11 @@ def run_rows(kernel: Callable[..., None], rows: int, threads: int | None, *argum
 def _pool(process: int) -> ThreadPoolExecutor:
     """One for each process: a forked child inherits the pool but not its threads."""
     return ThreadPoolExecutor(os.cpu_count(), f"{THREAD_NAME}-{process}")
+
+
+def across_steps(by_row: Floats, steps: int) -> Floats:
+    """Rows by steps, with each row's one value in all its steps, as a read-only view. `np.broadcast_to` is slower."""
+    by_row = np.ascontiguousarray(by_row, np.float64)
+    view: Floats = np.ndarray((len(by_row), steps), np.float64, by_row, 0, (by_row.itemsize, 0))
+    view.setflags(write=False)
+    return view

@@ -6,17 +6,15 @@ import numpy as np
 from pydantic import model_validator
 
 from agents.producers.reserve import PlantReserve
-from agents.protocols.addresses import TSO
-from environment.accounts.ledger import REST_OF_SYSTEM
+from environment.clock import MarketDay, Phase
+from environment.ledger import REST_OF_SYSTEM
 from environment.markets.balancing import BALANCING
 from environment.markets.day_ahead import DAY_AHEAD
 from environment.markets.intraday import IntradayMarket
-from environment.messaging.messages import Award, BalanceReport, Bid
+from environment.messages import TSO, Award, BalanceReport, Bid
 from environment.model import Actor, World
 from environment.rules.regulation import balancing_lead
 from environment.schema.settings import KeyedError, Settings, key
-from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
 from environment.units import KWH_PER_MWH, Floats
 
 _HYDRO_KEYS = ("water_value_eur_per_mwh", "reservoir_h", "initial_fill", "inflow_share")

@@ -3,9 +3,8 @@
 import numpy as np
 
 from agents.forecasting.premium_outcomes import PremiumOutcomes
-from agents.protocols.addresses import TSO
-from environment.markets.activation import ActivationShares
-from environment.markets.products import FCR_N
+from environment.clock import MarketDay, Phase
+from environment.markets.capacity import FCR_N, ActivationShares
 from environment.markets.reserve import (
     RESERVE,
     ReserveAward,
@@ -16,10 +15,9 @@ from environment.markets.reserve import (
     expected_eur_per_mw,
     not_bought_notice,
 )
+from environment.messages import TSO
 from environment.model import World
 from environment.rules.settings import PRODUCTS
-from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
 from environment.units import Floats
 
 _ASKING_SHARE = 0.9

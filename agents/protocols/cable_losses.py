@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from environment.messaging.messages import Message
+from environment.messages import Message
 from environment.units import Floats
 
 

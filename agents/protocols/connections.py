@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from environment.messaging.messages import Message
+from environment.messages import Message
 from environment.schema.settings import Settings, key
 from environment.units import Bools, Floats
 

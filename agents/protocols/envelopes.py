@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from agents.protocols.jobs import Jobs
-from environment.messaging.messages import Frozen, Message
+from environment.messages import Frozen, Message
 from environment.units import KWH_PER_MWH, ONE_H, Bools, Floats, Ints
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.planning.compiled import compiled_pass
-from environment.messaging.messages import Frozen
+from environment.messages import Frozen
 from environment.units import ONE_H, Bools, Floats, Hours, Ints
 
 

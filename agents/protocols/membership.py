@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from environment.messaging.messages import Message
-from environment.time.calendar import Calendar
+from environment.clock import Calendar
+from environment.messages import Message
 from environment.units import Bools, Floats, Ints
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from environment.messaging.messages import Message
-from environment.time.calendar import MarketDay
+from environment.clock import MarketDay
+from environment.messages import Message
 from environment.units import Floats, Ints
 
 

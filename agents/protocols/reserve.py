@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from environment.markets.products import Products
-from environment.messaging.messages import Message
-from environment.time.calendar import MarketDay
+from environment.clock import MarketDay
+from environment.markets.capacity import Products
+from environment.messages import Message
 from environment.units import Floats, Ints, ratio
 
 

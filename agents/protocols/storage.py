@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from environment.messaging.messages import Message
+from environment.messages import Message
 from environment.units import Floats, Ints
 
 

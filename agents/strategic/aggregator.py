@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.large_consumer import ReductionCost
-from agents.protocols.addresses import TSO
 from agents.strategic.player import Player, Review, Session
 from agents.strategic.settings import StrategicAggregatorSettings
-from environment.accounts.ledger import REST_OF_SYSTEM
+from environment.clock import Phase
+from environment.ledger import REST_OF_SYSTEM
 from environment.markets.intraday import INTRADAY
-from environment.messaging.messages import Award, BalanceReport, Message
+from environment.messages import TSO, Award, BalanceReport, Message
 from environment.model import World
-from environment.time.clock import Phase
 from environment.units import KWH_PER_MWH, ONE_H, Floats
 
 STRATEGIC_AGGREGATOR = "strategic_aggregator"

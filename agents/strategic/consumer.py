@@ -11,7 +11,7 @@ from agents.strategic.player import Player, Review, Session
 from agents.strategic.settings import StrategicSettings
 from environment.markets.day_ahead import DAY_AHEAD
 from environment.markets.intraday import INTRADAY
-from environment.messaging.messages import Award
+from environment.messages import Award
 from environment.model import World
 from environment.units import ONE_H, Floats
 

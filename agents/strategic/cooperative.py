@@ -7,13 +7,13 @@ import numpy as np
 
 from agents.large_consumer import ReductionCost
 from agents.strategic.settings import CooperativeSettings
-from environment.accounts.ledger import REST_OF_SYSTEM
+from environment.clock import Phase
+from environment.ledger import REST_OF_SYSTEM
 from environment.markets.day_ahead import PRICE_FLOOR_EUR_PER_MWH
 from environment.markets.intraday import INTRADAY
-from environment.markets.order_book import TrialAward, TrialBid
-from environment.messaging.messages import Award, Bid
+from environment.markets.market import TrialAward, TrialBid
+from environment.messages import Award, Bid
 from environment.model import Actor, World
-from environment.time.clock import Phase
 from environment.units import KWH_PER_MWH, ONE_H, Floats, ratio
 
 COOPERATIVE = "cooperative"

@@ -15,9 +15,9 @@ from agents.strategic.cooperative import Cooperative
 from agents.strategic.player import Player, PriceImpact, Review, Session
 from agents.strategic.producer import StrategicProducer
 from agents.strategic.settings import StrategicSettings
-from environment.markets.auction import Outside
+from environment.clock import Order, Phase
 from environment.markets.intraday import INTRADAY, IntradayMarket
-from environment.time.clock import Order, Phase
+from environment.markets.market import Outside
 from environment.units import Floats
 
 _TOLERANCE = 1e-10

@@ -8,8 +8,8 @@ import numpy as np
 from agents.strategic.settings import Role
 from environment.markets.day_ahead import PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH
 from environment.markets.intraday import INTRADAY
-from environment.markets.order_book import TrialAward, TrialBid
-from environment.messaging.messages import Bid, Message
+from environment.markets.market import TrialAward, TrialBid
+from environment.messages import Bid, Message
 from environment.model import Actor
 from environment.units import Floats, Ints
 

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from agents.protocols.addresses import TSO
 from agents.strategic.player import Player
 from agents.strategic.settings import StrategicProducerSettings
-from environment.accounts.ledger import REST_OF_SYSTEM
-from environment.messaging.messages import Award, BalanceReport
+from environment.clock import Phase
+from environment.ledger import REST_OF_SYSTEM
+from environment.messages import TSO, Award, BalanceReport
 from environment.model import World
-from environment.time.clock import Phase
 from environment.units import KWH_PER_MWH, ONE_H, Floats, Ints
 
 _FORWARD = np.array([1.0, -1.0])

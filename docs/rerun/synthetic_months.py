@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from environment.areas import AREAS, MARKET_TIMEZONE
+from environment.clock import Calendar
 from environment.data.loading import load_dataset
 from environment.data.readers.series import read_series
 from environment.data.sources import DataSettings, SeriesSource
 from environment.data.synthetic.months import FILE
 from environment.rules.regulation import premium_eur_per_mwh
 from environment.rules.settings import PRODUCTS
-from environment.time.calendar import Calendar
 
 SWEDEN = ("SE1", "SE2", "SE3", "SE4")
 LOCAL = {"timezone": "Europe/Stockholm"}

@@ -7,12 +7,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from environment.areas import Area
+from environment.clock import StepMinutes, Timeline
 from environment.data.quarters import interpolated
 from environment.data.readers.hourly import runs_of
 from environment.data.readers.meters import Meters, MeterSource, read_meters
 from environment.data.tables.zones import DAY_S, HOUR_S, as_index, as_seconds, parse_zone, wall_clock
 from environment.schema.errors import InputError
-from environment.time.calendar import StepMinutes, Timeline
 from environment.units import Bools, Floats, Ints
 from environment.wording import counted
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from environment.areas import AREAS, AreaCode
+from environment.clock import HOUR, Calendar
 from environment.data.dataset import Dataset, Series
 from environment.data.frequency import ACTIVATIONS
 from environment.data.kinds import KINDS, PUBLISHED_WITH
@@ -21,7 +22,6 @@ from environment.data.synthetic.series import Synthesiser
 from environment.data.typical_year import repeated_over
 from environment.schema.errors import InputError, blaming
 from environment.streams import Streams
-from environment.time.calendar import HOUR, Calendar
 from environment.units import Floats
 from environment.wording import counted
 

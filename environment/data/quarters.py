@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from environment.clock import HOUR
 from environment.data.kinds import KINDS
-from environment.time.calendar import HOUR
 from environment.units import Floats
 
 QUARTERS = 4

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from environment.clock import HOUR, Timeline
 from environment.schema.settings import Settings, key
-from environment.time.calendar import HOUR, Timeline
 from environment.units import KWH_PER_MWH, ONE_H, Floats, Ints
 
 _WINTER_MONTHS = (11, 12, 1, 2, 3)

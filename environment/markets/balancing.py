@@ -8,10 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from environment.markets.auction import Outside
-from environment.markets.minimum import MinimumBid
-from environment.markets.order_book import ObligedBid, OrderBook
-from environment.messaging.messages import Bid
+from environment.markets.market import MinimumBid, ObligedBid, OrderBook, Outside
+from environment.messages import Bid
 from environment.model import World
 from environment.rules.book import InForce
 from environment.rules.regulation import SettlementRule, balancing_lead, premium_eur_per_mwh

@@ -6,15 +6,14 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from environment.accounts.ledger import REST_OF_SYSTEM
-from environment.markets.auction import Outside
-from environment.markets.order_book import OrderBook
-from environment.messaging.messages import Bid
+from environment.clock import Phase
+from environment.ledger import REST_OF_SYSTEM
+from environment.markets.market import OrderBook, Outside
+from environment.messages import Bid
 from environment.model import World
 from environment.rules.regulation import ImbalancePrices, SettlementRule
 from environment.schema.errors import InputError
 from environment.schema.settings import KeyedError, Settings, key
-from environment.time.clock import Phase
 from environment.units import KWH_PER_MWH, Floats
 
 INTRADAY = "intraday"

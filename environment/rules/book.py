@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from environment.areas import MARKET_TIMEZONE
+from environment.clock import Calendar
 from environment.rules.published import Rule, Value, history, known_days
 from environment.rules.settings import PublishedRules, Ruled, RuleSettings, rule_names
-from environment.time.calendar import Calendar
 from environment.units import Bools
 
 OWN, RECORDED = "Set in the scenario", "As published when the scenario was written out"

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from environment.time.calendar import Calendar
+from environment.clock import Calendar
 from environment.units import Floats, Ints
 
 SettlementRule = Literal["one_price", "two_price", "two_price_production"]

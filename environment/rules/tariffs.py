@@ -16,10 +16,10 @@ from pydantic import (
     model_validator,
 )
 
+from environment.clock import Timeline
 from environment.rules.published import units_per_eur
 from environment.schema.errors import suggest
 from environment.schema.settings import KeyedError, Settings, key
-from environment.time.calendar import Timeline
 from environment.units import Bools, Floats
 
 _NOT_KEYS = ("about", "source", "check", "currency", "year")

@@ -9,9 +9,7 @@ import simpy
 
 from agents.devices.heating.heater import HeatingFleet
 from agents.devices.heating.planner import LeastCostHeating
-from agents.planning.highs import HighsPlanner
-from agents.planning.problems import PlanningProblem, Plans
-from agents.planning.solving import solve
+from agents.planning.solving import HighsPlanner, PlanningProblem, Plans, solve
 from environment.programme import quiet_highs
 from environment.units import Ints
 

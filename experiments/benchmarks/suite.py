@@ -10,8 +10,8 @@ import numpy as np
 import simpy
 
 from agents.planning.compiled import default_threads
-from agents.protocols.addresses import HEATERS
-from environment.markets.auction import Outside, clear
+from environment.markets.market import Outside, clear
+from environment.messages import HEATERS
 from experiments.benchmarks.cases import mixed_population, passive_houses
 from experiments.benchmarks.peers import HighsHeating, ProcessHouse, TimedHeating
 from experiments.simulation import Simulation

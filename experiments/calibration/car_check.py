@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agents.devices.ev.habits import Habits, weekday
+from agents.devices.ev.journeys import Habits, weekday
 from environment.data.readers.sessions import SessionSource, read_sessions
 from environment.units import Floats, Ints
 from experiments.calibration.cars import fit_habits, long_records

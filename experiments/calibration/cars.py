@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import ndtri
 
-from agents.devices.ev.habits import Habits, midwinter, plugs_in, weekday
+from agents.devices.ev.journeys import Habits, midwinter, plugs_in, weekday
 from agents.devices.ev.vehicle import EvSettings
 from environment.data.readers.sessions import Sessions, SessionSource, read_sessions
 from environment.streams import Streams

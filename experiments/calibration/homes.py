@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.protocols.addresses import HEATERS
+from environment.messages import HEATERS
 from environment.schema.distributions import Distribution, VaryingSettings
 from environment.schema.errors import InputError
 from environment.units import Floats

@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.forecasting.standard_profiles import ShapeSettings
 from agents.population import GroupSettings
-from agents.protocols.addresses import HEATERS
+from environment.messages import HEATERS
 from environment.schema.distributions import Distribution, VaryingSettings
 from experiments.calibration.homes import mean_of
 

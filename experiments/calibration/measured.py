@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from environment.clock import Calendar
 from environment.data.readers.meters import MeterSource, read_meters
 from environment.data.tables.zones import HOUR_S
 from environment.schema.errors import InputError
-from environment.time.calendar import Calendar
 from environment.units import HOURS_A_YEAR, Floats, ratio
 
 _SMALLEST_HOME_KW, _LARGEST_HOME_KW = 0.02, 15.0

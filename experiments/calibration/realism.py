@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from environment.areas import AREAS
+from environment.clock import Calendar
 from environment.data.kinds import SYNTHESISED
 from environment.data.loading import load_dataset
 from environment.data.readers.series import read_series
 from environment.data.sources import DataSettings
 from environment.markets.balancing import BalancingSettings
 from environment.rules.regulation import premium_eur_per_mwh
-from environment.time.calendar import Calendar
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
 

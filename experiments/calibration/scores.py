@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from environment.time.calendar import Calendar
+from environment.clock import Calendar
 from environment.units import Bools, Floats
 
 _HEATING_BELOW_C = 17.0

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
+from agents.devices import hot_water as water
 from agents.devices.heating import building
 from agents.devices.heating.heater import HeatingFleet, electricity_kw
-from agents.devices.hot_water import water
-from agents.devices.hot_water.tank import WaterHeaters
+from agents.devices.hot_water import WaterHeaters
 from agents.fleet import Fleet
 from agents.households.base_load import NOISE_KEPT
 from environment.schema.distributions import Distribution

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from agents.aggregator.pool import SIGNS
-from agents.protocols.addresses import AGGREGATOR
+from environment.clock import Phase
+from environment.messages import AGGREGATOR
 from environment.schema.errors import InputError, suggest
-from environment.time.clock import Phase
 from environment.units import HORIZON_H, Floats
 from experiments.learning.service import MOVED_SHARE, Learning
 from experiments.scenario.bundled import DEFAULT_SCENARIO

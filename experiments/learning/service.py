@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from agents.aggregator.desk import Desk
 from agents.aggregator.pool import SIGNS, in_merit_order
+from agents.aggregator.service import Desk
 from agents.aggregator.services.balancing import Balancing, BalancingStrategySettings
 from environment.units import Floats
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from environment.areas import AREAS, MARKET_TIMEZONE
+from environment.clock import HOUR, StepMinutes
 from environment.data.kinds import KINDS
 from environment.data.quarters import QUARTERS, by_quarter
 from environment.data.readers.meters import MeterSource, read_meters
@@ -20,7 +21,6 @@ from environment.data.tables.cells import quoted
 from environment.data.tables.zones import HOUR_S, as_index
 from environment.schema.errors import InputError, suggest
 from environment.schema.settings import checked
-from environment.time.calendar import HOUR, StepMinutes
 from environment.wording import counted
 
 _OPTIONS = ("area", "column", "timezone", "exchange_rate")

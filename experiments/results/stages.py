@@ -1,6 +1,6 @@
 """From passive homes to responsive ones to the aggregator's services: what each stage adds."""
 
-from agents.protocols.addresses import AGGREGATOR
+from environment.messages import AGGREGATOR
 from experiments.results.net_gain import beside_cash_eur
 from experiments.results.outcome import Outcome
 from experiments.scenario.behaviours import with_behaviour

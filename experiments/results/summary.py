@@ -4,7 +4,7 @@ import json
 from importlib.metadata import version
 from typing import Any
 
-from agents.protocols.addresses import AGGREGATOR
+from environment.messages import AGGREGATOR
 from environment.schema.settings import FORMAT
 from experiments.report.names import series_name
 from experiments.results.outcome import Digest

@@ -4,20 +4,20 @@ from collections.abc import Callable, Iterable
 from datetime import timedelta
 from typing import Any, NamedTuple
 
+from agents.aggregator.aggregator import AggregatorSettings
 from agents.aggregator.other_customers import OtherCustomersSettings
 from agents.aggregator.service import SERVICES
-from agents.aggregator.services.load_shifting.service import LoadShiftingSettings
-from agents.aggregator.services.reserve.settings import ReserveServiceSettings
+from agents.aggregator.services.load_shifting import LoadShiftingSettings
+from agents.aggregator.services.reserve.service import ReserveServiceSettings
 from agents.aggregator.services.stacked import PARTS, StackedSettings
-from agents.aggregator.settings import AggregatorSettings
 from agents.devices.battery.battery import BatterySettings
 from agents.devices.device import DeviceSettings
 from agents.devices.ev.vehicle import EvSettings
 from agents.devices.heating.building import BuildingSettings
-from agents.devices.hot_water.tank import HotWaterSettings
+from agents.devices.hot_water import HotWaterSettings
 from agents.population import GroupSettings
-from agents.protocols.addresses import HEATERS
 from environment.data.sources import DataSettings
+from environment.messages import HEATERS
 from environment.rules.settings import PRODUCTS
 from environment.rules.tariffs import TariffSettings
 from environment.schema.settings import Settings

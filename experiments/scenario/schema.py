@@ -11,23 +11,24 @@ import numpy as np
 import tomli_w
 from pydantic import PrivateAttr, model_validator
 
+from agents.aggregator.aggregator import AggregatorSettings
 from agents.aggregator.service import SERVICES
-from agents.aggregator.settings import AggregatorSettings
 from agents.dso.operator import DsoSettings
-from agents.households.enrolment.settings import EnrolmentSettings
+from agents.households.enrolment import EnrolmentSettings
 from agents.large_consumer import LargeConsumerSettings
 from agents.population import GroupSettings
 from agents.producers.producer import ProducerSettings
-from agents.protocols.addresses import AGGREGATOR, COMPETITORS
-from agents.retailer.retailer import RetailerSettings
+from agents.retailer import RetailerSettings
 from agents.strategic.settings import StrategicSettings
 from environment.areas import AreaCode
+from environment.clock import StepMinutes
 from environment.data.readers.units import DKK_PER_EUR
 from environment.data.sources import DataSettings
 from environment.markets.balancing import BalancingSettings
 from environment.markets.day_ahead import DayAheadSettings
 from environment.markets.intraday import IntradaySettings
 from environment.markets.reserve import ReserveSettings
+from environment.messages import AGGREGATOR, COMPETITORS
 from environment.model import ForecastSettings
 from environment.rules.book import Rules
 from environment.rules.settings import PublishedRules, RuleSettings
@@ -35,7 +36,6 @@ from environment.rules.tariffs import CUSTOM_KEYS
 from environment.rules.taxes import TaxSettings
 from environment.schema.errors import InputError, suggest
 from environment.schema.settings import FORMAT, KeyedError, Settings, checked, key
-from environment.time.calendar import StepMinutes
 from experiments.scenario.bundled import bundled_scenarios
 from experiments.scenario.migrate import migrated
 from experiments.scenario.overrides import flattened, join_key, overridden, read_toml, split_key

@@ -7,13 +7,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from agents.devices.hot_water.tank import HotWaterSettings
+from agents.devices.hot_water import HotWaterSettings
 from agents.dso.operator import DsoSettings
 from agents.households.presets import PresetName
 from agents.population import GroupSettings
-from agents.protocols.addresses import HEATERS
 from environment.areas import AreaCode
 from environment.data.sources import DataSettings
+from environment.messages import HEATERS
 from environment.rules.settings import RuleSettings
 from environment.rules.taxes import TaxSettings
 from environment.schema.errors import InputError

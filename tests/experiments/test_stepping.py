@@ -10,8 +10,7 @@ import pytest
 
 from agents import Battery, DirectHeater, Household
 from agents.devices.device import Device
-from environment import InputError, Phase
-from environment.time import clock
+from environment import InputError, Phase, clock
 from experiments import Simulation
 from tests.helpers import EVERYTHING, busy_scenario, scenario
 from tests.pinned.cases import scenario_of, totals

@@ -1,19 +1,45 @@
 """The service `balancing`: sell the pool's flexibility to the TSO, and steer against the own imbalance."""
 
+from collections import deque
+
 import numpy as np
 
-from agents.aggregator.desk import Desk
-from agents.aggregator.gate import GateForecast
 from agents.aggregator.pool import SIGNS, in_blocks, in_merit_order
-from agents.aggregator.service import Service
+from agents.aggregator.service import Desk, Service
 from agents.forecasting.premium_outcomes import PremiumOutcomes
-from environment.messaging.messages import Flexibility
+from environment.clock import MarketDay
+from environment.messages import Flexibility
 from environment.schema.settings import Settings, key
-from environment.time.calendar import MarketDay
 from environment.units import HORIZON_H, Floats
 
 _LEAST_KEPT = 0.05
 _NEGLIGIBLE_KW = 1e-9
+
+
+class GateForecast:
+    """For one direction. Devices price only the coming step, so the newest offers stand in for the later ones."""
+
+    def __init__(self, lead: int) -> None:
+        self.shares, self.premium_eur_per_mwh = np.zeros(0), np.zeros(0)
+        """The last offers that there were and that could pay, as parts of all the room, with their premiums."""
+        self.bid_kw = deque([0.0] * lead, maxlen=lead)
+        """What is bid for the coming step, and for each further one whose gate has passed."""
+        self.called_kw = 0.0
+        """What the TSO took in the last step."""
+        self._rebound = np.zeros(lead + 1)
+
+    def note(self, offers: Flexibility, premium_eur_per_mwh: Floats) -> None:
+        """Take in the coming step's offers."""
+        if (pays := (offers.power_kw > 0) & np.isfinite(premium_eur_per_mwh)).any():
+            self.shares, self.premium_eur_per_mwh = (
+                offers.power_kw[pays] / offers.power_kw.sum(),
+                premium_eur_per_mwh[pays],
+            )
+            self._rebound = self.shares @ offers.rebound[pays, : len(self._rebound)] / self.shares.sum()
+
+    def pending_rebound_kw(self) -> float:
+        """What the open bids would bring back in the step of the gate, if the TSO goes on calling as it last did."""
+        return max(float(np.minimum(self.bid_kw, self.called_kw) @ self._rebound[:0:-1]), 0.0)
 
 
 class BalancingStrategySettings(Settings):

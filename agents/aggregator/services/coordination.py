@@ -4,12 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from agents.aggregator.desk import Desk
 from agents.aggregator.pool import SIGNS, in_merit_order
-from agents.aggregator.service import Service
-from agents.protocols.addresses import DSO
+from agents.aggregator.service import Desk, Service
 from agents.protocols.feeders import FeederEnquiry, FeederFlows, FeederMap
-from environment.knowledge.daily_profile import DailyProfile
+from environment.forecasts import DailyProfile
+from environment.messages import DSO
 from environment.schema.settings import Settings, key
 from environment.units import KWH_PER_MWH, Floats, Ints
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from agents.aggregator.desk import Desk
 from agents.aggregator.pool import SIGNS
-from agents.aggregator.service import Service
+from agents.aggregator.service import Desk, Service
 from environment.schema.settings import Settings, key
 from environment.units import HORIZON_H, KWH_PER_MWH
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from agents.aggregator.desk import Desk
-from agents.aggregator.service import Service
+from agents.aggregator.service import Desk, Service
 from environment.schema.settings import Settings, key
 
 

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.aggregator.desk import Desk
 from agents.aggregator.pool import SIGNS, in_merit_order
-from agents.aggregator.service import Service
-from environment.knowledge.daily_profile import DailyProfile
+from agents.aggregator.service import Desk, Service
+from environment.clock import Phase
+from environment.forecasts import DailyProfile
 from environment.markets.intraday import INTRADAY
-from environment.messaging.messages import Award, Flexibility
+from environment.messages import Award, Flexibility
 from environment.schema.errors import InputError
 from environment.schema.settings import Settings, key
-from environment.time.clock import Phase
 from environment.units import HORIZON_H, KWH_PER_MWH, ONE_H, Floats, ratio
 
 _PARTS = 8

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from agents.aggregator.desk import Desk
-from agents.aggregator.service import Service
+from agents.aggregator.pool import UsualOffer
+from agents.aggregator.service import Desk, Service
 from agents.forecasting.feeder_load import FeederForecast
-from agents.forecasting.usual_offer import UsualOffer
-from agents.protocols.addresses import BATTERY, DSO
 from agents.protocols.relief import (
     ReliefApplication,
     ReliefBaseline,
@@ -17,11 +15,10 @@ from agents.protocols.relief import (
     ReliefTerms,
 )
 from agents.protocols.reserve import ReserveProposal
-from environment.knowledge.daily_profile import DailyProfile
-from environment.messaging.messages import Flexibility
+from environment.clock import MarketDay, Order, Phase
+from environment.forecasts import DailyProfile
+from environment.messages import BATTERY, DSO, Flexibility
 from environment.schema.settings import Settings, key
-from environment.time.calendar import MarketDay
-from environment.time.clock import Order, Phase
 from environment.units import KWH_PER_MWH, Bools, Floats, Ints
 
 _KEPT_A_DAY = 0.9

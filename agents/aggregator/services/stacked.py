@@ -7,8 +7,7 @@ from agents.aggregator.services.balancing import Balancing, BalancingStrategySet
 from agents.aggregator.services.day_ahead import SpotShifter, SpotShiftSettings
 from agents.aggregator.services.intraday import IntradayStrategySettings, IntradayTrader
 from agents.aggregator.services.relief import Relief, ReliefSellerSettings
-from agents.aggregator.services.reserve.service import Reserve
-from agents.aggregator.services.reserve.settings import StackedReserveSettings
+from agents.aggregator.services.reserve.service import Reserve, StackedReserveSettings
 from environment.schema.settings import Settings, key
 
 Part = Literal["reserve", "relief", "day_ahead", "intraday", "balancing"]

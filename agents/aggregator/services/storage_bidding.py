@@ -2,15 +2,12 @@
 
 import numpy as np
 
-from agents.aggregator.desk import Desk
-from agents.aggregator.service import Service
-from agents.protocols.addresses import BATTERY
+from agents.aggregator.service import Desk, Service
 from agents.protocols.storage import StorageEnquiry, StorageReport, stored_change_kwh
-from environment.markets.day_ahead import DAY_AHEAD
-from environment.markets.order_book import StorageAward
-from environment.markets.storage_orders import StorageBid
-from environment.time.calendar import MarketDay
-from environment.time.clock import Phase
+from environment.clock import MarketDay, Phase
+from environment.markets.day_ahead import DAY_AHEAD, StorageBid
+from environment.markets.market import StorageAward
+from environment.messages import BATTERY
 from environment.units import KWH_PER_MWH, Ints
 
 _TIE_BREAK_EUR_PER_MWH = 1e-3

@@ -6,15 +6,14 @@ import numpy as np
 
 from agents.devices.battery.battery import Batteries, Battery
 from agents.devices.behaviour import Behaviour
-from agents.devices.flexibility import between_priced_plans
-from agents.households.bill import Prices
-from agents.planning.compiled import compiled_pass
-from agents.planning.problems import PLAIN_STORE, PlanningProblem
-from agents.planning.solving import solve_stores
+from agents.devices.offers import between_priced_plans
+from agents.households.prices import Prices
+from agents.planning.compiled import across_steps, compiled_pass
+from agents.planning.solving import PLAIN_STORE, PlanningProblem, solve_stores
 from agents.protocols.storage import power_for_change_kw, stored_change_kwh
-from environment.knowledge.daily_profile import FadingProfile
-from environment.messaging.messages import Flexibility
-from environment.units import Floats, Ints, across_steps
+from environment.forecasts import FadingProfile
+from environment.messages import Flexibility
+from environment.units import Floats, Ints
 
 _LEARNING_RATE = 0.25
 _TIE_BREAK_EUR_PER_MWH = 1e-4

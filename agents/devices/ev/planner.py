@@ -6,8 +6,8 @@ import numpy as np
 
 from agents.devices.battery.planner import storage_costs, storage_problem, within_limits
 from agents.devices.ev.vehicle import ElectricVehicle, ElectricVehicles
-from agents.devices.flexibility import Planner
-from agents.households.bill import Prices
+from agents.devices.offers import Planner
+from agents.households.prices import Prices
 from agents.planning.solving import solve_stores
 from agents.protocols.jobs import fill_tiers_kw
 from agents.protocols.storage import power_for_change_kw

@@ -1,26 +1,130 @@
 """An electric car at its home charger."""
 
 from functools import partial
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import PrivateAttr, SerializerFunctionWrapHandler, model_serializer
 
 from agents.devices.behaviour import Behaviour
-from agents.devices.device import Device, DeviceFleet
-from agents.devices.ev.discharge import Discharge
-from agents.devices.ev.journeys import Journeys
-from agents.devices.ev.settings import CarSettings
-from agents.devices.flexibility import shifted
+from agents.devices.device import Device, DeviceFleet, DeviceSettings
+from agents.devices.ev.journeys import NORWEGIAN_FLATS, Journeys
+from agents.devices.offers import shifted
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
-from agents.protocols.addresses import EV
 from agents.protocols.envelopes import Envelope, EnvelopeRequest
 from agents.protocols.jobs import Charges
-from environment.messaging.messages import Flexibility
-from environment.time.calendar import MarketDay
-from environment.time.clock import Order
-from environment.units import Bools, Floats, Hours, Ints, ratio
+from environment.clock import MarketDay, Order
+from environment.data.readers.sessions import SessionSource
+from environment.messages import EV, Flexibility
+from environment.schema.distributions import Varying, varying
+from environment.schema.settings import key
+from environment.units import KWH_PER_MWH, Bools, Floats, Hours, Ints, ratio
 
+DAILY_KEYS = ("energy_kwh_per_day", "arrival_hour", "departure_hour", "habit")
 _NEGLIGIBLE_KWH = 1e-9
+
+
+class CarSettings(DeviceSettings):
+    """What the tables of a household's two cars share."""
+
+    charger_kw: Varying = varying(11.0, "Most power from the grid.", "kW", 0, 1000)
+    efficiency: Varying = varying(0.9, "Energy into the battery over energy from the grid.", "share", 0.1, 1)
+    capacity_kwh: Varying = varying({"uniform": [40.0, 75.0]}, "Energy in its battery when full.", "kWh", 1, 2000)
+    driving_kwh_per_day: Varying = varying(
+        {"lognormal": NORWEGIAN_FLATS.driving_kwh_per_day}, "Mean use that it charges for at home.", "kWh", 0, 1000
+    )
+    plug_in_soc: Varying = varying(
+        {"uniform": NORWEGIAN_FLATS.plug_in_soc},
+        "It plugs in when it comes home with less than this. With 1 it does so every day.",
+        "share",
+        0,
+        1,
+    )
+    discharge: Literal["none", "home", "grid"] = key(
+        "none", "Whether a car that plans may cover its home's load, or export too."
+    )
+    min_soc: Varying = varying(0.3, "It is not discharged under this, nor under its next trip's need.", "share", 0, 1)
+    wear_eur_per_mwh: Varying = varying(40.0, "Wear for the energy that it gives.", "EUR/MWh", 0, 1000)
+    energy_kwh_per_day: Varying = varying({"normal": [7.5, 4.0]}, "The daily car: its need on arrival.", "kWh", 0, 1000)
+    arrival_hour: Varying = varying(
+        {"normal": [17.0, 2.0]}, "The daily car: when it plugs in, to the nearest hour.", "local hour", 0, 23
+    )
+    departure_hour: Varying = varying({"normal": [7.0, 1.0]}, "The daily car: when it leaves.", "local hour", 0, 23)
+    habit: Varying = varying(
+        0.5, "The daily car: share of the variance of those three that lies between cars, not days.", "share", 0, 1
+    )
+    sessions: SessionSource | None = key(None, "Charging sessions to replay, in place of drawn habits.", "kWh")
+    _is_daily: bool = PrivateAttr()
+
+    def model_post_init(self, context: Any) -> None:
+        self._is_daily = not self.model_fields_set.isdisjoint(DAILY_KEYS)
+
+    @property
+    def habits(self) -> Literal["replayed", "daily", "measured"]:
+        """Where its trips come from."""
+        return "replayed" if self.sessions else "daily" if self._is_daily else "measured"
+
+    @model_serializer(mode="wrap")
+    def _keep_its_habits(self, write: SerializerFunctionWrapHandler) -> Any:
+        """Written out, the daily car's defaults would make any car a daily one."""
+        return {name: value for name, value in write(self).items() if self._is_daily or name not in DAILY_KEYS}
+
+
+class Discharge:
+    """For a fleet of `ElectricVehicles`. A car gives as much power as it takes, and with the same efficiency."""
+
+    def __init__(self, fleet: Any) -> None:
+        self._fleet = fleet
+        kinds = fleet.by_cohort([cohort.settings.discharge for cohort in fleet.cohorts])
+        self.is_able: Bools = kinds != "none"
+        self.stays_in_home: Bools = kinds == "home"
+        self._any_is_able = bool(self.is_able.any())
+        self._min_soc: Floats = fleet.draw("min_soc")
+        self.wear_eur_per_mwh: Floats = fleet.draw("wear_eur_per_mwh")
+        self.wear_eur = np.zeros(fleet.size)
+        fleet.households.outlook.followed[fleet.household[self.is_able]] = True
+
+    def spare_kwh(self, rows: Ints) -> Floats:
+        """What the rows' batteries hold over what they must keep; negative if they hold less."""
+        fleet = self._fleet
+        kept_kwh = np.maximum(self._min_soc[rows] * fleet.capacity_kwh[rows], fleet.next_trip_kwh[rows])
+        return np.asarray(fleet.stored_kwh[rows] - kept_kwh)
+
+    def least_kw(self, rows: Ints) -> Floats:
+        """The most that the rows can give in the coming step, as a negative power."""
+        fleet = self._fleet
+        if not self._any_is_able:
+            return np.zeros(len(rows))
+        spare_kw = self.spare_kwh(rows) * fleet.efficiency[rows] / fleet.model.step_h
+        able = self.is_able[rows] & (fleet.hours_to_departure[rows] > 0)
+        return np.asarray(-np.clip(spare_kw, 0.0, fleet.charger_kw[rows]) * able)
+
+    def tolerated_kw(self, rows: Ints, due_kw: Floats) -> Floats | float:
+        """The same on a signal: only cars that plan give, and no more than they have time to take back.
+
+        `due_kw` is what they must take in the step to be ready when they leave: negative, with time to spare.
+        """
+        if not self._any_is_able:
+            return 0.0
+        fleet = self._fleet
+        least_kw = np.maximum(self.least_kw(rows), np.minimum(due_kw, 0.0) * fleet.efficiency[rows] ** 2)
+        return np.asarray(least_kw * fleet.plans_ahead()[rows])
+
+    def hold_back_export(self) -> None:
+        """Once all devices have their power: a car that serves only its home follows the meter."""
+        fleet = self._fleet
+        if self._any_is_able and len(rows := np.flatnonzero(self.stays_in_home & (fleet.power_kw < 0))):
+            net_kw = fleet.households.base_load_kw.copy()
+            for devices in fleet.households.devices.values():
+                net_kw[devices.household] += devices.power_kw
+            exported_kw = np.maximum(-net_kw[fleet.household[rows]], 0.0)
+            fleet.power_kw[rows] = np.minimum(fleet.power_kw[rows] + exported_kw, 0.0)
+
+    def wear(self, power_kw: Floats) -> None:
+        """Count a step at this power."""
+        if self._any_is_able:
+            self.wear_eur -= np.minimum(power_kw, 0.0) * self._fleet.model.step_h * self.wear_eur_per_mwh / KWH_PER_MWH
 
 
 class ElectricVehicle(Device):

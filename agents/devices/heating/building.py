@@ -1,14 +1,22 @@
-"""A building's heat balance: air and mass, or one capacity for both."""
+"""A building's heat balance, its thermostat's set-back, and the account that holds its mean temperature."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from agents.planning.compiled import also_compiled, compiled_pass
+from agents.fleet import Fleet
+from agents.planning.compiled import across_steps, also_compiled, compiled_pass
 from environment.schema.distributions import Varying, VaryingSettings, varying
 from environment.schema.settings import key
-from environment.units import Bools, Floats, Ints, across_steps
+from environment.units import HORIZON_H, Bools, Floats, Ints
+
+LIMIT_KH = 12.0
+"""A house's account counts the degree-hours by which its air has been warmer than under a plain thermostat.
+
+It may not fall under minus this, and forgets what is over it. So no week's mean is 0.15 K short."""
+_REPAID_IN_H = 12.0
+_NOTICEABLE_KH = 1e-6
 
 
 class BuildingSettings(VaryingSettings):
@@ -158,3 +166,75 @@ def _look_ahead(
             free_air, free_mass = next_temperatures_c(step, free_air, free_mass, outdoor, gain)
             free_c[house, lead], thermostat_c[house, lead], thermostat_kw[house, lead] = free_air, air, heat
     return free_c, thermostat_c, thermostat_kw
+
+
+def thermostat_temperatures_c(
+    step: Floats,
+    drift_c: tuple[Floats, Floats],
+    over_k: Floats,
+    aim_c: Floats,
+    most_kw: Floats,
+    outdoor_c: float,
+    opens_at_c: Floats,
+) -> tuple[Floats, Floats]:
+    """Air and mass after a step in the thermostat's house, which begins it `over_k` colder than the real one.
+
+    `drift_c` is where the real one would end it without heat.
+    """
+    left_k = next_temperatures_c(step, over_k[:, 0], over_k[:, 1], 0.0, 0.0)
+    drift_c = drift_c[0] - left_k[0], drift_c[1] - left_k[1]
+    heat_kw = np.minimum(np.maximum((aim_c - drift_c[0]) / step[2], 0.0), most_kw)
+    return heated_temperatures_c(step, drift_c, heat_kw, outdoor_c, opens_at_c)
+
+
+def next_account_kh(account_kh: Floats, over_thermostat_k: Floats, step_h: float = 1.0) -> Floats:
+    return np.minimum(account_kh + over_thermostat_k * step_h, LIMIT_KH)
+
+
+def spare_kh(account_kh: Floats) -> Floats:
+    """How much more cold the account allows."""
+    return np.maximum(account_kh + LIMIT_KH, 0.0)
+
+
+def repayment_k(account_kh: Floats, band_k: Floats) -> Floats:
+    """How far above its set-point a thermostat aims, to make up for the cold that signals have caused."""
+    return np.where(account_kh < -_NOTICEABLE_KH, np.minimum(-account_kh / _REPAID_IN_H, band_k), 0.0)
+
+
+def thermostat_rebound(step: Floats, step_h: float = 1.0) -> Floats:
+    """Houses by steps: when a thermostat takes back a cut, to warm the air, then the mass, and repay the account."""
+    rebound, (air_k, mass_k) = np.zeros((step.shape[1], round(HORIZON_H / step_h))), -step[[2, 5]]
+    account_kh = air_k * step_h
+    for lead in range(1, rebound.shape[1]):
+        aim_k, drift_k = -account_kh / _REPAID_IN_H, next_temperatures_c(step, air_k, mass_k, 0.0, 0.0)[0]
+        rebound[:, lead] = (aim_k - drift_k) / step[2]
+        air_k, mass_k = next_temperatures_c(step, air_k, mass_k, 0.0, rebound[:, lead])
+        account_kh = account_kh + air_k * step_h
+    return np.asarray(rebound / rebound.sum(axis=1, keepdims=True))
+
+
+class Setback:
+    """For a fleet of heaters. An hour that is partly in a period gets that part of its set-back."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        self._calendar = fleet.model.calendar
+        self._night_h, self._away_h = (
+            [fleet.draw(f"{period}_{end}_hour", "building")[:, None] for end in ("from", "until")]
+            for period in ("night", "away")
+        )
+        self.night_k, self.away_k = (fleet.draw(f"{period}_setback_k", "building") for period in ("night", "away"))
+        self._is_used = bool(self.night_k.any() or self.away_k.any())
+
+    def periods(self, rows: Ints, steps: slice) -> tuple[Floats, Floats]:
+        """Rows by steps: the part of the hour that lies in the night, and in a workday's absence."""
+        hour, workday = self._calendar.local_hour[steps], ~self._calendar.day_off[steps]
+        (to_bed, up), (out, back) = ([each[rows] for each in ends] for ends in (self._night_h, self._away_h))
+        night = np.clip(hour + 1 - to_bed, 0, 1) + np.clip(up - hour, 0, 1)
+        return night, np.clip(np.minimum(hour + 1, back) - np.maximum(hour, out), 0, 1) * workday
+
+    def lowered_k(self, rows: Ints, start: int, steps: int) -> Floats:
+        """Rows by steps: how far under their set-points they aim."""
+        if not self._is_used:
+            return np.zeros((len(rows), steps))
+        night, away = self.periods(rows, slice(start, start + steps))
+        return np.maximum(night * self.night_k[rows, None], away * self.away_k[rows, None])

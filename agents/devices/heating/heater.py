@@ -7,14 +7,22 @@ import numpy as np
 
 from agents.devices.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet
-from agents.devices.heating import building, comfort
-from agents.devices.heating.setback import Setback
+from agents.devices.heating.building import (
+    Setback,
+    heated_temperatures_c,
+    next_account_kh,
+    next_temperatures_c,
+    repayment_k,
+    spare_kh,
+    step_coefficients,
+    thermostat_rebound,
+    thermostat_temperatures_c,
+)
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
-from environment.messaging.messages import Flexibility
-from environment.time.calendar import MarketDay
-from environment.time.clock import Order
-from environment.time.stretches import Stretches
+from agents.planning.solving import Stretches
+from environment.clock import MarketDay, Order
+from environment.messages import Flexibility
 from environment.units import HORIZON_H, KWH_PER_MWH, Bools, Floats, Ints, ratio
 
 BLOCK_H = 12
@@ -116,7 +124,7 @@ class HeatingFleet(DeviceFleet):
         """Houses by the kinds of `stretches` by the 6 coefficients of `building.step_coefficients`."""
         house = self.loss_w_per_k / 1000, self.time_constant_h, self.two_capacities
         shape = self.air_capacity_share, self.mass_coupling, self.mass_loss_share
-        return np.stack([building.step_coefficients(*house, *shape, each).T for each in self.stretches.kinds_h], axis=1)
+        return np.stack([step_coefficients(*house, *shape, each).T for each in self.stretches.kinds_h], axis=1)
 
     @cached_property
     def step(self) -> Floats:
@@ -125,7 +133,7 @@ class HeatingFleet(DeviceFleet):
 
     @cached_property
     def _rebound(self) -> Floats:
-        return comfort.thermostat_rebound(self.step, self.model.step_h)
+        return thermostat_rebound(self.step, self.model.step_h)
 
     @cached_property
     def _plans(self) -> Bools:
@@ -170,7 +178,7 @@ class HeatingFleet(DeviceFleet):
         """Who has agreed to store heat in this step, even above the comfort band."""
         self.cop, self.compressor_kw = (values[:, 0] for values in self.performance(self.rows, outdoor_c))
         gain_kw = self.gain_kw(self.rows, now, self.model.step_h)[:, 0]
-        self.drift_c, self._mass_drift_c = building.next_temperatures_c(
+        self.drift_c, self._mass_drift_c = next_temperatures_c(
             self.step, self.indoor_c, self.mass_c, self.outdoor_c, gain_kw
         )
 
@@ -183,10 +191,10 @@ class HeatingFleet(DeviceFleet):
         aim_c = np.where(wanted_kw > 0, asked_c, np.minimum(self.drift_c, self.aim_c))
         aim_c = np.where(self._plans, self.aim_c, aim_c)
         drift_c, most_kw = (self.drift_c, self._mass_drift_c), self.compressor_kw + self.backup_kw
-        self._thermostat_c = comfort.thermostat_temperatures_c(
+        self._thermostat_c = thermostat_temperatures_c(
             self.step, drift_c, self.over_thermostat_k, aim_c, most_kw, self.outdoor_c, self.opens_at_c
         )
-        higher_k = comfort.repayment_k(self.account_kh, self.comfort_band_k) * (self.keeps_account & ~self._plans)
+        higher_k = repayment_k(self.account_kh, self.comfort_band_k) * (self.keeps_account & ~self._plans)
         if not higher_k.any():
             return wanted_kw
         return np.where(higher_k > 0, self.power_to_reach_kw(self.rows, aim_c + higher_k), wanted_kw)
@@ -194,7 +202,7 @@ class HeatingFleet(DeviceFleet):
     def without_rebound_kw(self) -> Floats:
         """What the thermostat's house takes, or more if comfort needs it."""
         air_k, mass_k = self.over_thermostat_k.T
-        left_k = building.next_temperatures_c(self.step, air_k, mass_k, 0.0, 0.0)[0]
+        left_k = next_temperatures_c(self.step, air_k, mass_k, 0.0, 0.0)[0]
         usual_kw = self.power_to_reach_kw(self.rows, self._thermostat_c[0] + left_k)
         return np.where(self._plans, np.inf, np.maximum(usual_kw, self.tolerated_kw(self.rows)[0]))
 
@@ -215,26 +223,26 @@ class HeatingFleet(DeviceFleet):
         """Within the comfort band and the account, if the weather stays as it is."""
         step, step_h, cop = self.step[:, rows], self.model.step_h, self.cop[rows]
         gain_kw, setpoint_c = self.gain_kw(rows, self.model.now, step_h)[:, 0], self.aim_c[rows]
-        state_c, spare_kh = (self.indoor_c[rows], self.mass_c[rows]), comfort.spare_kh(self.account_kh[rows])
+        state_c, left_kh = (self.indoor_c[rows], self.mass_c[rows]), spare_kh(self.account_kh[rows])
         rise_k, rise_kh = (0.0, 0.0), 0.0  # for a kW more in each step
         for power_kw in soon_kw.T:
             given_kw = gain_kw + heat_kw(power_kw, cop, self.compressor_kw[rows])
-            state_c = building.next_temperatures_c(step, *state_c, self.outdoor_c, given_kw)
-            rise_k = building.next_temperatures_c(step, *rise_k, 0.0, cop)
-            rise_kh, spare_kh = rise_kh + rise_k[0] * step_h, spare_kh + (state_c[0] - setpoint_c) * step_h
+            state_c = next_temperatures_c(step, *state_c, self.outdoor_c, given_kw)
+            rise_k = next_temperatures_c(step, *rise_k, 0.0, cop)
+            rise_kh, left_kh = rise_kh + rise_k[0] * step_h, left_kh + (state_c[0] - setpoint_c) * step_h
         band_k, above_k = self.comfort_band_k[rows], state_c[0] - setpoint_c
-        by_account_kw = np.where(self.keeps_account[rows], spare_kh / rise_kh, np.inf)
+        by_account_kw = np.where(self.keeps_account[rows], left_kh / rise_kh, np.inf)
         return np.minimum((band_k + above_k) / rise_k[0], by_account_kw), (band_k - above_k) / rise_k[0]
 
     def coldest_by_account_c(self, rows: Ints) -> Floats:
         """The lowest temperature at which the rows can end the coming step without overdrawing their accounts."""
-        coldest_c = self._thermostat_c[0][rows] - comfort.spare_kh(self.account_kh[rows]) / self.model.step_h
+        coldest_c = self._thermostat_c[0][rows] - spare_kh(self.account_kh[rows]) / self.model.step_h
         return np.where(self.keeps_account[rows], coldest_c, -np.inf)
 
     def temperatures_after_c(self, power_kw: Floats, opens_at_c: Floats) -> tuple[Floats, Floats]:
         """Where the air and the mass of all houses would end the coming step at this power."""
         drift_c, given_kw = (self.drift_c, self._mass_drift_c), heat_kw(power_kw, self.cop, self.compressor_kw)
-        return building.heated_temperatures_c(self.step, drift_c, given_kw, self.outdoor_c, opens_at_c)
+        return heated_temperatures_c(self.step, drift_c, given_kw, self.outdoor_c, opens_at_c)
 
     def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
         """Heat put in early leaks while it waits to be needed, and only the rest comes back.
@@ -297,9 +305,9 @@ class HeatingFleet(DeviceFleet):
         over_k = self.over_thermostat_k
         over_k[:, 0], over_k[:, 1] = self.indoor_c - self._thermostat_c[0], self.mass_c - self._thermostat_c[1]
         if np.abs(over_k).max() > _NOTICEABLE_K:
-            overdrawn_kh = -over_k[:, 0] * self.model.step_h - comfort.spare_kh(self.account_kh)
+            overdrawn_kh = -over_k[:, 0] * self.model.step_h - spare_kh(self.account_kh)
             self.mean_shortfall_degree_hours += overdrawn_kh * (self.keeps_account & (overdrawn_kh > _NOTICEABLE_K))
-            self.account_kh = comfort.next_account_kh(self.account_kh, over_k[:, 0], self.model.step_h)
+            self.account_kh = next_account_kh(self.account_kh, over_k[:, 0], self.model.step_h)
             self._discomfort_eur += self.discomfort_eur_per_degree_hour * np.abs(over_k[:, 0]) * self.model.step_h
         self.block_surplus_kh += above_k * self.model.step_h
         if self.block[now + 1] != self.block[now]:

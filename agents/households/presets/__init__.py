@@ -13,7 +13,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from agents.protocols.addresses import HEATERS
+from environment.messages import HEATERS
 from environment.schema.errors import suggest
 
 ASSUMED = "assumed"

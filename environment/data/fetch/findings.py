@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from environment.clock import Calendar
 from environment.data.fetch.catalogue import NEEDS, Service
 from environment.data.fetch.download import Receipt
 from environment.data.fetch.plan import Order, why_not_offered
@@ -14,7 +15,6 @@ from environment.data.readers.hourly import runs_of
 from environment.data.readers.series import read
 from environment.data.sources import SeriesSource
 from environment.schema.errors import InputError
-from environment.time.calendar import Calendar
 from environment.wording import counted
 
 

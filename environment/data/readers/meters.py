@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import field_validator
 
+from environment.clock import StepMinutes
 from environment.data.quarters import QUARTERS
 from environment.data.readers.exports import HIDDEN_USE, follows_the_sun, is_export, is_export_file, is_net, other_rows
 from environment.data.readers.hourly import Samples, to_hours, to_quarters
@@ -47,7 +48,6 @@ from environment.data.tables.times import (
 from environment.data.tables.zones import HOUR_S, NO_TIME, QUARTER_S, parse_zone
 from environment.schema.errors import InputError, blaming
 from environment.schema.settings import key
-from environment.time.calendar import StepMinutes
 from environment.units import KWH_PER_MWH, Floats, Ints
 from environment.wording import counted
 

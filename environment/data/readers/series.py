@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from environment.areas import AREAS, MARKET_TIMEZONE
+from environment.clock import StepMinutes
 from environment.data.frequency import ACTIVATIONS, NOMINAL_HZ, activation, is_biased
 from environment.data.kinds import KINDS, NET_NEED, WITH_VAT, Kind
 from environment.data.readers.columns import Choice, NoSuchColumnError, area_in, choose, rows_of_area
@@ -46,7 +47,6 @@ from environment.data.tables.times import (
 from environment.data.tables.zones import HOUR_S, parse_zone
 from environment.data.typical_year import in_one_year
 from environment.schema.errors import InputError, blaming, suggest
-from environment.time.calendar import StepMinutes
 from environment.wording import counted
 
 _HOURS_A_YEAR = 8760

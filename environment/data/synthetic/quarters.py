@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from environment.clock import Calendar
 from environment.data.dataset import Series
 from environment.data.quarters import FROM_MIDDLE_H, QUARTERS, spread
 from environment.streams import Streams
-from environment.time.calendar import Calendar
 from environment.units import Floats
 
 _NOISE_BY_CHANGE, _NOISE_BY_LEVEL = 0.2, 0.025

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit, ndtr
 
 from environment.areas import MARKET_TIMEZONE
+from environment.clock import Calendar
 from environment.data.dataset import SYNTHETIC, Series
 from environment.data.frequency import NOMINAL_HZ
 from environment.data.kinds import SYNTHESISED
@@ -18,7 +19,6 @@ from environment.data.synthetic.sun import clear_sky_w_per_m2, sine_of_elevation
 from environment.data.synthetic.typical import TYPICAL
 from environment.schema.errors import InputError
 from environment.streams import Streams
-from environment.time.calendar import Calendar
 from environment.units import Floats
 
 HISTORY_H = 24 * 56

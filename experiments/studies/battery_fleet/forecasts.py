@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from agents.devices.battery.battery import Batteries
-from agents.devices.battery.reserve.controller import controller_of
-from agents.devices.battery.reserve.site import RING_H
+from agents.devices.battery.controller import controller_of
+from agents.devices.battery.site import RING_H
 from experiments.studies.battery_fleet.sites import Sites
 
 

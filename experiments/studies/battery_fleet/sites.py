@@ -7,14 +7,14 @@ from typing import Any, Self, cast
 import numpy as np
 
 from agents.devices.battery.battery import Batteries
-from agents.devices.battery.reserve.controller import controller_of
-from agents.devices.battery.reserve.memory import SiteMemory
+from agents.devices.battery.controller import controller_of
+from agents.devices.battery.site import SiteMemory
 from environment.areas import AREAS
+from environment.clock import Calendar
 from environment.data.borrowing import Lender
 from environment.data.dataset import SYNTHETIC
 from environment.data.readers.meters import MeterSource
 from environment.rules.settings import PLAIN_RULES
-from environment.time.calendar import Calendar
 from environment.units import Ints
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation

@@ -8,8 +8,8 @@ import pandas as pd
 from pydantic import Field
 
 from agents.dso.relief import ReliefSettings
-from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.grid.feeders import FeederSettings
+from environment.ledger import REST_OF_SYSTEM
 from environment.schema.errors import InputError
 from environment.schema.settings import key
 from experiments.results.outcome import Outcome

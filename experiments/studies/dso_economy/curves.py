@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from environment.areas import AREAS, MARKET_TIMEZONE
+from environment.clock import HOUR, Calendar
 from environment.data.loading import SHORT_GAP_H, load_dataset
 from environment.data.readers.columns import area_in
 from environment.data.readers.series import read
@@ -14,7 +15,6 @@ from environment.data.sources import DataSettings, SeriesSource
 from environment.grid.regional_fee import contract_years
 from environment.rules.settings import PLAIN_RULES
 from environment.schema.errors import InputError
-from environment.time.calendar import HOUR, Calendar
 from environment.units import KWH_PER_MWH, ONE_H, Floats
 from environment.wording import counted
 from experiments.report.summary_tables import source_line, sources_of

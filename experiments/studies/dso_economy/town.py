@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from agents.forecasting.standard_profiles import PROFILES
+from environment.clock import Calendar
 from environment.grid.regional_fee import contract_years
-from environment.time.calendar import Calendar
 from environment.units import KWH_PER_MWH, ONE_H, Bools, Floats, Ints
 from experiments.studies.dso_economy.parameters import PAPERS_MWH, Tariff
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from agents.households.enrolment.settings import EnrolmentSettings
-from agents.protocols.addresses import RETAILER
+from agents.households.enrolment import EnrolmentSettings
+from environment.messages import RETAILER
 from environment.schema.settings import KeyedError, key
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agents.protocols.addresses import HEATERS
+from environment.messages import HEATERS
 from environment.schema.errors import InputError
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario

@@ -5,10 +5,8 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from agents.aggregator.services.heating_band.forecaster import Forecaster
-from agents.aggregator.services.heating_band.reduction import reduced
-from agents.aggregator.services.heating_band.service import LOOK_AHEAD_H
-from agents.aggregator.services.heating_band.settings import HeatingBandSettings
+from agents.aggregator.services.heating_band.scenarios import Forecaster, reduced
+from agents.aggregator.services.heating_band.service import LOOK_AHEAD_H, HeatingBandSettings
 from agents.forecasting.premiums import Regressed
 from environment.units import Floats
 from experiments.simulation import Simulation

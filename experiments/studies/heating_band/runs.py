@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from agents.aggregator.services.heating_band.service import HeatingBand
-from agents.devices.heating.direct_heater import DirectHeaters
-from agents.protocols.addresses import AGGREGATOR
+from agents.devices.heating.systems import DirectHeaters
 from environment.areas import AREAS
+from environment.clock import Calendar
 from environment.data.dataset import Dataset
 from environment.data.loading import load_dataset
+from environment.messages import AGGREGATOR
 from environment.rules.settings import PLAIN_RULES
 from environment.schema.errors import InputError
-from environment.time.calendar import Calendar
 from environment.units import HOURS_A_YEAR, Floats
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation

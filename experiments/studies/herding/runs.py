@@ -11,8 +11,8 @@ from pydantic import Field, field_validator, model_validator
 
 from agents.aggregator.services.coordination import CoordinationSettings
 from agents.devices.behaviour import behaviours_of
-from environment.accounts.ledger import REST_OF_SYSTEM
 from environment.grid.feeders import FeederSettings
+from environment.ledger import REST_OF_SYSTEM
 from environment.schema.settings import KeyedError, key
 from environment.units import KWH_PER_MWH, ONE_H
 from experiments.results.outcome import Outcome

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.dso.network import NetworkWatch
 from environment.grid.network.flow import Flows, PowerFlow
 from environment.grid.network.limits import Limits
 from environment.grid.network.network import Network
+from environment.grid.network.watch import NetworkWatch
 from environment.units import Floats
 from experiments.studies.hosting_capacity.parameters import CostSettings
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from agents.dso.network import NetworkWatch
+from environment.grid.network.watch import NetworkWatch
 from environment.schema.errors import InputError
 from environment.units import Floats, Ints
 from experiments.results.outcome import Outcome

@@ -9,14 +9,14 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from agents.aggregator.other_customers import OtherCustomersSettings
-from agents.aggregator.services.load_shifting.service import LoadShifting
+from agents.aggregator.services.load_shifting import LoadShifting
 from agents.devices.scheduled import WinterHeatingInBlocks
 from environment.areas import AREAS, AreaCode
+from environment.clock import Calendar
 from environment.data.loading import load_dataset
 from environment.data.sources import DataSettings
 from environment.rules.settings import PLAIN_RULES
 from environment.schema.settings import key
-from environment.time.calendar import Calendar
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation

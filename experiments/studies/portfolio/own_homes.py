@@ -4,7 +4,7 @@ from typing import cast
 
 import pandas as pd
 
-from agents.aggregator.services.load_shifting.service import LoadShifting
+from agents.aggregator.services.load_shifting import LoadShifting
 from environment.schema.errors import InputError
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario

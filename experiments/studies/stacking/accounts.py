@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from agents.protocols.addresses import AGGREGATOR, DSO, HOUSEHOLDS, RETAILER, TSO
-from environment.accounts.ledger import REST_OF_SYSTEM, STATE
+from environment.ledger import REST_OF_SYSTEM, STATE
+from environment.messages import AGGREGATOR, DSO, HOUSEHOLDS, RETAILER, TSO
 from experiments.studies.stacking.parameters import Parameters, Part
 from experiments.studies.stacking.runs import ALONE, INDEPENDENT, MIXED, Case, Run, role_of
 from experiments.sweeps.intervals import over_seeds

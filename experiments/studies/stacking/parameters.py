@@ -5,8 +5,8 @@ from typing import Any, Literal, get_args
 from agents.aggregator.services.stacked import StackedSettings
 from agents.dso.operator import DsoSettings
 from agents.producers.producer import ProducerSettings
+from environment.clock import StepMinutes
 from environment.schema.settings import key
-from environment.time.calendar import StepMinutes
 from experiments.scenario.schema import MarketSettings, Scenario
 from experiments.studies._population import HomeParameters
 

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from environment.areas import AREAS, MARKET_TIMEZONE
+from environment.clock import Calendar
 from environment.data.loading import load_dataset
 from environment.schema.errors import InputError
-from environment.time.calendar import Calendar
 from environment.units import ONE_H, Floats
 from experiments.report.summary_tables import sources_of
 from experiments.studies.wind_following.parameters import Parameters

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from environment.areas import AREAS, MARKET_TIMEZONE
+from environment.clock import Calendar
 from environment.rules.settings import PLAIN_RULES
 from environment.schema.errors import InputError
-from environment.time.calendar import Calendar
 from environment.units import KWH_PER_MWH
 from experiments.results.outcome import Digest, Outcome
 from experiments.scenario.schema import Scenario

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from agents.aggregator.pool import Pool
-from environment.messaging.messages import Flexibility, Offer
+from environment.messages import Flexibility, Offer
 from experiments import Simulation
 from tests.helpers import EVERYTHING, scenario
 

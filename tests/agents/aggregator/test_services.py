@@ -9,7 +9,7 @@ from agents import Service, Strategy
 from agents.aggregator.pool import Pool
 from agents.aggregator.service import SERVICES
 from environment import InputError, Offer
-from environment.messaging.messages import Flexibility
+from environment.messages import Flexibility
 from experiments import Scenario, Simulation, run
 from tests.helpers import data_files, scenario, wavy_prices
 from tests.pinned import cases

@@ -5,9 +5,9 @@ import os
 import numpy as np
 import pytest
 
-from agents.devices.heating.costs import heat_costs
 from agents.devices.heating.heater import electricity_kw
-from agents.households.bill import Prices, water_level
+from agents.devices.heating.planner import heat_costs
+from agents.households.prices import Prices, water_level
 from experiments import Simulation, run
 from tests.helpers import EVERYTHING, fared, record, scenario
 

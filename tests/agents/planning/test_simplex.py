@@ -9,9 +9,7 @@ from agents.devices.battery.planner import storage_costs, storage_problem, with_
 from agents.devices.heating.building import next_temperatures_c, step_coefficients
 from agents.devices.heating.planner import LeastCostHeating
 from agents.planning import simplex
-from agents.planning.highs import HighsPlanner, pieces, rows
-from agents.planning.problems import PlanningProblem, Plans
-from agents.planning.solving import solve
+from agents.planning.solving import HighsPlanner, PlanningProblem, Plans, pieces, rows, solve
 from experiments import Simulation
 from tests.helpers import EVERYTHING, data_files, scenario, wavy_prices
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.retailer.forecast import Regression
+from agents.retailer import Regression
 from experiments import run
 from tests.helpers import data_files, scenario
 

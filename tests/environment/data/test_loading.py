@@ -10,12 +10,12 @@ import pytest
 
 from docs.rerun.synthetic_months import fitted
 from environment.areas import AREAS
+from environment.clock import Calendar
 from environment.data.kinds import SYNTHESISED
 from environment.data.loading import load_dataset
 from environment.data.sources import DataSettings, paths_of
 from environment.data.synthetic.months import FILE, figures_of
 from environment.schema.errors import InputError
-from environment.time.calendar import Calendar
 from experiments import Scenario, Simulation
 from experiments.calibration.realism import statistics, synthetic_years
 from tests.cli import flexflock

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from environment.areas import AREAS
+from environment.clock import Calendar
 from environment.data.loading import load_dataset
 from environment.data.quarters import spread
 from environment.data.sources import DataSettings
 from environment.schema.errors import InputError
-from environment.time.calendar import Calendar
 from experiments.report.inspection import inspect
 from tests.helpers import data_files, record, scenario
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from environment.knowledge.daily_profile import DailyProfile, FadingProfile, typical_day
+from environment.forecasts import DailyProfile, FadingProfile, typical_day
 
 SLOTS = np.arange(24 * 9) % 24
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from environment.accounts.positions import Positions
-from environment.markets.auction import Outside, clear
+from environment.ledger import Positions
+from environment.markets.market import Outside, clear
 
 
 def auction(orders, outside=None):

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from environment.clock import Phase
 from environment.markets.intraday import estimate_demand
-from environment.messaging.messages import Bid
+from environment.messages import Bid
 from environment.schema.errors import InputError
-from environment.time.clock import Phase
 from experiments import Scenario, Simulation, run
 from tests.helpers import data_files, scenario
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from environment import Phase
-from environment.markets.products import FCR_D, FCR_N
+from environment.markets.capacity import FCR_D, FCR_N
 from environment.markets.reserve import RESERVE, ReserveAward, ReserveBid, ReserveStatement
 from experiments import Simulation
 from tests.helpers import scenario

@@ -6,12 +6,12 @@ import pytest
 
 from environment import InputError
 from environment.areas import AREAS
+from environment.clock import Calendar
 from environment.data.loading import load_dataset
 from environment.data.sources import DataSettings
 from environment.rules import published
 from environment.rules.book import Rules
 from environment.rules.settings import PublishedRules, rule_names
-from environment.time.calendar import Calendar
 from experiments import Scenario, Simulation, run
 from tests.cli import flexflock
 from tests.helpers import data_files, scenario

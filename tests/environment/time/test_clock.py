@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from environment.areas import AREAS
+from environment.clock import Calendar, Clock, Order, Phase
 from environment.rules.tariffs import TariffSettings
-from environment.time.calendar import Calendar
-from environment.time.clock import Clock, Order, Phase
 
 
 @pytest.mark.parametrize(("start", "lengths"), [(date(2021, 3, 27), [24, 23, 24]), (date(2021, 10, 30), [24, 25, 24])])

@@ -1,6 +1,6 @@
 import pytest
 
-from agents.devices.ev.habits import NORWEGIAN_FLATS
+from agents.devices.ev.journeys import NORWEGIAN_FLATS
 from environment.data.readers.sessions import SessionSource, read_sessions
 from experiments.calibration.car_check import compared
 from experiments.calibration.cars import fit_habits, long_records

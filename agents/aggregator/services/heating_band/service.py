@@ -1,20 +1,19 @@
-"""The service itself: it solves the programmes, bids and schedules."""
+"""The service `heating_band`: it solves the programmes, bids and schedules."""
 
 from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
-from agents.aggregator.desk import Desk
-from agents.aggregator.service import Service
-from agents.aggregator.services.heating_band.forecaster import Forecaster
-from agents.aggregator.services.heating_band.portfolio import Portfolio
-from agents.aggregator.services.heating_band.programme import BandProgramme, Scenarios
-from agents.aggregator.services.heating_band.reduction import reduced
-from agents.aggregator.services.heating_band.settings import HeatingBandSettings
-from agents.protocols.addresses import HEATING, HOUSEHOLDS
+from agents.aggregator.service import Desk, Service
+from agents.aggregator.services.heating_band.programme import BandProgramme, Portfolio, Scenarios
+from agents.aggregator.services.heating_band.scenarios import Forecaster, reduced
+from agents.forecasting.premiums import Regressed
 from agents.protocols.envelopes import Envelope, EnvelopeRequest, Schedule, ShiftReading
-from environment.messaging.messages import Declaration
-from environment.time.calendar import MarketDay
+from environment.clock import MarketDay
+from environment.messages import HEATING, HOUSEHOLDS, Declaration
+from environment.schema.settings import KeyedError, Settings, key
 from environment.units import KWH_PER_MWH, ONE_H, Floats
 
 LOOK_AHEAD_H = 24
@@ -23,6 +22,36 @@ FORESIGHT_NOTICE = "The aggregator foresaw each coming hour's fixed load, which 
 _NEGLIGIBLE_SHARE = 1e-7
 _NOTICEABLE_EUR = 1e-6
 _TOTALS = ("asked_kwh", "delivered_kwh", "days_on_load_fallback", "days_on_price_fallback")
+
+
+class HeatingBandSettings(Settings):
+    band_k: float = key(1.0, "How far each house may be moved from its own plan, either way.", "K", ge=0, le=10)
+    day_ahead: Literal["flexible", "inflexible", "mean"] = key(
+        "flexible", "What it buys: the stochastic optimum with the band, the same without it, or the mean load."
+    )
+    real_time: bool = key(True, "Whether it bids for balancing and steers the houses each hour.")
+    drawn_scenarios: int = key(1000, "Scenarios of fixed load and regulating prices drawn each day.", ge=1, le=5000)
+    scenarios: int = key(300, "How many of them are kept. Solving time grows faster than this.", ge=1, le=5000)
+    history_days: int = key(90, "The regressions are fitted on at most so many days.", "days", ge=14, le=730)
+    price_model: Regressed = key(
+        "premium_by_hour",
+        "What the scenarios of regulating prices regress: the premium over spot, ranked within its hour of the day, "
+        "or as in the paper the price itself, which regulates nearly every hour.",
+    )
+    imbalance_spread: float = key(
+        0.001, "In the programmes, imbalance is dearer by this share of the price's magnitude.", "share", gt=0, le=1
+    )
+    load_foresight: bool = key(False, "Whether it sees the coming hour's fixed load. Results say so when it is on.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.scenarios > self.drawn_scenarios:
+            raise KeyedError("scenarios", f"only {self.drawn_scenarios} are drawn. Lower it, or raise drawn_scenarios.")
+        if self.day_ahead == "flexible" and not self.real_time:
+            raise KeyedError(
+                "real_time", 'the purchase counts on steering. Switch it on, or set day_ahead = "inflexible" or "mean".'
+            )
+        return self
 
 
 @dataclass(frozen=True)

@@ -1,29 +1,17 @@
 """Bids the sources' capacity at each product's gate, reports what they held, and books the income."""
 
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, Literal, Self, get_args
 
 import numpy as np
+from pydantic import field_validator, model_validator
 
-from agents.aggregator.desk import Desk
 from agents.aggregator.pool import SIGNS
-from agents.aggregator.service import Service
-from agents.aggregator.services.reserve.batteries import BatteryReserve
-from agents.aggregator.services.reserve.loads import LoadReserve
-from agents.aggregator.services.reserve.settings import ReserveServiceSettings, StackedReserveSettings
-from agents.aggregator.services.reserve.source import Held, Source
-from agents.protocols.addresses import TSO
+from agents.aggregator.service import Desk, Service
+from agents.aggregator.services.reserve.sources import BatteryReserve, Held, LoadReserve, Source
 from agents.protocols.membership import RatingEnquiry
-from environment.markets.products import (
-    ACTS_DOWN,
-    ACTS_UP,
-    EVENING,
-    GATES,
-    KEPT_DOWN,
-    KEPT_UP,
-    Products,
-    by_product,
-)
+from environment.clock import MarketDay, Order, Phase
+from environment.markets.capacity import ACTS_DOWN, ACTS_UP, EVENING, GATES, KEPT_DOWN, KEPT_UP, Products, by_product
 from environment.markets.reserve import (
     RESERVE,
     ReserveAward,
@@ -35,11 +23,53 @@ from environment.markets.reserve import (
     expected_eur_per_mw,
     not_bought_notice,
 )
-from environment.rules.settings import PRODUCTS
-from environment.schema.settings import Settings
-from environment.time.calendar import MarketDay
-from environment.time.clock import Order, Phase
+from environment.messages import TSO
+from environment.rules.settings import PRODUCTS, Product
+from environment.schema.settings import KeyedError, Settings, key
 from environment.units import KWH_PER_MWH, Floats, ratio
+
+_PRODUCTS = "What it sells of fcr_n, fcr_d (upward), fcr_d_down, mfrr_up and mfrr_down."
+Seller = Literal["battery", "ev", "hot_water", "heating"]
+
+
+class ReserveServiceSettings(Settings):
+    products: tuple[Product, ...] | None = key(("fcr_n",), _PRODUCTS)
+    devices: tuple[Seller, ...] | None = key(
+        None, "What it sells from: battery, ev, hot_water and heating. All that can, if left out.", min_length=1
+    )
+    pooled: bool = key(True, "Whether the batteries bid as one and cover for each other, or each stands alone.")
+    safety_factor: float = key(1.0, "Share of the devices' own bids that it bids.", "share", gt=0, le=1)
+    min_price_eur_per_mw: float = key(0.0, "The least that it sells for.", "EUR/MW", ge=0)
+    asking_share: float = key(0.9, "Under pay-as-bid: what it asks, over the price that it expects.", ge=0, le=10)
+
+    @field_validator("products")
+    @classmethod
+    def _some_product(cls, products: tuple[Product, ...] | None) -> tuple[Product, ...] | None:
+        if products == ():
+            raise ValueError(f"names no product. Give one or more of {', '.join(PRODUCTS)}.")
+        return products and tuple(name for name in PRODUCTS if name in products)
+
+    @model_validator(mode="after")
+    def _loads_are_pooled(self) -> Self:
+        if self.loads and not self.pooled:
+            raise KeyedError(
+                "pooled", f"only batteries can stand alone, and `devices` has {self.loads[0]}. Remove one."
+            )
+        return self
+
+    @property
+    def sellers(self) -> tuple[str, ...]:
+        """The kinds of device that it sells from."""
+        return self.devices or (get_args(Seller) if self.pooled else ("battery",))
+
+    @property
+    def loads(self) -> tuple[str, ...]:
+        """Its devices other than batteries."""
+        return tuple(use for use in self.sellers if use != "battery")
+
+
+class StackedReserveSettings(ReserveServiceSettings):
+    products: tuple[Product, ...] | None = key(None, f"{_PRODUCTS} If left out, all that are bought.")
 
 
 class ReserveService(Service, name="frequency_reserve"):

@@ -4,8 +4,7 @@ import pytest
 
 from agents.aggregator.service import SERVICES
 from agents.aggregator.services.balancing import Balancing, BalancingStrategySettings
-from agents.aggregator.services.reserve.service import ReserveService
-from agents.aggregator.services.reserve.settings import ReserveServiceSettings
+from agents.aggregator.services.reserve.service import ReserveService, ReserveServiceSettings
 from environment import ControlSignal, InputError, Phase
 from experiments import Simulation, run
 from tests.reserve import LOSSLESS, paid_eur, reserve_scenario, watched, with_loads, with_past, with_series

@@ -9,7 +9,7 @@ import pytest
 from agents.aggregator.pool import Pool
 from agents.protocols.relief import ReliefOrder
 from environment.markets.reserve import ReserveAward
-from environment.messaging.messages import Award, Bid, MeterReading, Offer
+from environment.messages import Award, Bid, MeterReading, Offer
 from experiments import Simulation
 from tests.helpers import data_files, scenario, wavy_prices
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from agents.aggregator.services.wind_following.programme import Shiftable, least_loss_mw
+from agents.aggregator.services.wind_following import Shiftable, least_loss_mw
 from environment.schema.errors import InputError
 from experiments import Simulation, run
 from tests.helpers import data_files, record, scenario

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from agents.devices.battery.reserve.flags import Flag
-from agents.devices.battery.reserve.memory import SiteMemory
+from agents.devices.battery.peak_and_reserve import Flag
+from agents.devices.battery.site import SiteMemory
 from environment.areas import AREAS
-from environment.time.calendar import Calendar
+from environment.clock import Calendar
 from experiments import Simulation
 from tests.reserve import LOSSLESS, reserve_scenario, watched, with_loads, with_past
 

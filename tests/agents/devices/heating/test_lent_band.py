@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from agents import Strategy
-from agents.devices.heating.outlook import expected_totals_kw
-from agents.protocols.addresses import HEATING
+from agents.devices.heating.schedules import expected_totals_kw
 from agents.protocols.envelopes import Envelope, EnvelopeRequest, Schedule
+from environment.messages import HEATING
 from experiments import Simulation
 from tests.helpers import record, scenario
 

@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 
-from agents.devices.hot_water.planner import tank_problem
-from agents.planning.highs import HighsPlanner
-from agents.planning.problems import Plans
-from agents.planning.solving import solve
+from agents.devices.hot_water import tank_problem
+from agents.planning.solving import HighsPlanner, Plans, solve
 from environment import InputError
 from experiments import Simulation, run
 from tests.helpers import data_files, fared, record, scenario, wavy_prices

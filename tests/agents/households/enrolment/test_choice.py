@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from agents.aggregator.business import best_bonus_share
-from agents.households.enrolment.choice import Experience, choose
-from agents.households.enrolment.network import social_ties
-from agents.households.enrolment.settings import EnrolmentSettings
+from agents.aggregator.book import best_bonus_share
+from agents.households.enrolment import EnrolmentSettings, Experience, social_ties
 from agents.protocols.membership import Poll
+from environment.data.readers.columns import choose
 
 ROW_OF_FOUR = csr_array(np.eye(4, k=1) + np.eye(4, k=-1))
 

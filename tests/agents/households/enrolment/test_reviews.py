@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from agents.aggregator.service import SERVICES
-from environment.messaging.messages import Bill, Offer
+from environment.messages import Bill, Offer
 from environment.schema.errors import InputError
 from experiments import Scenario, Simulation, run
 from experiments.results.outcome import Outcome

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from environment.areas import AREAS
+from environment.clock import Calendar
 from environment.data.loading import load_dataset
-from environment.time.calendar import Calendar
 from experiments import Results, Scenario
 from tests.cli import flexflock
 from tests.environment.data.fetch.publishers import truth

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from environment.areas import AREAS
+from environment.clock import Calendar
 from environment.data.loading import load_dataset
 from environment.data.sources import DataSettings
 from environment.schema.errors import InputError
-from environment.time.calendar import Calendar
 
 
 def utc(text):

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from agents.aggregator.services.heating_band import decomposition
-from agents.aggregator.services.heating_band.portfolio import HeatingLoad
-from agents.aggregator.services.heating_band.programme import BandProgramme, Scenarios
+from agents.aggregator.services.heating_band.programme import BandProgramme, HeatingLoad, Scenarios
 from agents.devices.heating import building
 from environment.programme import Programme
 

@@ -4,11 +4,15 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import wasserstein_distance
 
-from agents.aggregator.services.heating_band.fixed_load import day_length_h
-from agents.aggregator.services.heating_band.forecaster import Forecaster
 from agents.aggregator.services.heating_band.programme import Scenarios
-from agents.aggregator.services.heating_band.reduction import by_direction, forward_selection, reduced
-from agents.forecasting.regression import DynamicRegression
+from agents.aggregator.services.heating_band.scenarios import (
+    Forecaster,
+    by_direction,
+    day_length_h,
+    forward_selection,
+    reduced,
+)
+from agents.forecasting.premiums import DynamicRegression
 from experiments import Simulation
 from tests.helpers import data_files, scenario, wavy_prices
 

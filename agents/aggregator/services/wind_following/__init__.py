@@ -1,1 +1,0 @@
-"""The service `wind_following`: load follows the wind, so that less is lost in the cable."""

@@ -1,0 +1,388 @@
+"""Washing machines, dryers and dishwashers: when they are used, and their runs, each whole and within a window."""
+
+from abc import abstractmethod
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from agents.devices.behaviour import Behaviour
+from agents.devices.device import Device, DeviceFleet, DeviceSettings
+from agents.devices.offers import between_plans
+from agents.fleet import Cohort, Column
+from agents.households.household import Households
+from agents.households.prices import Prices
+from agents.protocols.jobs import Runs, started_kw
+from environment.clock import MarketDay
+from environment.messages import Flexibility
+from environment.schema.distributions import Varying, VaryingSettings, varying
+from environment.schema.settings import key
+from environment.units import ONE_H, Bools, Floats, Hours, Ints, ratio
+
+Profile = Annotated[tuple[Annotated[float, Field(gt=0, le=100)], ...], Field(min_length=1, max_length=12)]
+_BISECTIONS = 40
+_IDLE = -1
+_NEVER = np.iinfo(np.int64).max
+_HABIT_DAYS = 28
+"""Days of use drawn before the run, so that the owners do not all start in step."""
+
+
+class MachineSettings(VaryingSettings):
+    share: float = key(1.0, "Share of the households with appliances that have this one.", "share", ge=0, le=1)
+    emptied: Literal["when_done", "at_window_end"] = key(
+        "when_done", "When its owner comes back. At the window's end, shifting a run moves no later one."
+    )
+
+
+class WashingMachineSettings(MachineSettings):
+    runs_per_week: Varying = varying(5.0, "Mean number of runs; at most one a day.", "1/week", 0, 7)
+    profile_kwh: Profile = key((0.5, 0.37), "Energy in each hour of a run.", "kWh")
+    window_h: Varying = varying(6.0, "A run ends within this time of being loaded.", "h", 1, 24)
+    loading_hour: Varying = varying(
+        {"uniform": [6.0, 24.0]}, "When it is loaded, drawn for each day.", "local hour", 0, 24
+    )
+    most_days_in_a_row: int | None = key(None, "Longest spell of daily use. No limit if left out.", "days", ge=1)
+    most_idle_days: int | None = key(None, "Longest spell without use. No limit if left out.", "days", ge=1)
+
+
+class DryerSettings(MachineSettings):
+    runs_per_week: Varying = varying(3.0, "Mean number of runs; each follows a wash.", "1/week", 0, 7)
+    profile_kwh: Profile = key((2.5,), "Energy in each hour of a run.", "kWh")
+    window_h: Varying = varying(3.0, "A run ends within this time of being loaded.", "h", 1, 24)
+    loading_delay_h: Varying = varying(
+        0.0, "Whole hours from emptying the washing machine to loading, drawn for each wash.", "h", 0, 12
+    )
+    first_loading_hour: int = key(
+        0, "It is not loaded from midnight to this hour; a night's wash waits.", "local hour", ge=0, le=23
+    )
+
+
+class DishwasherSettings(WashingMachineSettings):
+    runs_per_week: Varying = varying(3.0, "Mean number of runs; at most one a day.", "1/week", 0, 7)
+    profile_kwh: Profile = key((1.98,), "Energy in each hour of a run.", "kWh")
+
+
+def _share_of_days(chance: Floats, most_in_a_row: Floats, most_idle: Floats) -> Floats:
+    """Spells of use and of rest alternate, and the length of each is geometric, cut off at its limit."""
+    busy_days = (1 - chance**most_in_a_row) / (1 - chance)
+    idle_days = (1 - (1 - chance) ** most_idle) / chance
+    return np.asarray(busy_days / (busy_days + idle_days))
+
+
+class UseDays:
+    """Decides day by day who uses a machine: by chance, unless a spell has reached its limit, which may be infinite."""
+
+    def __init__(self, share_of_days: Floats, most_in_a_row: Floats, most_idle: Floats) -> None:
+        self._most_in_a_row = most_in_a_row
+        self._most_idle = np.where(share_of_days > 0, most_idle, np.inf)
+        least, most = 1 / (1 + self._most_idle), 1 - 1 / (1 + most_in_a_row)
+        self.attainable: Bools = (least - 1e-9 <= share_of_days) & (share_of_days <= most + 1e-9)
+        self._chance = share_of_days.copy()
+        limited = (np.minimum(most_in_a_row, most_idle) < np.inf) & (share_of_days > 0)
+        chance = np.full(limited.sum(), 0.5)
+        for halving in range(2, _BISECTIONS):
+            too_often = _share_of_days(chance, most_in_a_row[limited], most_idle[limited]) > share_of_days[limited]
+            chance += np.where(too_often, -1, 1) * 0.5**halving
+        self._chance[limited] = chance
+        self._spell_days = np.zeros(len(share_of_days), np.int64)
+        """Positive in a spell of use, negative in one of rest."""
+
+    def next_day(self, luck: Floats) -> Bools:
+        spell = self._spell_days
+        used = ((luck < self._chance) | (-spell >= self._most_idle)) & (spell < self._most_in_a_row)
+        self._spell_days = np.where(used, np.maximum(spell, 0) + 1, np.minimum(spell, 0) - 1)
+        return used
+
+
+class Appliance(Device):
+    """A behaviour starts a waiting run by asking for at least half of `start_kw`."""
+
+    fleet: "Appliances"
+    runs_per_week = Column[float]()
+    """The mean number of times a week that it is loaded."""
+    start_kw = Column[float]()
+    """The power at which a run begins."""
+    slack_h = Column[float]()
+    """How many more hours a waiting run can be put off; -1 if none waits."""
+    runs = Column[int]()
+    """Runs finished so far."""
+
+
+class WashingMachine(Appliance):
+    """An appliance that is loaded on a drawn share of the days, and whose runs may load the dryer."""
+
+
+class Dryer(Appliance):
+    """An appliance that is loaded after a share of the washing machine's runs."""
+
+
+class Dishwasher(Appliance):
+    """An appliance that is loaded on a drawn share of the days."""
+
+
+class ApplianceSettings(DeviceSettings):
+    """A washing machine, a dryer and a dishwasher. Set one's `share` to 0 to do without it."""
+
+    table = "appliances"
+    agent_class = Appliance
+    agents_a_household = 3
+
+    washing_machine: WashingMachineSettings = key(WashingMachineSettings(), "")
+    dryer: DryerSettings = key(DryerSettings(), "")
+    dishwasher: DishwasherSettings = key(DishwasherSettings(), "")
+
+    @classmethod
+    def build(cls, households: Households, cohorts: list[Cohort]) -> list[DeviceFleet]:
+        washers = WashingMachines(households, "washing_machine", cohorts)
+        return [washers, Dryers(households, "dryer", cohorts, washers), Dishwashers(households, "dishwasher", cohorts)]
+
+
+class Appliances(DeviceFleet):
+    load_column = "appliance_kwh"
+    rating_columns = ("profile_kw", "runs_per_week")
+    is_divisible = False
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        super().__init__(households, name, cohorts)
+        self.runs_per_week = self.draw("runs_per_week")
+        self.runs_per_week *= self._owned()
+        profiles = [getattr(cohort.settings, name).profile_kwh for cohort in cohorts]
+        self.length_h: Ints = self.by_cohort([len(profile) for profile in profiles])
+        longest = max(map(len, profiles))
+        by_hour_kw = self.by_cohort([[*p, *[0.0] * (longest - len(p))] for p in profiles]) / ONE_H
+        self.profile_kw: Floats = np.pad(self.model.calendar.by_step(by_hour_kw), ((0, 0), (0, 1)))
+        """Rows by the steps of a run, with zeros after its end."""
+        self.start_kw = self.profile_kw[:, 0]
+        self.window_h: Ints = np.floor(self.draw("window_h") + 0.5).astype(np.int64)
+        self.require(self.window_h >= self.length_h, "window_h is shorter than a run. Lengthen it.")
+        hours = type(self.model.step_h)
+        self.slack_h: Hours = np.full(self.size, _IDLE, hours)
+        self.running_h: Hours = np.zeros(self.size, hours)
+        """Hours of the present run that have passed."""
+        self.queued, self.runs = np.zeros(self.size, np.int64), np.zeros(self.size, np.int64)
+        self.emptied: Bools = np.zeros(self.size, bool)
+        """Who was emptied at the end of the last step."""
+        self._emptied_late: Bools = self.setting("emptied") == "at_window_end"
+        self._occupied_h: Hours = np.zeros(self.size, hours)
+
+    def setting(self, name: str) -> Any:
+        """A column of a key that is the same throughout a group."""
+        return self.by_cohort([getattr(self.table_of(cohort), name) for cohort in self.cohorts])
+
+    def _owned(self) -> Bools:
+        """Exactly the share of each group. All machines go by one ranking, so the owners of dryers also wash."""
+        order = np.lexsort((self.draws.uniform("has machine"), self.cohort))
+        place = np.argsort(order) - np.searchsorted(self.cohort, self.cohort)
+        return np.asarray(place + 0.5 <= self.setting("share") * np.bincount(self.cohort)[self.cohort] + 1e-9)
+
+    def table_of(self, cohort: Cohort) -> VaryingSettings:
+        settings: VaryingSettings = getattr(cohort.settings, self.name)
+        return settings
+
+    @abstractmethod
+    def loaded(self, step: int) -> Bools:
+        """Who is loaded at the start of this step."""
+
+    @abstractmethod
+    def typical_starts(self, day: MarketDay) -> Ints:
+        """The local hours, or -1, of an invented day of starting at once, with other luck than the real one."""
+
+    def prepare(self, step: int) -> None:
+        loaded = self.loaded(step)
+        self.queued += loaded
+        if len(begin := ((self.queued > 0) & (self._occupied_h == 0)).nonzero()[0]):
+            self.queued[begin] -= 1
+            self._occupied_h[begin] = window_h = self.window_h[begin]
+            self.slack_h[begin] = window_h - self.length_h[begin]
+
+    def limits_kw(self) -> tuple[Floats, Floats]:
+        power_kw = self.profile_kw[self.rows, self.model.calendar.steps_at(self.running_h)]
+        running = self.running_h > 0
+        return power_kw * (running | (self.slack_h == 0)), power_kw * (running | (self.slack_h >= 0))
+
+    def feasible_kw(self, wanted_kw: Floats) -> Floats:
+        least, most = self.limits_kw()
+        return np.where(wanted_kw >= most / 2, most, least)
+
+    def follow(self, rows: Ints, asked_kw: Floats) -> Floats:
+        least, most = self.tolerated_kw(rows)
+        return np.where(asked_kw >= most / 2, most, least)
+
+    def waiting_runs(self, rows: Ints) -> Runs:
+        """Of rows that have one, in what is left of their windows."""
+        return Runs(self.slack_h[rows] + self.length_h[rows], self.profile_kw[rows], self.model.step_h)
+
+    def window_prices(self, rows: Ints) -> Prices:
+        """As far ahead as any window reaches."""
+        return self.prices(rows, max(float(self.window_h.max()), 2.0))
+
+    def start_costs(self, rows: Ints, prices: Prices) -> Floats:
+        """Of rows that have a waiting run: what it adds to the bill if it starts in each step of its window."""
+        runs = self.waiting_runs(rows)
+        return runs.within_window(prices.start_costs(runs.profile_kw))
+
+    def flexibility_of_starts(self, rows: Ints, cheapest_later: bool) -> tuple[Flexibility, Flexibility]:
+        """A run that can wait either starts now, or later: in the cheapest hour, or else in the next."""
+        horizon, free = self.model.calendar.horizon, (self.slack_h[rows] > 0).nonzero()[0]
+        if not len(free):
+            return Flexibility.none(len(rows), horizon), Flexibility.none(len(rows), horizon)
+        waiting, now = rows[free], np.zeros(len(free), np.int64)
+        profile_kw, costs = self.profile_kw[waiting], self.start_costs(waiting, self.window_prices(waiting))
+        later = 1 + (costs[:, 1:].argmin(axis=1) if cheapest_later else now)
+        now_kw, later_kw = started_kw(profile_kw, now, horizon), started_kw(profile_kw, later, horizon)
+        saved, starts = costs[:, 0] - costs[np.arange(len(free)), later], self.planned_kw[waiting] > 0
+        plan_kw = np.where(starts[:, None], now_kw, later_kw)
+        up = between_plans(plan_kw, later_kw, -saved, self.model.step_h)
+        down = between_plans(plan_kw, now_kw, saved, self.model.step_h)
+        return up.among(len(rows), free), down.among(len(rows), free)
+
+    def with_export_losses(self, rows: Ints, up: Flexibility, down: Flexibility) -> tuple[Flexibility, Flexibility]:
+        """The costs of starts already tell import from export."""
+        return up, down
+
+    def plain_ahead_kw(self, rows: Ints) -> Floats:
+        """What is left of the runs that are under way, or start now."""
+        calendar, is_on = self.model.calendar, self.planned_kw[rows] > 0
+        start = np.where(is_on, -calendar.steps_at(self.running_h[rows]), calendar.horizon)
+        return started_kw(self.profile_kw[rows], start, calendar.horizon)
+
+    def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        return self.flexibility_of_starts(rows, cheapest_later=False)
+
+    def advance(self, power_kw: Floats, step: int) -> None:
+        on, step_h = power_kw > 0, self.model.step_h
+        self.slack_h = np.where(on | (self.slack_h <= 0), _IDLE, self.slack_h - step_h)
+        self.running_h += on * step_h
+        finished = self.running_h == self.length_h
+        self.running_h[finished] = 0
+        self.runs += finished
+        self.emptied = np.where(self._emptied_late, self._occupied_h == step_h, finished)
+        self._occupied_h = np.where(self.emptied, 0, np.maximum(self._occupied_h - step_h, 0))
+
+    def rating_kw(self) -> tuple[Floats, Floats]:
+        return self.profile_kw.max(axis=1), np.zeros(self.size)
+
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
+        calendar = self.model.calendar
+        start = self.typical_starts(day)[rows] * calendar.steps_an_hour
+        steps = (start[start >= 0, None] + np.arange(self.profile_kw.shape[1])) % calendar.steps_a_day
+        by_step = np.bincount(steps.ravel(), self.profile_kw[rows[start >= 0]].ravel(), calendar.steps_a_day)
+        return np.asarray(by_step[calendar.local_step[day.steps]], np.float64)
+
+    def runs_to_start(self) -> Ints:
+        return self.queued + (self.slack_h >= 0)
+
+    def outcomes(self) -> dict[str, Floats]:
+        whole = self.runs_to_start() * self.profile_kw.sum(axis=1)
+        into_run_h = np.arange(self.profile_kw.shape[1]) * self.model.step_h
+        ahead = (into_run_h >= self.running_h[:, None]) & (self.running_h[:, None] > 0)
+        return {"appliance_pending_kwh": (whole + (self.profile_kw * ahead).sum(axis=1)) * self.model.step_h}
+
+
+class DailyAppliances(Appliances):
+    """Loaded at most once a day, at an hour drawn for that day."""
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
+        super().__init__(households, name, cohorts)
+        limits = (self.setting(name).astype(np.float64) for name in ("most_days_in_a_row", "most_idle_days"))
+        self._use = UseDays(self.runs_per_week / 7, *(np.nan_to_num(days, nan=np.inf) for days in limits))
+        self.require(self._use.attainable, "runs_per_week cannot be met within the limits on days. Loosen those.")
+        first = int(self.model.calendar.local_day[0])
+        for day in range(first - _HABIT_DAYS, first):
+            self._use.next_day(self.draws.uniform(f"{name} used", day))
+        self._day = -1
+
+    def _loading_hours(self, day: int, stream: str = "") -> Ints:
+        hours = self.quantile("loading_hour", self.draws.uniform(f"{stream}{self.name} hour", day))
+        return np.minimum(hours.astype(np.int64), 23)
+
+    def loaded(self, step: int) -> Bools:
+        calendar = self.model.calendar
+        if (day := int(calendar.local_day[step])) != self._day:
+            used = self._use.next_day(self.draws.uniform(f"{self.name} used", day))
+            self._day, self._due = day, np.where(used, self._loading_hours(day), _NEVER)
+        due: Bools = self._due <= calendar.local_hour[step]
+        self._due[due] = _NEVER
+        return due
+
+    def typical_starts(self, day: MarketDay) -> Ints:
+        used = self.draws.uniform(f"profile {self.name} used", day.number) < self.runs_per_week / 7
+        return np.where(used, self._loading_hours(day.number, "profile "), -1)
+
+
+class WashingMachines(DailyAppliances):
+    agent_class = WashingMachine
+
+
+class Dishwashers(DailyAppliances):
+    agent_class = Dishwasher
+
+
+class Dryers(Appliances):
+    agent_class = Dryer
+
+    def __init__(self, households: Households, name: str, cohorts: list[Cohort], washers: WashingMachines) -> None:
+        super().__init__(households, name, cohorts)
+        self._washers = washers
+        self._first_hour: Ints = self.setting("first_loading_hour")
+        self._due: Ints = np.full(self.size, _NEVER)
+        """When each is next loaded, in hours since 1970 by the wall clock."""
+
+    def _follows(self, wash: int | Ints, stream: str = "") -> Bools:
+        return self.draws.uniform(f"{stream}dryer used", wash) < ratio(self.runs_per_week, self._washers.runs_per_week)
+
+    def loaded(self, step: int) -> Bools:
+        calendar, washes = self.model.calendar, self._washers.runs
+        midnight, local_hour = calendar.local_day[step] * 24, calendar.local_hour[step]
+        due: Bools = self._due <= midnight + local_hour
+        self._due[due] = _NEVER
+        if self._washers.emptied.any():
+            # Counting washes, not hours, gives a shifted wash the same luck as in the baseline.
+            wet = self._washers.emptied & self._follows(washes)
+            delay_h = self.quantile("loading_delay_h", self.draws.uniform("dryer delay", washes)).astype(np.int64)
+            at = np.maximum(local_hour, self._first_hour) + delay_h
+            at = midnight + np.where(self._first_hour > 0, np.minimum(at, 23), at)
+            self.queued += wet & (due | (self._due != _NEVER))  # an earlier wash still waits: it goes in now
+            self._due[wet] = np.where(at > midnight + local_hour, at, _NEVER)[wet]
+            due = np.where(wet, self._due == _NEVER, due)
+        return due
+
+    def runs_to_start(self) -> Ints:
+        return np.asarray(super().runs_to_start() + (self._due != _NEVER))
+
+    def typical_starts(self, day: MarketDay) -> Ints:
+        wash = self._washers.typical_starts(day)
+        return np.where((wash >= 0) & self._follows(day.number, "profile "), (wash + self._washers.length_h) % 24, -1)
+
+
+class StartAtOnce(Behaviour, name="passive", device=Appliance):
+    def decide(self, fleet: Appliances, rows: Ints) -> Floats:
+        return np.asarray(fleet.start_kw[rows])
+
+
+class CheapestStart(Behaviour, name="price_responsive", device=Appliance):
+    """Starts when no later start in the window is cheaper."""
+
+    weighs_whole_bill = True
+
+    def seen_prices(self, fleet: Appliances, rows: Ints, prices: Prices) -> Prices:
+        """The prices that it acts on."""
+        return prices
+
+    def decide(self, fleet: Appliances, rows: Ints) -> Floats:
+        start = np.full(len(rows), _IDLE)
+        if len(free := (fleet.slack_h[rows] > 0).nonzero()[0]):
+            waiting = rows[free]
+            prices = self.seen_prices(fleet, waiting, fleet.window_prices(waiting))
+            # Rounding errors must not break a tie between hours, which goes to the earlier one.
+            start[free] = fleet.start_costs(waiting, prices).round(6).argmin(axis=1)
+        self._starts = rows, start
+        return np.asarray(fleet.start_kw[rows] * (start == 0))
+
+    def ahead_kw(self, fleet: Appliances, rows: Ints) -> Floats:
+        ahead_kw, (decided, start) = fleet.plain_ahead_kw(rows), self._starts
+        start, steps = start[decided.searchsorted(rows)], ahead_kw.shape[1]
+        return np.where(start[:, None] > 0, started_kw(fleet.profile_kw[rows], start, steps), ahead_kw)
+
+    def flexibility(self, fleet: Appliances, rows: Ints) -> tuple[Flexibility, Flexibility]:
+        return fleet.flexibility_of_starts(rows, cheapest_later=True)

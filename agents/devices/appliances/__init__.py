@@ -1,1 +1,0 @@
-"""Washing machines, dryers and dishwashers."""

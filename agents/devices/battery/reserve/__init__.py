@@ -1,1 +1,0 @@
-"""Batteries that shave their sites' peaks and sell frequency reserve."""

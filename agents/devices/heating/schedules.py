@@ -1,0 +1,317 @@
+"""Heated houses under an aggregator's schedule: their offers over many hours, against houses that are left alone."""
+
+from functools import partial
+
+import numpy as np
+
+from agents.devices.heating.building import (
+    heated_temperatures_c,
+    next_account_kh,
+    next_temperatures_c,
+    repayment_k,
+    thermostat_temperatures_c,
+)
+from agents.devices.heating.heater import HeatingFleet, Thermostat, electricity_kw
+from agents.devices.heating.planner import STATE, LeastCostHeating, Situation, heating_problem
+from agents.planning.solving import solve
+from agents.protocols.envelopes import Envelope, EnvelopeRequest, HeatStore, Schedule, ShiftReading
+from environment.clock import Order, Phase
+from environment.messages import HEATING
+from environment.units import HORIZON_H, KWH_PER_MWH, ONE_H, Bools, Floats, Ints, ratio
+
+MOST_HOUSES_PLAYED = 1000
+
+
+def decides_as(behaviour: object, *kinds: type) -> bool:
+    """Whether it is of one of these classes, or of a subclass that only gives it another name."""
+    own = type(behaviour)
+    return own in kinds or (own.__base__ in kinds and not any(map(callable, vars(own).values())))
+
+
+def behaving_as(fleet: HeatingFleet, rows: Ints, *kinds: type) -> Bools:
+    """Which of the rows have a behaviour that decides as one of these classes does."""
+    return np.array([decides_as(behaviour, *kinds) for behaviour in fleet.behaviours])[fleet.behaviour[rows]]
+
+
+def play_hour(fleet: HeatingFleet, rows: Ints, seen: Situation) -> tuple[Floats, Situation]:
+    """The power that the rows would take in this situation, and the situation an hour later.
+
+    Those that do not plan at least cost are played as thermostats.
+    """
+    step, outdoor_c = fleet.step[:, rows], float(seen.outdoor_c[0])
+    cop, compressor_kw = (values[:, 0] for values in fleet.performance(rows, seen.outdoor_c[:1]))
+    drift_c = next_temperatures_c(step, seen.indoor_c, seen.mass_c, outdoor_c, seen.gain_kw[:, 0])
+    most_kw = compressor_kw + fleet.backup_kw[rows]
+    setpoint_c, opens_at_c = fleet.aims_c(rows, seen.step, ONE_H)[:, 0], fleet.opens_at_c[rows]
+    aim_c = setpoint_c + repayment_k(seen.account_kh, fleet.comfort_band_k[rows]) * fleet.keeps_account[rows]
+    heat_kw = np.clip((aim_c - drift_c[0]) / step[2], 0.0, most_kw)
+    planning = behaving_as(fleet, rows, LeastCostHeating)
+    for rule, follows in fleet.mean_rules.items():
+        if (these := planning & follows[rows]).any():
+            problem = heating_problem(fleet, rows[these], rule, seen.of(these), np.zeros(these.sum()))
+            heat_kw[these] = solve(problem, fleet.model.threads).choices[0, :, 0]
+
+    indoor_c, mass_c = heated_temperatures_c(step, drift_c, heat_kw, outdoor_c, opens_at_c)
+    usual_c = thermostat_temperatures_c(
+        step, drift_c, seen.over_thermostat_k, setpoint_c, most_kw, outdoor_c, opens_at_c
+    )
+    same_block = fleet.block[seen.step + 1] == fleet.block[seen.step]
+    return electricity_kw(heat_kw, cop, compressor_kw), Situation(
+        step=seen.step + 1,
+        outdoor_c=seen.outdoor_c[1:],
+        indoor_c=indoor_c,
+        mass_c=mass_c,
+        over_thermostat_k=np.column_stack([indoor_c - usual_c[0], mass_c - usual_c[1]]),
+        account_kh=next_account_kh(seen.account_kh, indoor_c - usual_c[0]),
+        block_surplus_kh=(seen.block_surplus_kh + (indoor_c - setpoint_c) * ONE_H) * same_block,
+        gain_kw=seen.gain_kw[:, 1:],
+        prices=seen.prices[:, 1:],
+    )
+
+
+def expected_totals_kw(fleet: HeatingFleet, rows: Ints, start: int, spot_errors_eur_per_mwh: Floats) -> Floats:
+    """The rows' summed power from hour `start` on, once for each row of errors in the forecast of spot prices.
+
+    The errors cover the hours that are wanted. Of many houses, an even sample is played and scaled up by heat loss.
+    """
+    (paths, hours), wait_h, homes = spot_errors_eur_per_mwh.shape, start - fleet.model.now, fleet.households
+    count = min(len(rows), max(MOST_HOUSES_PLAYED // paths, 1))
+    sample = rows[np.linspace(0, len(rows) - 1, count).round().astype(np.int64)]
+    played = np.tile(sample, paths)
+    seen = Situation.now(fleet, played, wait_h + hours + HORIZON_H)
+    # The last plans look past the hours that are wanted, and meet the last day's errors again.
+    errors = np.hstack([spot_errors_eur_per_mwh, spot_errors_eur_per_mwh[:, -HORIZON_H:]])
+    passed_on = (1 + homes.vat) * ~(homes.contracts.fixed | homes.levies.norgespris)[fleet.household[played], None]
+    seen.prices.import_eur_per_mwh[:, wait_h:] += passed_on * np.repeat(errors, count, axis=0)
+    totals_kw = np.empty((paths, wait_h + hours))
+    for lead in range(wait_h + hours):
+        power_kw, seen = play_hour(fleet, played, seen)
+        totals_kw[:, lead] = power_kw.reshape(paths, count).sum(axis=1)
+    return totals_kw[:, wait_h:] * float(fleet.loss_w_per_k[rows].sum() / fleet.loss_w_per_k[sample].sum())
+
+
+class Twins:
+    """For each steered house, a copy that never gets a signal.
+
+    A house plans anew from wherever steering has left it, so its own plan already holds the rebound of
+    earlier signals, and cannot tell what steering has changed.
+    """
+
+    def __init__(self, fleet: HeatingFleet) -> None:
+        self.fleet = fleet
+        self._state = {name: np.zeros_like(getattr(fleet, name)) for name in STATE}
+        self._entering_hour: Ints = np.full(fleet.size, -1)
+
+    def situation(self, rows: Ints, hours: int) -> Situation:
+        """As the twins enter the coming hour. One that missed the last hour starts from its house's state."""
+        seen = Situation.now(self.fleet, rows, hours)
+        living = self._entering_hour[rows] == seen.step
+        for name, column in self._state.items():
+            getattr(seen, name)[living] = column[rows[living]]
+        return seen
+
+    def live(self, rows: Ints, horizon_h: int = HORIZON_H) -> Floats:
+        """Move the twins on by the coming hour, and return their power in it."""
+        power_kw, after = play_hour(self.fleet, rows, self.situation(rows, horizon_h))
+        for name, column in self._state.items():
+            column[rows] = getattr(after, name)
+        self._entering_hour[rows] = after.step
+        return power_kw
+
+
+class LentBand:
+    """The band lies around the temperature at which a house's own plan would end the hour.
+
+    A schedule is for the coming hour. Each house leaves its plan by the same share of its most power.
+    """
+
+    def __init__(self, fleet: HeatingFleet) -> None:
+        self.fleet = fleet
+        self.planned_c = fleet.indoor_c.copy()
+        """The middle of each house's band in the hour under way, if it was asked about that hour."""
+        self.unsteered_kw = np.zeros(fleet.size)
+        self._twins = Twins(fleet)
+        self._open: dict[str, Envelope[HeatStore]] = {}
+        """The envelopes of the hour under way, by aggregator."""
+        fleet.model.post.listen(HEATING, EnvelopeRequest, self._answer)
+        fleet.model.post.listen(fleet.name, Schedule, self._follow)
+        fleet.model.clock.every_hour(Phase.METERING, fleet.name, self._read_meters)
+
+    def _answer(self, request: EnvelopeRequest) -> None:
+        fleet = self.fleet
+        if request.band_k is None or not len(rows := fleet.enrolled_with(request.sender)):
+            return
+        store = self._as_one(rows, request.start, request.hours, request.band_k)
+        answer = partial(Envelope, fleet.name, request.sender, fleet.household[rows], store)
+        if request.spot_errors_eur_per_mwh is None:
+            self._enter_hour(rows)
+            unsteered_kw = self.unsteered_kw[rows].sum().reshape(1, 1)
+            envelope = answer(self._plans_kw(rows, request.hours)[None], unsteered_kw=unsteered_kw)
+            self._open[request.sender] = envelope
+        else:
+            paths_kw = expected_totals_kw(fleet, rows, request.start, request.spot_errors_eur_per_mwh)
+            declared_kw = fleet.typical_kw(rows, fleet.model.calendar.day_of(request.start))
+            envelope = answer(paths_kw.mean(axis=0, keepdims=True), unsteered_kw=paths_kw, declared_kw=declared_kw)
+        fleet.model.post.send(envelope)
+
+    def _enter_hour(self, rows: Ints) -> None:
+        fleet = self.fleet
+        self.planned_c = fleet.temperatures_after_c(fleet.planned_kw, fleet.opens_at_c)[0]
+        # A behaviour of the user's own cannot be played, so it is taken at its word.
+        playable = behaving_as(fleet, rows, LeastCostHeating, Thermostat)
+        self.unsteered_kw[rows] = np.where(playable, self._twins.live(rows), fleet.planned_kw[rows])
+
+    def _plans_kw(self, rows: Ints, hours: int) -> Floats:
+        """Those that have no plan beyond the hour are expected to go on as they do."""
+        plans_kw = np.repeat(self.fleet.planned_kw[rows, None], hours, axis=1)
+        for index, behaviour in enumerate(self.fleet.behaviours):
+            if decides_as(behaviour, LeastCostHeating) and (own := self.fleet.behaviour[rows] == index).any():
+                plans_kw[own, 1:] = behaviour.ahead_kw(self.fleet, rows[own])[:, 1:hours]
+        return np.asarray(plans_kw.sum(axis=0))
+
+    def _as_one(self, rows: Ints, start: int, hours: int, band_k: float) -> HeatStore:
+        """Each house weighs in by the power that a degree takes, which is exact for like houses."""
+        fleet, step = self.fleet, self.fleet.step[:, rows]
+        cop, compressor_kw = fleet.performance(rows, fleet.model.weather.temperature_c(start, hours))
+        most_kw = (compressor_kw / cop).sum(axis=0) + fleet.backup_kw[rows].sum()
+        kw_per_k, edge_k = 1 / (step[2][:, None] * cop), np.full(hours, band_k)
+        carry = np.average([*step[[0, 1, 3, 4]], step[5] / step[2]], axis=1, weights=kw_per_k.sum(axis=1))
+        return HeatStore(most_kw, kw_per_k.sum(axis=0), carry, -edge_k, edge_k, start_k=np.zeros(2))
+
+    def _edges_c(self, rows: Ints, band_k: float) -> tuple[Floats, Floats]:
+        """The band does not follow a plan out of the range that the house aims for.
+
+        Otherwise a house that cannot get back within the hour could be pushed a little further every hour.
+        """
+        fleet = self.fleet
+        planned_c = fleet.temperatures_after_c(fleet.planned_kw, fleet.opens_at_c)[0][rows]
+        aim_k = np.where(behaving_as(fleet, rows, Thermostat), 0.0, fleet.comfort_band_k[rows])
+        coldest_c, warmest_c = fleet.aim_c[rows] - aim_k, fleet.setpoint_c[rows] + aim_k
+        lowest_c = np.maximum(np.maximum(planned_c, coldest_c) - band_k, fleet.coldest_by_account_c(rows))
+        return lowest_c, np.minimum(planned_c, warmest_c) + band_k
+
+    def _follow(self, schedule: Schedule) -> None:
+        fleet, envelope = self.fleet, self._open[schedule.sender]
+        share = ratio(schedule.schedule_kw[0] - envelope.schedule_kw[0], envelope.bounds.most_kw)[0]
+        rows = fleet.enrolled_with(schedule.sender)
+        rows = rows[~fleet.households.overrides(fleet.household[rows])]
+        planned_kw, max_kw = fleet.planned_kw[rows], fleet.limits_kw()[1][rows]
+        coldest_c, warmest_c = self._edges_c(rows, float(envelope.bounds.most_k[0]))
+        least_kw = np.minimum(fleet.power_to_reach_kw(rows, coldest_c), planned_kw)
+        most_kw = np.maximum(np.minimum(fleet.power_to_reach_kw(rows, warmest_c), max_kw), planned_kw)
+        fleet.steer(rows, np.clip(planned_kw + share * max_kw, least_kw, most_kw))
+        fleet.windows_shut[rows] = fleet.power_kw[rows] > planned_kw
+
+    def _read_meters(self, hour: int) -> None:
+        fleet, (lenders, self._open) = self.fleet, (self._open, {})
+        for aggregator in lenders:
+            if fleet.model.post.listens(aggregator, ShiftReading):
+                rows = fleet.enrolled_with(aggregator)
+                homes, change_kwh = fleet.household[rows], (fleet.power_kw - self.unsteered_kw)[rows] * ONE_H
+                cost_eur = change_kwh * fleet.households.import_price_eur_per_mwh(homes, 1)[:, 0] / KWH_PER_MWH
+                fleet.model.post.send(ShiftReading(fleet.name, aggregator, homes, change_kwh, cost_eur))
+
+
+class LentThermostats:
+    """Answers for a fleet's passive houses, with one envelope for each group of households."""
+
+    def __init__(self, fleet: HeatingFleet) -> None:
+        self.fleet = fleet
+        self._groups: dict[str, list[_Group]] = {}
+        fleet.model.post.listen(HEATING, EnvelopeRequest, self._answer)
+
+    def _answer(self, request: EnvelopeRequest) -> None:
+        if request.band_k is not None:
+            return
+        fleet, aggregator = self.fleet, request.sender
+        if aggregator not in self._groups:
+            rows = fleet.passive_members(aggregator)
+            self._groups[aggregator] = [
+                _Group(fleet, rows[fleet.cohort[rows] == cohort], aggregator, f"{fleet.name}.{cohort}.{aggregator}")
+                for cohort in np.unique(fleet.cohort[rows])
+            ]
+        for group in self._groups[aggregator]:
+            group.answer(request.start, request.hours)
+
+
+class _Group:
+    """Houses that all keep the same offset from the temperature that their thermostats alone would have given.
+
+    Unless a schedule says otherwise, the offset falls evenly to nothing over the hours of an envelope.
+    """
+
+    def __init__(self, fleet: HeatingFleet, rows: Ints, aggregator: str, address: str) -> None:
+        self._fleet, self._rows, self._aggregator, self._address = fleet, rows, aggregator, address
+        self._twins = Twins(fleet)
+        self._offset_k = np.zeros(fleet.model.calendar.hours)
+        """For the end of each hour of the run."""
+        self._offered_until = 0
+        fleet.model.post.listen(address, Schedule, self._adopt)
+        fleet.model.clock.every_hour(Phase.PHYSICS, address, self._live, Order.EARLY)
+
+    def answer(self, start: int, hours: int) -> None:
+        """Send the envelope of these hours, by the weather forecast."""
+        self._rows = self._rows[self._fleet.connected[self._rows]]
+        self._hours = slice(start, start + hours)
+        if start >= self._offered_until:
+            self._offset_k[self._hours] = np.linspace(self._offset_k[start - 1], 0.0, hours + 1)[1:]
+            self._offered_until = start + hours
+        if len(self._rows):
+            self._envelope = self._played_ahead(start, hours)
+            self._fleet.model.post.send(self._envelope)
+
+    def _played_ahead(self, start: int, hours: int) -> Envelope[HeatStore]:
+        fleet, rows, now = self._fleet, self._rows, self._fleet.model.now
+        twins, steered_c = self._twins.situation(rows, start + hours - now), (fleet.indoor_c[rows], fleet.mass_c[rows])
+        played = []
+        for hour in range(now, start + hours):
+            if hour == start:
+                start_k = np.mean(np.array(steered_c) - (twins.indoor_c, twins.mass_c), axis=1)
+            unsteered_kw, after = play_hour(fleet, rows, twins)
+            steered_kw, steered_c = self._steer(steered_c, twins, after.indoor_c)
+            played.append((steered_kw, unsteered_kw, after.indoor_c))
+            twins = after
+        schedule_kw, unsteered_kw, unsteered_c = np.array(played[-hours:]).transpose(1, 2, 0)
+        store = self._as_one(unsteered_kw, unsteered_c, start_k)
+        homes = fleet.household[rows]
+        return Envelope(self._address, self._aggregator, homes, store, schedule_kw, unsteered_kw=unsteered_kw)
+
+    def _comfort_c(self) -> tuple[Floats, Floats]:
+        setpoint_c, band_k = self._fleet.setpoint_c[self._rows], self._fleet.comfort_band_k[self._rows]
+        return setpoint_c - band_k, setpoint_c + band_k
+
+    def _steer(
+        self, state_c: tuple[Floats, Floats], seen: Situation, unsteered_c: Floats
+    ) -> tuple[Floats, tuple[Floats, Floats]]:
+        """The power that ends an hour at the offset, and the air's and the mass's temperatures after it."""
+        fleet, rows, outdoor_c = self._fleet, self._rows, float(seen.outdoor_c[0])
+        step, (low_c, high_c) = fleet.step[:, rows], self._comfort_c()
+        cop, compressor_kw = (values[:, 0] for values in fleet.performance(rows, seen.outdoor_c[:1]))
+        wanted_c = unsteered_c + self._offset_k[seen.step]
+        wanted_c = np.clip(wanted_c, np.minimum(low_c, unsteered_c), np.maximum(high_c, unsteered_c))
+        drift_c = next_temperatures_c(step, *state_c, outdoor_c, seen.gain_kw[:, 0])
+        given_kw = np.clip((wanted_c - drift_c[0]) / step[2], 0.0, compressor_kw + fleet.backup_kw[rows])
+        after_c = heated_temperatures_c(step, drift_c, given_kw, outdoor_c, fleet.opens_at_c[rows])
+        return electricity_kw(given_kw, cop, compressor_kw), after_c
+
+    def _as_one(self, unsteered_kw: Floats, unsteered_c: Floats, start_k: Floats) -> HeatStore:
+        """The mean house, times their number. No schedule may switch on more backup heat."""
+        fleet, step, (low_c, high_c) = self._fleet, self._fleet.step[:, self._rows], self._comfort_c()
+        outdoor_c = fleet.model.weather.temperature_c(self._hours.start, unsteered_kw.shape[1])
+        cop, compressor_kw = fleet.performance(self._rows, outdoor_c)
+        return HeatStore(
+            most_kw=np.maximum(compressor_kw / cop, unsteered_kw).sum(axis=0),
+            kw_per_k=(1 / (step[2][:, None] * cop)).sum(axis=0),
+            carry=np.append(step[[0, 1, 3, 4]].mean(axis=1), step[5].mean() / step[2].mean()),
+            least_k=np.minimum(low_c[:, None] - unsteered_c, 0.0).mean(axis=0),
+            most_k=np.maximum(high_c[:, None] - unsteered_c, 0.0).mean(axis=0),
+            start_k=start_k,
+        )
+
+    def _adopt(self, schedule: Schedule) -> None:
+        left_k, rise_k_per_kw = self._envelope.bounds.response()
+        change_kw = schedule.schedule_kw[0] - self._envelope.unsteered_kw.sum(axis=0)
+        self._offset_k[self._hours] = left_k[0] + rise_k_per_kw[0] @ change_kw
+
+    def _live(self, hour: int) -> None:
+        self._twins.live(self._rows, horizon_h=1)

@@ -1,1 +1,0 @@
-"""Tanks of hot water."""

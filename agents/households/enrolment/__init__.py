@@ -1,1 +1,0 @@
-"""Households that join, leave and change aggregator, by what they and their neighbours met."""

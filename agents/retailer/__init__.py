@@ -1,1 +1,0 @@
-"""The supplier of energy, and its forecast."""

@@ -1,1 +1,0 @@
-"""The transmission system operator."""

@@ -1,1 +1,0 @@
-"""Who paid whom, and each party's position on the markets."""

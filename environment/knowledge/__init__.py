@@ -1,1 +1,0 @@
-"""What agents can know: published prices, weather forecasts, and what recent days were like."""

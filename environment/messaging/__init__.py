@@ -1,1 +1,0 @@
-"""Typed messages, and the post that delivers them."""

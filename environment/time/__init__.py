@@ -1,1 +1,0 @@
-"""The calendar of a run, and the clock that steps through it."""
