@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from environment.clock import MarketDay, Phase
+from environment.clock import MarketDay
 from environment.ledger import REST_OF_SYSTEM
-from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH
-from environment.markets.intraday import IntradayMarket
-from environment.messages import TSO, Award, BalanceReport, Bid
+from environment.markets.day_ahead import DAY_AHEAD
+from environment.markets.intraday import INTRADAY, IntradayMarket
+from environment.messages import Award
 from environment.model import Actor, World
 from environment.schema.distributions import Varying, VaryingSettings, varying
 from environment.schema.settings import key
@@ -73,33 +73,22 @@ class LargeConsumer(Actor):
         model.positions.set_limits(name, self.load_mw, 0.0)
         model.hourly.declare("large_consumer_kwh", "large_consumer_reduction_kwh")
         model.post.listen(name, Award, self._take_award)
-        model.clock.every_day(Phase.DAY_AHEAD_BIDS, name, self._bid_day_ahead)
-        model.clock.every_step(Phase.PHYSICS, name, self._consume)
 
     def cost(self, step: int) -> ReductionCost:
         value = self.settings.energy_value_eur_per_mwh
         first = self.model.prices.spot_at(step) if value is None else value
         return ReductionCost(first, self.cost_eur_per_mwh2 / self.model.step_h, self.flexible_mw * self.model.step_h)
 
-    def join_intraday(self, market: IntradayMarket) -> None:
-        self.intraday = market
-        self.model.clock.every_step(Phase.INTRADAY_BIDS, self.name, self._bid_intraday)
+    def bid_day_ahead(self, day: MarketDay) -> None:
+        self.send_bid(DAY_AHEAD, day.step_numbers, np.full(len(day), self.load_mw * self.model.step_h))
 
-    def _bid_day_ahead(self, day: MarketDay) -> None:
-        volumes, prices = np.full(len(day), self.load_mw * self.model.step_h), np.full(len(day), PRICE_CAP_EUR_PER_MWH)
-        hours = self.model.calendar.hours_at(np.arange(day.start, day.stop))
-        self.model.post.send(Bid(self.name, DAY_AHEAD, hours, volumes, prices))
-
-    def _bid_intraday(self, now: int) -> None:
-        if (step := self.intraday.closing_step) is None:
-            return
+    def bid_intraday(self, market: IntradayMarket, step: int) -> None:
         cost = self.cost(step)
         # Small first steps, since prices seldom stray far from spot. Each is offered at its mean cost.
         edges_mwh = cost.most_mwh * np.linspace(0, 1, _STEPS + 1) ** 2
         prices = cost.first_eur_per_mwh + cost.slope_eur_per_mwh2 * (edges_mwh[1:] + edges_mwh[:-1]) / 2
-        limits = prices + self.intraday.settings.fee_eur_per_mwh
         self.own_access.add(step)
-        self.intraday.bid(self.name, step, -np.diff(edges_mwh), limits)
+        self.send_bid(INTRADAY, step, -np.diff(edges_mwh), prices + market.settings.fee_eur_per_mwh)
 
     def _take_award(self, award: Award) -> None:
         if award.sender != DAY_AHEAD:
@@ -107,11 +96,11 @@ class LargeConsumer(Actor):
             for step, volume_mwh in zip(steps.tolist(), award.volume_mwh.tolist(), strict=True):
                 self._sold_mwh[step] = self._sold_mwh.get(step, 0.0) - volume_mwh
 
-    def _consume(self, step: int) -> None:
+    def consume(self, step: int) -> None:
         model = self.model
         self.reduction_mwh = self._sold_mwh.pop(step, 0.0)
         taken_mwh = self.load_mw * self.model.step_h - self.reduction_mwh
-        model.post.send(BalanceReport(self.name, TSO, self.name, taken_mwh))
+        self.report_energy(taken_mwh)
         model.hourly.add("large_consumer_kwh", taken_mwh * KWH_PER_MWH)
         if reduction_kwh := self.reduction_mwh * KWH_PER_MWH:
             model.hourly.add("large_consumer_reduction_kwh", reduction_kwh)

@@ -1,7 +1,7 @@
 """Groups of households in a scenario, and the fleets that they become."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -21,15 +21,16 @@ from agents.households.household import Households, HouseholdSettings
 from agents.households.presets import PresetName, presets
 from environment.data.readers.meters import read_meters
 from environment.grid.feeders import HomeGroup
+from environment.messages import AGGREGATOR, COMPETITORS
 from environment.model import World
 from environment.rules.tariffs import TariffSettings
 from environment.rules.taxes import TaxSettings
-from environment.schema.settings import KeyedError, OpenSettings, Settings, key
+from environment.schema.settings import KeyedError, Settings, key
 from environment.streams import Draws
 from environment.units import Ints
 
 
-class GroupSettings(HouseholdSettings, OpenSettings):
+class GroupSettings(HouseholdSettings):
     """A group of households. Each kind of device that it has stands in a table of its own."""
 
     preset: PresetName | None = key(
@@ -46,7 +47,7 @@ class GroupSettings(HouseholdSettings, OpenSettings):
 
     @classmethod
     def further_tables(cls) -> dict[str, type[Settings]]:
-        return dict(DEVICE_TABLES)
+        return super().further_tables() | DEVICE_TABLES
 
     @model_validator(mode="wrap")
     @classmethod
@@ -77,10 +78,10 @@ class GroupSettings(HouseholdSettings, OpenSettings):
                 yield device, taken[device.slot or table]
                 taken[device.slot or table] += device.share
 
-    def enrolments(self) -> Iterator[tuple[str | None, float, float]]:
-        """Each competitor's name, or None for the aggregator, its share, and the share that those before it take."""
-        before = 0.0
-        for name, share in ((None, self.enrolled), *sorted(self.enrolled_with.items())):
+    def enrolments(self) -> Iterator[tuple[str, float, float]]:
+        """Each aggregator's name in the ledger, its share, and the share that those before it take."""
+        before, rivals = 0.0, {f"{COMPETITORS}.{name}": share for name, share in self.enrolled_with.items()}
+        for name, share in ((AGGREGATOR, self.enrolled), *sorted(rivals.items())):
             yield name, share, before
             before += share
 
@@ -122,18 +123,23 @@ class Population:
     """All households and their devices."""
 
     def __init__(
-        self, model: World, groups: dict[str, GroupSettings], tariff: TariffSettings, taxes: TaxSettings
+        self,
+        model: World,
+        groups: dict[str, GroupSettings],
+        tariff: TariffSettings,
+        taxes: TaxSettings,
+        aggregators: Iterable[str],
     ) -> None:
         homes: list[Cohort] = []
         owners: dict[str, list[Cohort]] = defaultdict(list)
-        self._enrolled: dict[str | None, list[Ints]] = defaultdict(list)
+        members = {name: [np.zeros(0, np.int64)] for name in aggregators}
         first = 0
         responsive = [np.zeros(0, np.int64)]
         for name, group in groups.items():
             draws = model.streams.draws(f"households/{name}", group.count)
             homes.append(Cohort(name, group, group, first + np.arange(group.count), draws))
-            for competitor, share, before in group.enrolments():
-                self._enrolled[competitor].append(first + _chosen(draws, "enrolment", share, before))
+            for aggregator, share, before in group.enrolments():
+                members[aggregator].append(first + _chosen(draws, "enrolment", share, before))
             responsive.append(first + _chosen(draws, "response", group.responsive_share))
             having: dict[str | None, Ints] = {}
             for device, before in group.devices():
@@ -145,17 +151,15 @@ class Population:
                 if len(own):
                     owners[device.table].append(Cohort(name, device, group, first + own, draws[own]))
             first += group.count
-        self.households = Households(model, homes, tariff, taxes)
+        self.households = Households(
+            model, homes, tariff, taxes, {name: np.concatenate(rows) for name, rows in members.items()}
+        )
         self.fleets: dict[str, DeviceFleet] = {
             fleet.name: fleet
             for table in sorted(owners)
             for fleet in DEVICE_TABLES[table].build(self.households, owners[table])
         }
         self._leave_passive(np.concatenate(responsive))
-
-    def enrolled(self, competitor: str | None = None) -> Ints:
-        """Who begins with the competitor of that name, or else with the aggregator."""
-        return np.concatenate([np.zeros(0, np.int64), *self._enrolled[competitor]])
 
     def register(self) -> list[HomeGroup]:
         """The groups as the DSO knows them."""

@@ -4,15 +4,25 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agents.protocols.membership import CustomerChange, SteeredEnergy
+from agents.behaviour import DEFAULT, AgentBehaviour, ChoosingSettings, by_step
 from environment.bills import Contracts
-from environment.clock import MarketDay, Phase
+from environment.clock import MarketDay
 from environment.forecasts import FadingProfile
-from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH
-from environment.markets.intraday import IntradayMarket
-from environment.messages import HOUSEHOLDS, TSO, Award, BalanceReport, Bid, Bill, Declaration, MeterReading
+from environment.markets.day_ahead import DAY_AHEAD
+from environment.markets.intraday import INTRADAY, IntradayMarket
+from environment.messages import (
+    HOUSEHOLDS,
+    PRICE_CAP_EUR_PER_MWH,
+    Award,
+    BalanceReport,
+    Bill,
+    Declaration,
+    MeterReading,
+    at_any_price,
+    nothing,
+)
 from environment.model import Actor, World
-from environment.schema.settings import Settings, key
+from environment.schema.settings import key
 from environment.units import KWH_PER_MWH, Floats, ratio
 
 _MEMORY_H = 24 * 28
@@ -115,9 +125,20 @@ class SupplyForecast:
         return price_shape(self.model.prices.spot(day.start, day.length_h), self.model.step_h)
 
 
-class RetailerSettings(Settings):
+class RetailerBehaviour(AgentBehaviour, name=DEFAULT):
+    """Buys the load that it expects. It also decides for an aggregator that is its members' supplier."""
+
+    def purchase_kw(self, retailer: "Retailer", day: MarketDay) -> Floats | float:
+        """What it bids for in each step of the next day, for the homes simulated. It is cut to what they can take."""
+        return retailer.forecast_mwh[day.steps] * (KWH_PER_MWH / retailer.model.step_h)
+
+
+class RetailerSettings(ChoosingSettings):
     """Holds for the retailer, and for the aggregator as a supplier."""
 
+    behaviour_class = RetailerBehaviour
+
+    behaviour: str = key(DEFAULT, "What it buys day-ahead: default, leans or your own.")
     learning_rate: float = key(
         0.2,
         "Weight of the newest day in the correction of the standard profiles. At 0 it never learns.",
@@ -148,15 +169,18 @@ class Retailer(Actor):
         settings: RetailerSettings,
         purchase: Callable[[MarketDay, Floats], Floats] | None = None,
     ) -> None:
-        """`purchase` turns a day's forecast into the MWh to bid for; without it, the forecast is bid."""
+        """`purchase` lets an aggregator's services change the MWh that the behaviour would buy."""
         super().__init__(model, name)
         self.contracts = contracts
         self.settings = settings
+        self.behaviour: RetailerBehaviour = settings.new_behaviour()
+        """What decides for it."""
         self.forecast_mwh = np.zeros(model.calendar.steps)
+        """By step: its customers' load, as it expected at the day-ahead gate."""
         self.load_mwh = 0.0
         """What its customers took in the last step."""
         self.bids_intraday = True
-        """A strategy that puts `intraday_need_mwh` into a bid of its own switches this off."""
+        """A service that puts `intraday_need_mwh` into a bid of its own switches this off."""
         self._purchase = purchase
         self._forecast = SupplyForecast(model, settings.learning_rate, settings.learns_price_response)
         self._unfilled_mwh = np.zeros(model.calendar.steps)
@@ -164,22 +188,12 @@ class Retailer(Actor):
         self._size = np.ones(model.calendar.steps)
         """Its customers over their first number. It learns for that number, so that the lessons outlast a change."""
         self._first_customers = 0
-        self._change_step = -1
+        self._declared = Declaration(HOUSEHOLDS, name, nothing(), 0.0, 0.0, 0)
         model.positions.set_limits(name, 0.0, 0.0)
-        model.post.listen(name, CustomerChange, self._take_change)
         model.post.listen(name, Declaration, self._take_declaration)
-        model.post.listen(name, MeterReading, self._take_reading)
-        model.post.listen(name, SteeredEnergy, self._learn_without)
-        model.post.listen(name, Award, self._take_award)
-        model.clock.every_step(Phase.HABITS, name, self._change_limits)
-        model.clock.every_day(Phase.DAY_AHEAD_BIDS, name, self._bid)
-        model.clock.every_step(Phase.SETTLEMENT, name, self._bill)
-        model.clock.every_step(Phase.TAXES, name, self._learn)
-
-    def join_intraday(self, market: IntradayMarket) -> None:
-        """Correct its purchases in this intraday market from now on."""
-        self.intraday = market
-        self.model.clock.every_step(Phase.INTRADAY_BIDS, self.name, self._bid_intraday)
+        model.post.listen(name, MeterReading, self._take_reading, HOUSEHOLDS)
+        model.post.listen(name, BalanceReport, self._leave_out)
+        model.post.listen(name, Award, self._take_award, DAY_AHEAD)
 
     def intraday_need_mwh(self, step: int) -> float:
         """At a step's intraday gate: the change in its forecast, and what it failed to buy day-ahead.
@@ -191,45 +205,33 @@ class Retailer(Actor):
         revised_mwh = self._size[step] * self._forecast.revise_mwh(step)
         return float(revised_mwh - (self.forecast_mwh[step] - self._unfilled_mwh[step]))
 
-    def _bid_intraday(self, now: int) -> None:
-        step = self.intraday.closing_step
-        if self.bids_intraday and step is not None and (need_mwh := self.intraday_need_mwh(step)):
-            limit = self.intraday.correction_limit(step, need_mwh)
-            self.intraday.bid(self.name, step, np.array([need_mwh]), np.array([limit]))
-
-    def _take_change(self, change: CustomerChange) -> None:
-        self._first_customers = self._first_customers or change.before or change.after
-        self._size[change.from_step :] = change.after / self._first_customers
-        self._change_step = change.from_step
+    def bid_intraday(self, market: IntradayMarket, step: int) -> None:
+        """Trade what it now expects to lack in the step whose gate closes."""
+        if self.bids_intraday and (need_mwh := self.intraday_need_mwh(step)):
+            self.send_bid(INTRADAY, step, np.array([need_mwh]), np.array([market.correction_limit(step, need_mwh)]))
 
     def _take_declaration(self, declaration: Declaration) -> None:
-        self._declared = declaration
-        positions, limits_mw = self.model.positions, self._declared_limits_mw()
-        if self._change_step > self.model.now:  # until midnight it trades for both the old customers and the new
-            limits_mw = np.maximum(limits_mw, positions.limits_mw(self.name))
-        positions.set_limits(self.name, *limits_mw.tolist())
+        """Until midnight it trades for both today's customers and tomorrow's."""
+        both, self._declared = (self._declared, declaration), declaration
+        limits_kw = max(each.max_import_kw for each in both), max(each.max_export_kw for each in both)
+        self.model.positions.set_limits(self.name, *(limit_kw / KWH_PER_MWH for limit_kw in limits_kw))
+        self._first_customers = self._first_customers or declaration.customers
 
-    def _change_limits(self, step: int) -> None:
-        if step == self._change_step:
-            self.model.positions.set_limits(self.name, *self._declared_limits_mw().tolist())
-
-    def _declared_limits_mw(self) -> Floats:
-        return np.asarray(np.array([self._declared.max_import_kw, self._declared.max_export_kw]) / KWH_PER_MWH)
-
-    def _bid(self, day: MarketDay) -> None:
-        size = self._size[day.steps]
-        volume = size * self._forecast.day_ahead_mwh(day, ratio(self._declared.energy_kwh / KWH_PER_MWH, size))
-        self.forecast_mwh[day.steps] = volume
-        if self._purchase:
-            volume = self._purchase(day, volume)
-        self._unfilled_mwh[day.steps] = volume
+    def bid_day_ahead(self, day: MarketDay) -> None:
+        """Forecast the next day's load, and bid for what its behaviour wants."""
+        if self._first_customers:
+            self._size[day.steps] = self._declared.customers / self._first_customers
+        size, decide = self._size[day.steps], self.behaviour.purchase_kw
+        profile_mwh = ratio(self._declared.energy_kwh / KWH_PER_MWH, size)
+        self.forecast_mwh[day.steps] = size * self._forecast.day_ahead_mwh(day, profile_mwh)
+        volume = by_step(decide(self, day), day, decide) * (self.model.step_h / KWH_PER_MWH)
+        self._unfilled_mwh[day.steps] = volume = self._purchase(day, volume) if self._purchase else volume
         volumes, limits = self._demand_curve(day, volume)
-        hours = self.model.calendar.hours_at(np.resize(np.arange(day.start, day.stop), len(volumes)))
-        self.model.post.send(Bid(self.name, DAY_AHEAD, hours, volumes, limits))
+        self.send_bid(DAY_AHEAD, np.resize(day.step_numbers, len(volumes)), volumes, limits)
 
     def _demand_curve(self, day: MarketDay, volume_mwh: Floats) -> tuple[Floats, Floats]:
         """Orders for all the day's steps at any price, and then again for each part of the limited share."""
-        any_price = np.where(volume_mwh > 0, PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH)
+        any_price = at_any_price(volume_mwh)
         if not self.settings.price_limited_share:
             return volume_mwh, any_price
         limited_mwh = self.settings.price_limited_share * np.maximum(volume_mwh, 0.0)
@@ -239,26 +241,26 @@ class Retailer(Actor):
         return np.concatenate([volume_mwh - limited_mwh, steps_mwh]), np.concatenate([any_price, limits.ravel()])
 
     def _take_award(self, award: Award) -> None:
-        if award.sender == DAY_AHEAD:
+        if not award.id:
             np.subtract.at(self._unfilled_mwh, self.model.calendar.steps_at(award.hours), award.volume_mwh)
 
     def _take_reading(self, reading: MeterReading) -> None:
-        if reading.sender != HOUSEHOLDS:
-            return
         self._reading = reading
         self.load_mwh = float(reading.energy_kwh.sum()) / KWH_PER_MWH
         gross_mwh = float(np.abs(reading.energy_kwh).sum()) / KWH_PER_MWH
-        self.model.post.send(BalanceReport(self.name, TSO, self.name, self.load_mwh, gross_mwh))
+        self.report_energy(self.load_mwh, gross_mwh)
         self._unsteered_mwh = self.load_mwh
 
-    def _learn_without(self, steered: SteeredEnergy) -> None:
+    def _leave_out(self, steered: BalanceReport) -> None:
         self._unsteered_mwh -= steered.energy_mwh
 
-    def _learn(self, step: int) -> None:
+    def learn(self, step: int) -> None:
+        """Take in the step's load, less what an aggregator has caused, which will not recur."""
         if size := float(self._size[step]):
             self._forecast.learn(step, self._unsteered_mwh / size)
 
-    def _bill(self, step: int) -> None:
+    def bill(self, step: int) -> None:
+        """Bill its customers for the step's imports, and pay for their exports."""
         rows, energy_kwh = self._reading.rows, self._reading.energy_kwh
         if not len(rows):
             return

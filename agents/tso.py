@@ -2,25 +2,48 @@
 
 from collections import defaultdict
 
-from agents.protocols.imbalance import ImbalanceStatement
-from environment.clock import Order, Phase
+from agents.behaviour import DEFAULT, AgentBehaviour, ChoosingSettings, by_step
+from environment.clock import MarketDay
 from environment.ledger import REST_OF_SYSTEM
-from environment.markets.balancing import BALANCING, Activation, BalancingMarket
-from environment.markets.reserve import ReserveAccounts, ReserveMarket, ReserveSettings
-from environment.messages import TSO, BalanceReport
+from environment.markets.balancing import BalancingMarket
+from environment.markets.reserve import ReserveMarket
+from environment.messages import TSO, BalanceReport, ImbalancePrices, ImbalanceStatement
 from environment.model import Actor, World
-from environment.rules.regulation import ImbalancePrices
-from environment.units import KWH_PER_MWH
+from environment.rules.settings import PRODUCTS
+from environment.schema.errors import InputError
+from environment.schema.settings import key
+from environment.units import KWH_PER_MWH, Floats
+
+
+class TsoBehaviour(AgentBehaviour, name=DEFAULT):
+    """Buys and activates as much as the real TSO did."""
+
+    def need_mw(self, tso: "Tso", product: str, day: MarketDay) -> Floats | float:
+        """The real MW of a reserve, such as `fcr_n`, that it buys for each step of the next day, from all sellers."""
+        return tso.model.calendar.by_step(tso.reserve.published_mw[PRODUCTS.index(product), day.hours].copy())
+
+    def activation_mw(self, tso: "Tso", step: int) -> float:
+        """The most real MW of balancing bids that it activates in a step, the way that the system is regulated."""
+        return tso.market.historical_need_mw(step)
+
+
+class TsoSettings(ChoosingSettings):
+    """The transmission system operator."""
+
+    behaviour_class = TsoBehaviour
+
+    behaviour: str = key(DEFAULT, "How much reserve it buys, and what it activates: default, cautious or your own.")
 
 
 class Tso(Actor):
     """Passes regulation and the net imbalance on to the rest of the system, so it earns only by fees and two prices."""
 
-    def __init__(self, model: World, market: BalancingMarket, reserve: ReserveSettings) -> None:
+    def __init__(self, model: World, settings: TsoSettings, market: BalancingMarket, reserve: ReserveMarket) -> None:
         super().__init__(model, TSO)
+        self.behaviour: TsoBehaviour = settings.new_behaviour()
+        """What decides for it."""
         self.market = market
-        self.reserve = ReserveAccounts(ReserveMarket(model, reserve), TSO)
-        self.activation = Activation(0.0, {})
+        self.reserve = reserve
         self._metered_mwh: dict[str, float] = defaultdict(float)
         self._gross_mwh: dict[str, float] = defaultdict(float)
         self._producers: set[str] = set()
@@ -30,8 +53,12 @@ class Tso(Actor):
         prices = (f"{name}_price_eur_per_mwh" for name in ("up", "down", "imbalance"))
         model.hourly.declare(*prices, "up_regulation_kwh", "down_regulation_kwh", "imbalance_kwh")
         model.post.listen(TSO, BalanceReport, self._take_report)
-        model.clock.every_step(Phase.ACTIVATION, TSO, self._activate)
-        model.clock.every_step(Phase.SETTLEMENT, TSO, self._settle, Order.LATE)  # once every party has reported
+
+    @property
+    def past_imbalance_mw(self) -> Floats:
+        """For each step that has ended: how far the model's parties together were short, in real MW."""
+        model = self.model
+        return model.hourly.by_step("imbalance_kwh") * (model.rules.scale / KWH_PER_MWH / model.step_h)
 
     def _take_report(self, report: BalanceReport) -> None:
         self._metered_mwh[report.party] += report.energy_mwh
@@ -39,21 +66,30 @@ class Tso(Actor):
         if report.is_producer:
             self._producers.add(report.party)
 
-    def _activate(self, step: int) -> None:
-        self.activation = self.market.activate(step)
+    def set_need(self, day: MarketDay) -> None:
+        """Before the first gate for a day: decide how much it buys of each reserve that is on offer."""
+        for product, name in self.reserve.open_products.items():
+            need_mw = by_step(self.behaviour.need_mw(self, name, day), day, self.behaviour.need_mw, least=0.0)
+            self.reserve.need_mw[product, day.hours] = self.model.calendar.in_hours(need_mw).mean(axis=1)
 
-    def _settle(self, step: int) -> None:
+    def activate(self, step: int) -> None:
+        """Take the balancing bids that it needs in the step."""
+        self.market.activate(step, self._activation_mw)
+
+    def _activation_mw(self, step: int) -> float:
+        if not (need_mw := self.behaviour.activation_mw(self, step)) >= 0:
+            raise InputError(f"{self.behaviour.activation_mw.__qualname__} gave {need_mw}, not a number of 0 or more.")
+        return need_mw
+
+    def settle(self, step: int) -> None:
+        """Pay for reserve, and settle each party's imbalance."""
         ledger, hourly = self.model.ledger, self.model.hourly
-        spot, premium = self.model.prices.spot_at(step), self.activation.premium_eur_per_mwh
-        for party, volume_mwh in self.activation.purchases_mwh.items():
-            ledger.trade(party, TSO, BALANCING, volume_mwh, spot + premium)
-            ledger.trade(TSO, REST_OF_SYSTEM, BALANCING, volume_mwh, spot + premium)
-            hourly.add("down_regulation_kwh" if volume_mwh > 0 else "up_regulation_kwh", abs(volume_mwh) * KWH_PER_MWH)
+        spot, premium = self.model.prices.spot_at(step), self.market.premium_eur_per_mwh
         up_price, down_price = spot + max(premium, 0.0), spot + min(premium, 0.0)
-        self.reserve.settle(step, up_price, down_price)
-
-        imbalance_price = spot + self.market.imbalance_premium(step, premium)
-        rule, net_short_mwh = self.market.in_force.at(step).settlement, 0.0
+        if self.reserve.is_open:
+            self.reserve.settle(step, up_price, down_price)
+        imbalance_price = spot + self.market.imbalance_premium(step)
+        rule, net_short_mwh = self.market.in_force[step].settlement, 0.0
         for party in self.model.positions.parties:
             is_producer = party in self._producers
             prices = ImbalancePrices.under(rule, spot, imbalance_price, is_producer)

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 from environment.lazy import on_first_use
 
 __all__ = ["Award", "Bid", "ControlSignal", "InputError", "MeterReading", "Offer", "Phase", "Settings", "Settlement"]
-__all__ += ["Order", "Varying", "key", "varying"]
+__all__ += ["Market", "Order", "Varying", "key", "varying"]
 
 if TYPE_CHECKING:
     from environment.clock import Order, Phase
+    from environment.markets.market import Market
     from environment.messages import Award, Bid, ControlSignal, MeterReading, Offer, Settlement
     from environment.schema.distributions import Varying, varying
     from environment.schema.errors import InputError
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 else:
     _HOMES = dict.fromkeys(__all__, "messages") | {
         "InputError": "schema.errors",
+        "Market": "markets.market",
         "Order": "clock",
         "Phase": "clock",
         "Settings": "schema.settings",

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from environment.clock import Calendar
+from environment.clock import Calendar, MarketDay
 from environment.forecasts import PriceBoard
 from environment.ledger import STATE, Ledger
 from environment.messages import HOUSEHOLDS, Bill
@@ -15,7 +16,7 @@ from environment.rules.tariffs import PeakFee, TariffSettings
 from environment.rules.taxes import TaxSettings
 from environment.schema.errors import InputError
 from environment.streams import Draws
-from environment.units import HOURS_A_YEAR, KWH_PER_MWH, ONE_H, Bools, Floats, Ints, ratio
+from environment.units import HORIZON_H, HOURS_A_YEAR, KWH_PER_MWH, ONE_H, Bools, Floats, Ints, ratio
 
 NO_FEE_KW = 1e6
 """Stands for no limit. Infinity would not survive the planners' arithmetic."""
@@ -31,6 +32,7 @@ class Contracts:
     """The retail terms of all households, known to them and to their suppliers. Prices are rows by steps."""
 
     fixed: Bools
+    norgespris: Bools
     fixed_price_eur_per_mwh: Floats
     margin_eur_per_mwh: Floats
     export_fee_eur_per_mwh: Floats
@@ -41,6 +43,10 @@ class Contracts:
     """For drawing lots among households, so that adding a group changes nobody else's."""
     hourly_mean: Bools | None = None
     """Who is billed at each hour's mean spot price. None if that makes no difference to anyone."""
+
+    def kinds(self, rows: Ints) -> NDArray[np.str_]:
+        """The rows' contracts, as a scenario names them."""
+        return np.select([self.fixed[rows], self.norgespris[rows]], ["fixed", "norgespris"], "spot")
 
     def billed_spot(self, rows: Ints, prices: PriceBoard, start: int, hours: float) -> Floats:
         """The spot prices that the rows' bills go by: by step, or rows by steps."""
@@ -59,22 +65,6 @@ class Contracts:
 
     def export_eur_per_mwh(self, rows: Ints, spot: Floats) -> Floats:
         return np.asarray(spot - self.export_fee_eur_per_mwh[rows, None])
-
-
-class MonthlyPeaks:
-    """The arrays are changed in place, so others may hold them."""
-
-    def __init__(self, calendar: Calendar, meters: int) -> None:
-        self._calendar = calendar
-        self.peak_kw = np.zeros(meters)
-        """So far. The hour under way counts with what it has imported."""
-        self._hour_kwh = np.zeros(meters)
-
-    def add(self, step: int, imported_kwh: Floats) -> None:
-        self._hour_kwh += imported_kwh
-        np.maximum(self.peak_kw, self._hour_kwh / ONE_H, out=self.peak_kw)
-        if self._calendar.steps_left_in_hour(step) == 1:
-            self._hour_kwh[:] = 0.0
 
 
 class ChargedPeaks:
@@ -161,48 +151,66 @@ class ChargedPeaks:
 
 
 class Tariffs:
+    """The homes' network tariffs, with the peaks that they charge for. The DSO bills by it, and homes plan by it."""
+
     def __init__(self, calendar: Calendar, tariffs: list[TariffSettings], of_home: Ints) -> None:
-        """`of_home` is each home's place in `tariffs`."""
-        self._calendar, self.tariffs, self._of_home = calendar, tariffs, of_home
+        """`of_home` is each home's place in `tariffs`, of which the first is the DSO's general one."""
+        self._calendar, self.tariffs, self.of_home = calendar, tariffs, of_home
         self._fees = np.array([tariff.energy_fee_eur_per_mwh(calendar) for tariff in tariffs])
+        self.stated_eur_per_mwh = self._fees[0].copy()
+        """By step: the energy fee that the general tariff's keys give."""
+        self.month_peak_kw, self._hour_kwh = np.zeros((2, len(of_home)))
+        """Each home's highest hourly import in this month. The hour under way counts with what it has imported."""
         self._peaks = {
             index: ChargedPeaks(calendar, len(of_home), fee)
             for index, tariff in enumerate(tariffs)
-            if (fee := tariff.peak_fee)
+            if (fee := tariff.peak_fee) and index in of_home
         }
         self.has_peak_fee: Bools = np.isin(of_home, list(self._peaks))
         self.has_steps: Bools = np.isin(of_home, [index for index, own in self._peaks.items() if own.fee.steps_eur])
 
     def anew(self) -> Self:
         """The same tariffs, with nothing metered."""
-        return type(self)(self._calendar, self.tariffs, self._of_home)
+        return type(self)(self._calendar, self.tariffs, self.of_home)
 
     def of_kind(self, kind: str) -> Bools:
         """Which homes have such a tariff."""
-        return np.array([tariff.kind == kind for tariff in self.tariffs])[self._of_home]
+        return np.array([tariff.kind == kind for tariff in self.tariffs])[self.of_home]
 
     def energy_eur_per_mwh(self, rows: Ints, start: int, steps: int) -> Floats:
         """Rows by steps, or one row for all."""
         fees = self._fees[:, start : start + steps]
-        return fees if len(fees) == 1 else fees[self._of_home[rows]]
+        return fees if len(fees) == 1 else fees[self.of_home[rows]]
+
+    def publish(self, day: MarketDay, fee_eur_per_mwh: Floats) -> None:
+        """Set the general tariff's energy fee for a day. Later days are expected to depart from its keys alike."""
+        calendar, later = self._calendar, slice(day.stop, self._calendar.after(day.stop, 3 * HORIZON_H))
+        departure = np.zeros(calendar.steps_a_day)
+        departure[calendar.local_step[day.steps]] = fee_eur_per_mwh - self.stated_eur_per_mwh[day.steps]
+        self._fees[0, day.steps] = fee_eur_per_mwh
+        self._fees[0, later] = self.stated_eur_per_mwh[later] + departure[calendar.local_step[later]]
 
     def add(self, step: int, imported_kwh: Floats) -> None:
+        self._hour_kwh += imported_kwh
+        np.maximum(self.month_peak_kw, self._hour_kwh / ONE_H, out=self.month_peak_kw)
+        if self._calendar.steps_left_in_hour(step) == 1:
+            self._hour_kwh[:] = 0.0
         for peaks in self._peaks.values():
             peaks.add(step, imported_kwh)
 
     def close_month(self) -> dict[str, Floats]:
         """Each home's fees for a whole month, by the items that some home pays."""
-        fees_eur = {"fixed_tariff": np.array([tariff.fixed_eur_per_month for tariff in self.tariffs])[self._of_home]}
-        fees_eur["peak_tariff"] = np.zeros(len(self._of_home))
+        fees_eur = {"fixed_tariff": np.array([tariff.fixed_eur_per_month for tariff in self.tariffs])[self.of_home]}
+        fees_eur["peak_tariff"], self.month_peak_kw[:] = np.zeros(len(self.of_home)), 0.0
         for index, peaks in self._peaks.items():
-            fees_eur["peak_tariff"] += peaks.close_month() * (self._of_home == index)
+            fees_eur["peak_tariff"] += peaks.close_month() * (self.of_home == index)
         return {item: fee_eur for item, fee_eur in fees_eur.items() if fee_eur.any()}
 
     def free_kw(self, rows: Ints, now: int, steps: int, steps_up: int = 0) -> Floats:
         """Rows by steps: the import that adds no peak fee. See `ChargedPeaks.free_kw`."""
         free_kw = np.full((len(rows), steps), NO_FEE_KW)
         for index, peaks in self._peaks.items():
-            own = self._of_home[rows] == index
+            own = self.of_home[rows] == index
             free_kw[own] = peaks.free_kw(rows[own], now, steps, steps_up)
         return free_kw
 
@@ -210,7 +218,7 @@ class Tariffs:
         """What a kW above that costs each, before VAT."""
         fee_eur = np.zeros(len(rows))
         for index, peaks in self._peaks.items():
-            own = self._of_home[rows] == index
+            own = self.of_home[rows] == index
             fee_eur[own] = peaks.eur_per_kw(rows[own])
         return fee_eur
 
@@ -221,8 +229,13 @@ class Levies:
     The import that pays the full tax in an electrically heated home is spread evenly over the year.
     """
 
-    def __init__(self, model: World, taxes: TaxSettings, contracts: Contracts, norgespris: Bools) -> None:
-        self._model, self._contracts, self.norgespris, size = model, contracts, norgespris, len(norgespris)
+    def __init__(self, model: World, taxes: TaxSettings, contracts: Contracts) -> None:
+        self._model, self._contracts, self.norgespris, size = (
+            model,
+            contracts,
+            contracts.norgespris,
+            len(contracts.fixed),
+        )
         self.is_heated: Bools = np.zeros(size, bool)
         """Set by the electric heaters."""
         self.tax_eur_per_mwh = self._rule("electricity_tax_eur_per_mwh", given=taxes.electricity_eur_per_mwh)
@@ -235,13 +248,15 @@ class Levies:
         self._credit_eur_per_mwh = self._rule("export_credit_eur_per_mwh")
         self._support_share = self._rule("support_share")
         self._has_relief, self._has_credit = bool(self._relief_eur_per_mwh.any()), bool(self._credit_eur_per_mwh.any())
-        self._has_support = bool(self._support_share.any() or norgespris.any())
+        self._has_support = False
         if self._has_relief:
             self._fully_taxed_kwh_per_year = self._rule("heating_tax_above_kwh_per_year")
         if self._has_credit:
             self._credit_cap_kwh = self._rule("export_credit_cap_kwh_per_year", np.inf)
-        if self._has_support:
+        if self._support_share.any():
             self._read_support()
+        if self.norgespris.any():
+            self.read_norgespris()
         self._year_import_kwh, self._year_export_kwh, self._month_import_kwh = np.zeros((3, size))
         self._relieved_kwh, self._credited_kwh = np.zeros((2, size))
         self._allowance_kwh = 0.0
@@ -251,21 +266,26 @@ class Levies:
         return self._model.rules.by_step(name, given, absent, local=True)
 
     def _read_support(self) -> None:
+        self._has_support = True
         self._support_above = self._rule("support_above_eur_per_mwh")
         self._by_hour = self._model.rules.by_step("support_by", absent="hour", local=True) == "hour"
         self._support_cap_kwh = self._rule("support_cap_kwh_per_month", np.inf)
         self._owed_kwh = np.zeros((2, len(self.norgespris)))
         """The import that waits for the month's mean price, and the same times the state's share."""
-        if self.norgespris.any():
-            self._norgespris_eur_per_mwh = self._rule("norgespris_eur_per_mwh", np.nan)
-            missing = np.isnan(self._norgespris_eur_per_mwh[: self._model.calendar.steps])
-            if missing.all():
-                raise InputError(
-                    'contract = "norgespris" exists in Norway from 2025-10-01. Set rules_as_of to such a day, '
-                    "or give a price as rules.norgespris_eur_per_mwh."
-                )
-            if missing.any():
-                self._model.notices.append("Until Norgespris begins, its homes have a spot contract with support.")
+
+    def read_norgespris(self) -> None:
+        """Before any home has that contract. It is refused where the run has no such price."""
+        self._norgespris_eur_per_mwh = self._rule("norgespris_eur_per_mwh", np.nan)
+        missing = np.isnan(self._norgespris_eur_per_mwh[: self._model.calendar.steps])
+        if missing.all():
+            raise InputError(
+                'contract = "norgespris" exists in Norway from 2025-10-01. Set rules_as_of to such a day, '
+                "or give a price as rules.norgespris_eur_per_mwh."
+            )
+        if missing[self._model.now :].any():
+            self._model.note_once("Until Norgespris begins, its homes have a spot contract with support.")
+        if not self._has_support:
+            self._read_support()
 
     def on_import_eur_per_mwh(self, rows: Ints, billed_spot: Floats) -> Floats:
         """The tax less any support, before VAT, for the coming steps' spot prices. By step, or rows by steps."""

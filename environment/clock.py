@@ -24,6 +24,7 @@ from environment.units import HORIZON_H, Bools, Floats, Hours, Ints
 StepMinutes = Literal[60, 15]
 HOUR = pd.Timedelta(hours=1)
 _HOURS_PAST_THE_END = 120
+_BALANCING_GATE_H = 0.75
 
 
 class Timeline:
@@ -60,6 +61,10 @@ class MarketDay:
         return slice(self.start, self.stop)
 
     @property
+    def step_numbers(self) -> Ints:
+        return np.arange(self.start, self.stop)
+
+    @property
     def hours(self) -> slice:
         """Its place in an array with one number an hour."""
         return slice(self.start // self.steps_an_hour, self.stop // self.steps_an_hour)
@@ -87,6 +92,8 @@ class Calendar(Timeline):
         """But for the days on which the clock changes."""
         self.horizon = HORIZON_H * parts
         """The steps that a device plans ahead."""
+        self.gate_lead = int(_BALANCING_GATE_H / self.step_h)
+        """By how many whole steps the balancing gate comes before the step that it is for: 0 in an hourly run."""
         self.days = [MarketDay(number, edges[number], edges[number + 1], parts) for number in range(days)]
         periods = self.steps + _HOURS_PAST_THE_END * parts
         super().__init__(pd.date_range(midnights[0], periods=periods, freq=f"{step_minutes}min"), area)
@@ -144,6 +151,14 @@ class Calendar(Timeline):
         """Whether monthly accounts fall due after this step: the local month's last, or the run's."""
         return step == self.steps - 1 or bool(self.month[step + 1] != self.month[step])
 
+    def closing_steps(self, period_days: int | None) -> Bools:
+        """The steps after which accounts are closed: each period's last, or each local month's, and the run's."""
+        if period_days is None:
+            return np.array([self.closes_month(step) for step in range(self.steps)])
+        closes = np.zeros(self.steps, bool)
+        closes[[day.stop - 1 for day in (*self.days[period_days - 1 :: period_days], self.days[-1])]] = True
+        return closes
+
     def share_of_month(self, step: int) -> float:
         """How much of this step's local month the run has covered when the step ends."""
         first = self.times[step].tz_convert(self.area.timezone).normalize().replace(day=1)
@@ -199,7 +214,7 @@ DAILY_AT_CET = {
 
 
 class Order(IntEnum):
-    """Where in its phase an action runs. Ties go by the owners' names, and then by who subscribed first."""
+    """Where in its phase an action runs. Of equals, the model's own come first, and the rest by their owners' names."""
 
     EARLY = auto()
     NORMAL = auto()
@@ -302,6 +317,11 @@ class Clock:
         if phase not in DAILY_AT_CET:
             raise ValueError(f"{phase.name} comes every step: use every_step or every_hour.")
         insort(self._actions[phase], (order, owner, action), key=lambda entry: entry[:2])
+
+    def add_own(self, phase: Phase, *actions: Callable[[Any], None], order: Order = Order.NORMAL) -> None:
+        """Add actions of the model's own timetable, which run as they are listed."""
+        for action in actions:
+            insort(self._actions[phase], (order, "", action), key=lambda entry: entry[:2])
 
     def advance(self, until: Phase | None = None) -> None:
         """Run the rest of the step, or up to the start of a phase that is still to come in it."""

@@ -2,14 +2,14 @@
 
 import math
 from copy import copy
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from environment.clock import Clock, MarketDay
 from environment.data.dataset import Dataset
 from environment.data.synthetic.noise import persistent_noise
-from environment.rules.regulation import balancing_lead, premium_eur_per_mwh
+from environment.rules.regulation import premium_eur_per_mwh
 from environment.schema.settings import Settings, key
 from environment.streams import Streams
 from environment.units import Floats, Ints
@@ -18,17 +18,24 @@ Steps = int | slice | Ints
 _FIRST_GUESS_EUR_PER_MWH = 50.0
 _FIRST_GUESS_PERSISTENCE = 0.7
 _FIRST_GUESS_WEIGHT = 24 * 20.0**2  # as much as a day of premiums of 20 EUR
+_MEMORY_H = 24 * 56
+_OUTCOMES = 24
 FORECAST_REACH_H = 60
 _ERROR_MEMORY_H = 12.0
 
 
 class DailyProfile:
-    """Remembers each slot's last `days` values. What was never seen is expected to be 0."""
+    """The forecast of load: a step is expected to be as the same step was on the last `days`, and at first 0.
+
+    It keeps some columns, such as one a feeder, and its forecasts are steps by columns. `slots` says for each step
+    which others it is like: usually those of the same local time.
+    """
 
     def __init__(self, slots: Ints, columns: int, days: int = 7) -> None:
         self.slots = slots
         self._values = np.zeros((max(int(slots.max()) + 1, 24), days, columns))
         self._seen = np.zeros(len(self._values), np.int64)
+        self._last: Any = np.zeros(columns)
 
     def of(self, columns: Ints) -> Self:
         """A copy that holds only these columns."""
@@ -39,7 +46,7 @@ class DailyProfile:
     def add(self, steps: Steps, values: Floats | float) -> None:
         """Take in one step, or several of different slots."""
         slots = self.slots[steps]
-        self._values[slots, self._seen[slots] % self._values.shape[1]] = values
+        self._values[slots, self._seen[slots] % self._values.shape[1]] = self._last = values
         self._seen[slots] += 1
 
     def days_seen(self, steps: Steps) -> Ints:
@@ -58,13 +65,14 @@ class DailyProfile:
         """The most of the remembered days."""
         return np.asarray(self.remembered(steps).max(axis=-2))
 
-    def following(self, last: Floats, step: int) -> Floats:
-        """For the step that comes after the values `last`: as they were, and changed as they usually do."""
+    def following(self, step: int) -> Floats:
+        """For the step after the last that was added: as that was, and changed as it usually does."""
+        last: Floats = self._last
         return last + (self.usual(step) - self.usual(step - 1)) if step and self.days_seen(step) else last
 
 
 class FadingProfile:
-    """The same in one number a slot, for many columns: the newest day weighs `rate`, and older ones fade.
+    """A `DailyProfile` in one number a slot, for many columns: the newest day weighs `rate`, and older ones fade.
 
     The first days count as in a plain mean, in which the first guess, `values`, stands for `guess_days` of them.
     """
@@ -94,6 +102,14 @@ def typical_day(history: Floats, last_day_weight: float, first_guess: float, ste
     for values in history[-steps * days :].reshape(days, steps, 1):
         week.add(day, values)
     return (last_day_weight * history[-steps:] + week.usual(day)[:, 0]) / (last_day_weight + 1)
+
+
+def equally_likely(values: Floats) -> Floats:
+    """A few outcomes that stand for many. Each is the mean of its part, so that rare spikes keep their weight."""
+    if len(values) < _OUTCOMES:
+        return np.zeros(1)
+    newest = values[len(values) % _OUTCOMES :]
+    return np.asarray(np.sort(newest).reshape(_OUTCOMES, -1).mean(axis=1))
 
 
 class PriceForecastSettings(Settings):
@@ -132,8 +148,9 @@ class PriceBoard:
         self._settled = 0
         self._moments = np.zeros(2)
         self._moments_until = calendar.steps_an_hour
-        self._lag = calendar.steps_in(settings.regulating_price_lag_h) - balancing_lead(calendar)
+        self._lag = calendar.steps_in(settings.regulating_price_lag_h) - calendar.gate_lead
         self._streams = streams
+        self._outcomes = self._errors = np.zeros(1)
 
     def publish_spot(self, day: MarketDay, prices: Floats) -> None:
         self._spot[self._past + day.start : self._past + day.stop] = prices
@@ -160,9 +177,9 @@ class PriceBoard:
             self._spot = np.pad(self._spot, (0, missing))
         self._spot[known : self._past + stop], self._expected_until = guess, stop
 
-    def spot_at(self, step: int = 0, *, hour: float | None = None) -> float:
-        """In one step, or in that which begins so many hours into the run."""
-        return float(self.spot(step if hour is None else self._calendar.steps_in(hour), self._calendar.step_h)[0])
+    def spot_at(self, step: int) -> float:
+        """The spot price in one step."""
+        return float(self.spot(step, self._calendar.step_h)[0])
 
     def hourly_spot(self, start: int, hours: float) -> Floats:
         """As `spot`, with each step at the mean of its hour."""
@@ -183,10 +200,6 @@ class PriceBoard:
     def newest_premium_step(self) -> int:
         return min(self._clock.step - self._lag, self._settled - 1)
 
-    @property
-    def newest_premium_hour(self) -> float:
-        return self.newest_premium_step * self._calendar.step_h
-
     def premium(self, start: int, hours: float) -> Floats:
         """The expected regulating price less spot: the newest known premium, fading with time."""
         later = np.arange(start, self._calendar.after(start, hours))
@@ -202,6 +215,17 @@ class PriceBoard:
 
     def premium_at(self, step: int) -> float:
         return float(self.premium(step, self._calendar.step_h)[0])
+
+    def premium_outcomes(self, step: int | None = None) -> Floats:
+        """A few equally likely premiums, for a step at its intraday gate, or with None for one a day ahead."""
+        return self._outcomes if step is None else np.asarray(self.premium_at(step) + self._errors)
+
+    def learn_outcomes(self, day: MarketDay) -> None:
+        """Once a day: the last eight weeks' premiums, and the errors that their forecast made at the intraday gate."""
+        calendar = self._calendar
+        known, lead = self.premium_history()[-calendar.steps_in(_MEMORY_H) :], self._lag + calendar.steps_an_hour
+        self._outcomes = equally_likely(known)
+        self._errors = equally_likely(known[lead:] - self.lasting(np.array(lead)) * known[:-lead])
 
     def persistence(self) -> float:
         """The share of a premium that is left an hour later, by least squares over those known."""
@@ -248,6 +272,7 @@ class Weather:
         self._calendar = calendar = clock.calendar
         self._data = data
         self._settings = settings
+        self._truth: dict[str, Floats] = {}
         self._errors = {
             name: calendar.by_step(
                 persistent_noise(streams.generator(f"forecast/{name}"), calendar.hours, _ERROR_MEMORY_H)
@@ -276,7 +301,9 @@ class Weather:
         return np.concatenate([series.history, series.values[: self._clock.step]])
 
     def _look(self, name: str, start: int, hours: float) -> tuple[Floats, Floats]:
-        values = self._data[name].values
+        if name not in self._truth:
+            self._truth[name] = self._data[name].values
+        values = self._truth[name]
         calendar, now = self._calendar, self._clock.step
         stop, day = calendar.after(start, hours), calendar.steps_a_day
         last = min(now + len(self._growth) - 1, len(values) - 1)

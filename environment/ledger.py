@@ -103,6 +103,8 @@ class Positions:
 
     def within_limits(self, party: str, steps: Ints, volume_mwh: Floats, price_eur_per_mwh: Floats) -> Floats:
         """A party's orders, cut so that no outcome passes its limits. The least keen orders are cut first."""
+        if party not in self._limits_mw:
+            raise ValueError(f"{party} has no limits to trade within. Call model.positions.set_limits first.")
         max_import, max_export = (limit_mw * self._step_h for limit_mw in self._limits_mw[party])
         allowed = volume_mwh.copy()
         if len(steps) == 1:  # the usual intraday bid, for which the general way is ten times slower

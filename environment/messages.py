@@ -2,21 +2,25 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, field, is_dataclass
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from environment.clock import Clock
+from environment.rules.regulation import SettlementRule
 from environment.schema.settings import Settings
-from environment.units import HORIZON_H, Floats, Hours, Ints
+from environment.units import HORIZON_H, KWH_PER_MWH, ONE_H, Floats, Hours, Ints
 
 HOUSEHOLDS = "households"
 DSO = "dso"
 TSO = "tso"
 RETAILER = "retailer"
 AGGREGATOR = "aggregator"
+RELIEF = "dso.relief"
+CABLE = "dso.cable"
+"""The DSO as a buyer of relief, and of lower losses in its cable."""
 COMPETITORS = "competitors"
 
 DEVICES = "devices"
@@ -62,6 +66,10 @@ class Bid(Message):
     """Each order's energy, positive to buy."""
     price_eur_per_mwh: Floats
     """Each order's limit price."""
+    id: str = ""
+    """Tells the sender's bids apart. The award repeats it."""
+    is_obliged: bool = False
+    """Whether it is the energy of capacity that the TSO has bought, to which no minimum size applies."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +83,8 @@ class Award(Message):
     """The accepted energy of each order, positive if bought."""
     price_eur_per_mwh: Floats
     """The price at which each order is settled."""
+    id: str = ""
+    """That of the bid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +109,21 @@ class Flexibility(Frozen):
         return Flexibility(power_kw, cost, rebound)
 
 
+NO_ROOM = Flexibility.none(0, 0)
+
+
+def nothing() -> Floats:
+    """An empty array, for a field that a message leaves out."""
+    return np.zeros(0)
+
+
 @dataclass(frozen=True, eq=False)
 class Offer(Message):
-    """A fleet's plans for the coming step, and its room to take less (`up`) or more (`down`)."""
+    """Some devices' plans, and how far these can be changed. A `ControlSignal` answers it.
+
+    One for the coming step comes unasked, with room to take less (`up`) or more (`down`). One for many steps has
+    `bounds` instead, and its arrays are rows by steps. It answers an `Enquiry`, or gives notice of a new job.
+    """
 
     rows: Ints
     """The devices' rows in their fleet."""
@@ -109,26 +131,53 @@ class Offer(Message):
     """The row of each device's household."""
     planned_kw: Floats
     """What each device takes if it gets no signal."""
-    up: Flexibility
+    up: Flexibility = field(default_factory=lambda: NO_ROOM)
     """How much less each can take, at what cost, and when the energy comes back."""
-    down: Flexibility
-    """The same for taking more."""
+    down: Flexibility = field(default_factory=lambda: NO_ROOM)
+    """How much more each can take, at what cost, and when it then takes less."""
     use: str = ""
     """What the devices are for, such as `heating` or `ev`."""
     at_gate_kw: Floats | None = None
     """If the balancing gate is for a later step: the room up and down that all together expect to have then."""
     soon_kw: Floats | None = None
-    """And what they plan to take together in each step up to that one."""
+    """What they plan to take together in each step up to that gate's."""
+    bounds: Any = None
+    """The limits on power and energy over many steps: jobs to be done, or a store of heat or charge."""
+    baseline_kw: Floats = field(default_factory=nothing)
+    """The load had nobody ever steered. If the enquiry gave paths of spot prices, it has a row for each."""
+    price_eur_per_mwh: Floats = field(default_factory=nothing)
+    """What the households pay for energy, if they want a dearer schedule made good."""
+    compensation_factor: Floats = field(default_factory=nothing)
+    """By row: how many times over they want a dearer schedule made good."""
+
+    def extra_cost_eur(self, schedule_kw: Floats) -> Floats:
+        """How much more hourly schedules would cost the households. Their own are the cheapest, so never less."""
+        extra = ((schedule_kw - self.planned_kw) * self.price_eur_per_mwh).sum(axis=1)
+        return np.asarray(np.maximum(extra * (ONE_H / KWH_PER_MWH), 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Enquiry(Message):
+    """Asks devices for an `Offer`. Ask about the coming hour once, before the balancing gate."""
+
+    start: int
+    hours: int
+    band_k: float | None = None
+    """Asks houses for this band around their own plans. With None, passive devices give what their owners allow."""
+    spot_errors_eur_per_mwh: Floats | None = None
+    """For a band on the next market day: paths by hours of how wrong the forecast of spot prices may be."""
 
 
 @dataclass(frozen=True, eq=False)
 class ControlSignal(Message):
-    """The power that an aggregator asks of some rows of a fleet in this step. They may clip or refuse it."""
+    """The power that is asked of some rows of a fleet. They may clip or refuse it, unless it is the DSO's cap."""
 
     rows: Ints
     """The devices' rows in their fleet."""
     power_kw: Floats
-    """The power that is asked of each."""
+    """The power that is asked of each: in this step, or as a schedule by the steps of their offer."""
+    compensation_eur: Floats = field(default_factory=nothing)
+    """For the schedule of a job: what each is paid if it accepts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,11 +197,12 @@ class Declaration(Message):
     energy_kwh: Floats
     max_import_kw: float
     max_export_kw: float
+    customers: int
 
 
 @dataclass(frozen=True, eq=False)
 class BalanceReport(Message):
-    """Energy taken in the step that counts in the balance of `party`."""
+    """Energy taken in the step that counts in the balance of `party`. A supplier leaves it out of its forecasts."""
 
     party: str
     energy_mwh: float
@@ -185,6 +235,102 @@ class Settlement(Message):
     """The sum that is paid."""
 
 
+@dataclass(frozen=True, eq=False)
+class BaselineReading(Message):
+    """After a step: how steered devices fared against their baseline, in which nobody steers them."""
+
+    needs_listener = False
+
+    households: Ints
+    change_kwh: Floats
+    """What each took more. For a battery in reserve, by its own plan alone, before any signal or activation."""
+    cost_eur: Floats = field(default_factory=nothing)
+    """Its home's higher bill, with any wear and the worth of the content that it lacks."""
+    import_kwh: Floats = field(default_factory=nothing)
+    export_kwh: Floats = field(default_factory=nothing)
+    """How much more a battery's home imported, and exported."""
+
+
+@dataclass(frozen=True, eq=False)
+class SteeredLoad(Message):
+    """An aggregator's devices from step `start` on, with and without steering: planned, or after the step metered."""
+
+    start: int
+    load_mw: Floats
+    baseline_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Terms(Message):
+    """What membership of an aggregator means from now on."""
+
+    supplier: str
+    max_shift_cost_eur_per_mwh: float | None
+    """Up to what cost the members' devices offer shifts. With None, they make no offers."""
+    bonus_share: float | None
+    """The share of its gain that it pays out. None for an idle one, which keeps the members that it has."""
+    is_closing: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Roster(Message):
+    """An aggregator's members from this step on."""
+
+    rows: Ints
+    rating_kw: dict[str, Floats]
+    """By use: the most that their devices can take and give together, by their nameplates."""
+
+
+@dataclass(frozen=True, eq=False)
+class Poll(Message):
+    """How many households say that they would choose an aggregator at each bonus share, as its rivals stand."""
+
+    bonus_shares: Floats
+    members: Ints
+
+
+@dataclass(frozen=True)
+class ImbalancePrices:
+    """One step's prices in EUR/MWh for a party that took more than it bought (short), or less (long)."""
+
+    short: float
+    long: float
+
+    @classmethod
+    def under(
+        cls, rule: SettlementRule, spot: float, imbalance_price: float, is_producer: bool = False
+    ) -> "ImbalancePrices":
+        if rule == "two_price" or (rule == "two_price_production" and is_producer):
+            return cls(max(imbalance_price, spot), min(imbalance_price, spot))
+        return cls(imbalance_price, imbalance_price)
+
+    def price(self, short_mwh: float) -> float:
+        return self.short if short_mwh > 0 else self.long
+
+    def premium(self, spot: float) -> float:
+        """How far from spot an imbalance in the system's direction is priced."""
+        return (self.short if self.short != spot else self.long) - spot
+
+
+@dataclass(frozen=True, eq=False)
+class ImbalanceStatement(Message):
+    """Tells a party after the step how far it was short (positive) or long, and the prices that applied."""
+
+    short_mwh: float
+    prices: ImbalancePrices
+    fee_eur_per_mwh: float = 0.0
+    """On the imbalance, either way."""
+
+    def over_spot_eur_per_mwh(self, spot: float) -> tuple[float, float]:
+        """What each MWh of shortness costs beyond spot, with the fee: for a party that is short, and for a long one."""
+        return self.prices.short - spot + self.fee_eur_per_mwh, self.prices.long - spot - self.fee_eur_per_mwh
+
+
+def at_any_price(volume_mwh: Floats) -> Floats:
+    """The limits with which orders are always filled."""
+    return np.where(volume_mwh > 0, PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH)
+
+
 def joined(parts: list[Flexibility], order: Ints | None = None, horizon: int = HORIZON_H) -> Flexibility:
     """One after the other, and then rearranged by `order`."""
     if len(parts) == 1 and order is None:
@@ -197,6 +343,9 @@ def joined(parts: list[Flexibility], order: Ints | None = None, horizon: int = H
     )
 
 
+PRICE_FLOOR_EUR_PER_MWH = -500.0
+PRICE_CAP_EUR_PER_MWH = 4000.0
+"""An order at or beyond these two is at any price, and gets the limit of its day."""
 M = TypeVar("M", bound=Message)
 _LONGEST_TRACED_ARRAY = 25
 
@@ -206,16 +355,21 @@ class Post:
 
     def __init__(self, clock: Clock, trace: bool) -> None:
         self._clock = clock
-        self._listeners: dict[tuple[str, type], list[Callable[[Any], None]]] = {}
+        self._listeners: dict[tuple[str, type], list[tuple[str | None, Callable[[Any], None]]]] = {}
         self._trace: list[tuple[int, str, str, str, str, str]] | None = [] if trace else None
 
     @property
     def tracing(self) -> bool:
         return self._trace is not None
 
-    def listen(self, name: str, kind: type[M], handler: Callable[[M], None]) -> None:
-        """Call `handler` with each message of exactly this kind that is sent to that name."""
-        self._listeners.setdefault((name, kind), []).append(handler)
+    def listen(self, name: str, kind: type[M], handler: Callable[[M], None], sender: str | None = None) -> None:
+        """Call `handler` with each message of exactly this kind that is sent to that name, or only with a sender's."""
+        self._listeners.setdefault((name, kind), []).append((sender, handler))
+
+    def audience(self, sender: str, kind: type[Message]) -> list[str]:
+        """Who listens for this kind of message from that very sender."""
+        listening = ((name, handlers) for (name, each), handlers in self._listeners.items() if each is kind)
+        return sorted(name for name, handlers in listening if sender in dict(handlers))
 
     def listens(self, name: str, kind: type[Message]) -> bool:
         """Whether a message of this kind can be delivered to that name."""
@@ -232,14 +386,15 @@ class Post:
         handlers = self._listeners.get((message.recipient, kind), [])
         if not handlers and kind.needs_listener:
             raise LookupError(f"Nobody named '{message.recipient}' listens for a {kind.__name__}.")
-        for handler in handlers:
-            handler(message)
+        for sender, handler in handlers:
+            if sender is None or sender == message.sender:
+                handler(message)
 
     def ask(self, enquiry: Message, kind: type[M]) -> list[M]:
         """Send an enquiry, and return the answers of that kind in place of delivering them. Nobody need listen."""
         answers: list[M] = []
         address = enquiry.sender, kind
-        usual, self._listeners[address] = self._listeners.get(address, []), [answers.append]
+        usual, self._listeners[address] = self._listeners.get(address, []), [(None, answers.append)]
         try:
             if self.listens(enquiry.recipient, type(enquiry)):
                 self.send(enquiry)

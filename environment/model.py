@@ -7,16 +7,18 @@ from difflib import get_close_matches
 from typing import Any, TypeVar
 
 import mesa
+import numpy as np
 import simpy
 
 from environment.clock import Calendar, Clock, Phase
 from environment.data.dataset import Dataset
 from environment.forecasts import PriceBoard, PriceForecastSettings, Weather, WeatherForecastSettings
 from environment.ledger import REST_OF_SYSTEM, Ledger, Positions, Recorder
-from environment.messages import Post
+from environment.messages import HOUSEHOLDS, TSO, BalanceReport, Bid, Bill, Post, at_any_price
 from environment.rules.book import RuleBook, Rules
 from environment.schema.errors import InputError
 from environment.streams import Streams
+from environment.units import Floats, Ints
 
 A = TypeVar("A", bound="Actor")
 _SET_ON_ALL = frozenset({"model", "unique_id", "pos", "fleet", "row"})
@@ -62,6 +64,8 @@ class World(mesa.Model):  # type: ignore[misc]
         """The published prices, and forecasts beyond them."""
         self.weather = Weather(self.clock, data, self.streams, forecasts)
         """The weather so far, and forecasts beyond it."""
+        self.markets: dict[str, Any] = {}
+        """The markets for energy, by name."""
         self.notices: list[str] = []
         """What a reader of the results should know about this run."""
         self.reporters: dict[str, Callable[[], dict[str, float]]] = {}
@@ -70,7 +74,6 @@ class World(mesa.Model):  # type: ignore[misc]
         """How many threads plan; None for as many as there are cores."""
         self.ledger.open(REST_OF_SYSTEM)
         self.hourly.declare("spot_price_eur_per_mwh", "temperature_c")
-        self.clock.every_step(Phase.METERING, "weather", self._record_weather)
 
     @property
     def env(self) -> simpy.Environment:
@@ -189,8 +192,13 @@ class World(mesa.Model):  # type: ignore[misc]
         self._agents_made += 1
         agent.unique_id = self._agents_made
 
-    def _record_weather(self, step: int) -> None:
-        self.hourly.add("temperature_c", self.data["temperature"].values[step])
+    def _record_conditions(self, step: int) -> None:
+        self.hourly.add("spot_price_eur_per_mwh", self.prices.spot_at(step))
+        self.hourly.add("temperature_c", self.weather.temperature_c(step, self.step_h)[0])
+
+    def _settle_markets(self, step: int) -> None:
+        for market in self.markets.values():
+            market.settle(step)
 
 
 class Agent(mesa.Agent):  # type: ignore[misc]
@@ -231,6 +239,25 @@ class Actor(Agent):
     def cash_eur(self) -> float:
         """All that it has been paid so far, less all that it has paid."""
         return self.model.ledger.cash_eur[self.name]
+
+    def send_bid(
+        self, market: str, steps: Ints | int, volume_mwh: Floats, price_eur_per_mwh: Floats | None = None, id: str = ""
+    ) -> None:
+        """Send orders to buy (positive) or sell in these steps, or all in one. Without limits they take any price."""
+        hours = self.model.calendar.hours_at(np.broadcast_to(steps, len(volume_mwh)))
+        limits = at_any_price(volume_mwh) if price_eur_per_mwh is None else price_eur_per_mwh
+        self.model.post.send(Bid(self.name, market, hours, volume_mwh, limits, id))
+
+    def report_energy(self, energy_mwh: float, gross_mwh: float | None = None, is_producer: bool = False) -> None:
+        """Tell the TSO what it has taken in this step. The volume fee is on `gross_mwh`, or else on that."""
+        self.model.post.send(BalanceReport(self.name, TSO, self.name, energy_mwh, gross_mwh, is_producer))
+
+    def pay_households(self, item: str, households: Ints, energy_kwh: Floats, amount_eur: Floats) -> None:
+        """Credit the households of these rows, which may stand more than once. It bears no VAT."""
+        rows, place = np.unique(households, return_inverse=True)
+        if len(rows):
+            energy, amount = (np.bincount(place, values).astype(np.float64) for values in (energy_kwh, amount_eur))
+            self.model.post.send(Bill(self.name, HOUSEHOLDS, item, rows, energy, amount, credit=True))
 
     def remove(self) -> None:
         """Refused until the run has ended, because its positions and contracts would go on without it."""

@@ -3,13 +3,16 @@
 import os
 import sys
 import traceback
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import mesa
 import numpy as np
 
 from agents.aggregator.aggregator import Aggregator
-from agents.devices.capped import CappedDevices
+from agents.aggregator.service import Markets
+from agents.devices.battery.battery import Batteries
 from agents.dso.operator import Dso
 from agents.households.enrolment import Reviews
 from agents.households.recording import HomeRecorder
@@ -17,16 +20,17 @@ from agents.large_consumer import build_large_consumers
 from agents.population import Population
 from agents.producers.producer import PRODUCERS
 from agents.retailer import Retailer
-from agents.strategic.consumer import StrategicConsumer
+from agents.strategic.consumers import StrategicConsumer
 from agents.strategic.game import QuantityGame
 from agents.tso import Tso
 from environment.areas import AREAS
-from environment.clock import Calendar
+from environment.clock import Calendar, Order, Phase
 from environment.data.dataset import Dataset
 from environment.data.loading import load_dataset
 from environment.markets.balancing import BalancingMarket
 from environment.markets.day_ahead import DayAheadMarket
 from environment.markets.intraday import IntradayMarket
+from environment.markets.reserve import ReserveMarket
 from environment.messages import AGGREGATOR, RETAILER
 from environment.model import World
 from environment.rules.book import RuleBook
@@ -91,7 +95,7 @@ class Simulation(World):
         """The scenario that it runs."""
         self.threads = threads
 
-        population = Population(self, scenario.households, scenario.dso.tariff, scenario.taxes)
+        population = Population(self, scenario.households, scenario.dso.tariff, scenario.taxes, scenario.aggregators)
         self.households = population.households
         self.fleets = population.fleets
         """The devices' columns by kind: `ev`, `heat_pump`, `dryer`..."""
@@ -101,56 +105,52 @@ class Simulation(World):
         self.day_ahead = DayAheadMarket(self, markets.day_ahead)
         rules, settlement = markets.intraday, markets.balancing.given("settlement")
         self.intraday = IntradayMarket(self, rules, settlement) if rules else None
-        self.tso = Tso(self, BalancingMarket(self, markets.balancing), markets.reserve)
-        lots, groups = self.households.draws.uniform("feeder"), population.register() if scenario.dso.network else []
-        self.dso = Dso(self, scenario.dso, lots, self.households.tariffs.anew(), groups)
-        terms = scenario.dso.conditional_connection
-        self.capped = CappedDevices(self.households, self.fleets.values(), terms) if terms else None
+        self.tso = Tso(
+            self, scenario.tso, BalancingMarket(self, markets.balancing), ReserveMarket(self, markets.reserve)
+        )
+        groups = population.register() if scenario.dso.network else []
+        self.dso = Dso(self, scenario.dso, self.households.tariffs, self.households.draws, groups)
         self.retailer = Retailer(self, RETAILER, self.households.contracts, scenario.retailer)
-        self.producers = {name: PRODUCERS[plant.kind](self, name, plant) for name, plant in scenario.producers.items()}
-        self.reviews: Reviews | None = None
-        if scenario.enrolment:
-            fleets = list(self.fleets.values())
-            self.reviews = Reviews(self.households, fleets, scenario.enrolment, len(scenario.aggregators))
-        self.aggregators = self._build_aggregators(population)
+        self.producers = {
+            name: PRODUCERS[plant.kind](self, name, plant, self.tso.reserve)
+            for name, plant in scenario.producers.items()
+        }
+        self.reviews = Reviews(self.households, scenario.enrolment) if scenario.enrolment else None
+        self.aggregators = self._build_aggregators()
         """By their names in the ledger: `aggregator`, `competitors.NAME`..."""
         self.aggregator = self.aggregators[AGGREGATOR]
+        self.dso.find_sellers()
         self.large_consumers = build_large_consumers(self, scenario.large_consumers, StrategicConsumer)
         if markets.real_homes_per_home != 1 and (scenario.producers or scenario.large_consumers):
             self.notices.append(
                 f"Like each home, each plant and factory stands for {markets.real_homes_per_home:,g} on the markets."
             )
         self.game: QuantityGame | None = None
-        if self.intraday:
-            self._open_intraday(self.intraday)
+        if self.intraday and scenario.has_strategic_agents:
+            setters = [consumer for consumer in self.large_consumers if isinstance(consumer, StrategicConsumer)]
+            self.game = QuantityGame(self.intraday, scenario.strategic, setters)
+        self.parties = scenario.parties.build(self)
+        """The parties of your own, by the names of their tables."""
+        self.households.parties += self.parties.values()
+        keep_timetable(self)
         self.datacollector = mesa.DataCollector(
             model_reporters={name: name for name in ("load_kwh", "spot_price_eur_per_mwh")}
         )
         """Collects after each step. Replace it with your own."""
 
-    def _build_aggregators(self, population: Population) -> dict[str, Aggregator]:
+    def _build_aggregators(self) -> dict[str, Aggregator]:
         scenario, built = self.settings, {}
         period_days = scenario.enrolment.review_days if scenario.enrolment else None
+        markets = Markets(self.tso.market, self.tso.reserve, self.intraday, self.dso.feeders)
         for name, settings in scenario.aggregators.items():
-            members = population.enrolled(None if name == AGGREGATOR else name.partition(".")[2])
             earlier = dict(self.reporters)
-            parties = self.households, members, self.retailer, self.tso
-            built[name] = Aggregator(name, settings, *parties, period_days, self.intraday)
+            built[name] = Aggregator(name, settings, self.retailer, markets, period_days)
             for section, report in earlier.items():
                 if self.reporters[section] != report:  # a rival with the same strategy took the section's name
                     self.reporters |= {section: report, f"{name}.{section}": self.reporters[section]}
             if scenario.competitors or scenario.enrolment:
                 built[name].business.publish()
         return built
-
-    def _open_intraday(self, market: IntradayMarket) -> None:
-        plants = [plant for plant in self.producers.values() if plant.settings.intraday]
-        takers = [consumer for consumer in self.large_consumers if not isinstance(consumer, StrategicConsumer)]
-        for trader in (*self.actors_of(Retailer), *plants, *takers):
-            trader.join_intraday(market)
-        if self.settings.has_strategic_agents:
-            setters = [consumer for consumer in self.large_consumers if isinstance(consumer, StrategicConsumer)]
-            self.game = QuantityGame(market, self.settings.strategic, setters)
 
     @property
     def load_kwh(self) -> float:
@@ -166,3 +166,75 @@ class Simulation(World):
         """Advance one step, or finish the one that `advance_to` began, and let `datacollector` collect."""
         super().step()
         self.datacollector.collect(self)
+
+
+def keep_timetable(model: Simulation) -> None:
+    """All that happens in a step, from top to bottom. Each line's actions are called with the step, or the next day."""
+    at, homes, tso, dso = model.clock.add_own, model.households, model.tso, model.dso
+    fleets = [model.fleets[name] for name in sorted(model.fleets)]
+    aggregators, suppliers = list(model.aggregators.values()), model.actors_of(Retailer)
+    plants, factories = list(model.producers.values()), model.large_consumers
+    batteries = [fleet for fleet in fleets if isinstance(fleet, Batteries)]
+
+    def each(agents: Iterable[Any], method: str) -> list[Callable[..., None]]:
+        return [getattr(agent, method) for agent in agents if agent is not None]
+
+    def services(method: str) -> list[Callable[..., None]]:
+        return [
+            partial(aggregator.call_services, method) for aggregator in aggregators if not aggregator.settings.is_idle
+        ]
+
+    # Forecast, and trade what has been learned since the day before
+    at(Phase.HABITS, homes.begin_step, order=Order.EARLY)
+    if market := model.intraday:
+        traders = [*suppliers, *(plant for plant in plants if plant.settings.intraday)]
+        traders += [factory for factory in factories if not isinstance(factory, StrategicConsumer)]
+        bids = services("bid_intraday") + each(traders, "bid_intraday")
+        at(Phase.INTRADAY_BIDS, *(partial(market.invite, bid) for bid in bids))
+        at(Phase.INTRADAY_BIDS, *each([model.game], "play"), order=Order.LATE)
+        at(Phase.INTRADAY_RESULTS, market.hold_auction)
+
+    # Plan: panels, appliances, cars and tanks, heating, and last the batteries
+    for fleet in fleets:
+        at(fleet.plan_phase, fleet.plan_step, order=fleet.plan_order)
+
+    # Offer and bid
+    at(Phase.OFFERS, *each(fleets, "send_offers"))
+    at(Phase.OFFERS, *each(aggregators, "pool_offers"), order=Order.LATE)
+    at(Phase.BALANCING_BIDS, *services("bid"), *(plant.bid_balancing for plant in plants if plant.settings.balancing))
+    at(Phase.BALANCING_BIDS, *services("confirm_capacity"), order=Order.LATE)
+
+    # Once a day, for the next: reserve at night and in the morning, energy at noon, reserve and relief in the evening
+    tenders = [homes.send_rosters, tso.reserve.tender, *each(batteries, "bid_capacity")]
+    at(Phase.NIGHT_RESERVE_BIDS, tso.set_need, *tenders, *services("bid_capacity"))
+    at(Phase.NIGHT_RESERVE_RESULTS, tso.reserve.hold_auctions)
+    at(Phase.MORNING_RESERVE_BIDS, *tenders, *services("bid_capacity"))
+    at(Phase.MORNING_RESERVE_RESULTS, tso.reserve.hold_auctions)
+    at(Phase.DECLARATIONS, model.prices.learn_outcomes, dso.publish_fee, *each([dso.cable], "tender"), homes.declare)
+    at(Phase.DAY_AHEAD_BIDS, *each([*suppliers, *plants, *factories, dso.cable], "bid_day_ahead"))
+    at(Phase.DAY_AHEAD_BIDS, *services("bid_day_ahead"))
+    at(Phase.DAY_AHEAD_RESULTS, model.day_ahead.hold_auction)
+    at(Phase.SCHEDULES, *services("commit_day"))
+    at(Phase.SCHEDULES, *tenders, dso.order_relief, order=Order.LATE)
+    at(Phase.RESERVE_BIDS, *services("bid_capacity"), *each([plant.reserve for plant in plants], "bid"))
+    at(Phase.RESERVE_RESULTS, tso.reserve.hold_auctions)
+
+    # Clear and dispatch
+    at(Phase.ACTIVATION, *each([dso.relief], "call"), tso.activate)
+    at(Phase.CONTROL, *each(aggregators, "steer"))
+    at(Phase.CONTROL, *each([dso.connection], "cap"), order=Order.LAST)
+    at(Phase.PHYSICS, *each(fleets, "live_step"), *each(plants, "produce"))
+    at(Phase.PHYSICS, *each(factories, "consume"), *each([model.game], "deliver"))
+
+    # Meter
+    at(Phase.METERING, *each(fleets, "close_step"), order=Order.EARLY)
+    at(Phase.METERING, *each(aggregators, "report_delivery"), homes.read_meters, model._record_conditions)
+    at(Phase.METERING, *each([model.reviews], "live"), *each([model.game], "review"))
+    if any(group.record for group in model.settings.households.values()):
+        at(Phase.METERING, model.recorder.record, order=Order.LAST)
+
+    # Settle, share, and reconsider
+    at(Phase.SETTLEMENT, model._settle_markets, *each(suppliers, "bill"), dso.settle)
+    at(Phase.SETTLEMENT, tso.settle, order=Order.LATE)
+    at(Phase.SHARING, *each(aggregators, "share"), *each([model.game], "pay_out"))
+    at(Phase.TAXES, homes.pay_taxes, *each(suppliers, "learn"), *each([model.reviews], "review"), homes.review)

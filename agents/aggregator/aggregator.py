@@ -8,15 +8,20 @@ from pydantic import SerializerFunctionWrapHandler, model_serializer, model_vali
 
 from agents.aggregator.book import AggregatorTerms, Business
 from agents.aggregator.pool import SIGNS
-from agents.aggregator.service import SERVICES, Desk, Service, build_services, conflict
-from agents.fleet import Fleet
-from agents.protocols.imbalance import ImbalanceStatement
-from agents.protocols.membership import Enrolment, Rating, RatingEnquiry, Roster, closing_steps
+from agents.aggregator.service import SERVICES, Desk, Markets, Service, build_services, conflict
+from agents.behaviour import tables_of
 from agents.retailer import Retailer
-from agents.tso import Tso
-from environment.clock import MarketDay, Order, Phase
-from environment.markets.intraday import IntradayMarket
-from environment.messages import DEVICES, HOUSEHOLDS, RETAILER, MeterReading, Offer
+from environment.clock import MarketDay
+from environment.messages import (
+    HOUSEHOLDS,
+    RETAILER,
+    ImbalanceStatement,
+    MeterReading,
+    Offer,
+    Poll,
+    Roster,
+    Terms,
+)
 from environment.schema.errors import PLUG_IN_ADVICE, InputError, blaming, suggest
 from environment.schema.settings import KeyedError, OpenSettings, Settings, key
 from environment.units import KWH_PER_MWH, Floats, Ints
@@ -48,14 +53,14 @@ class AggregatorSettings(AggregatorTerms, _Choice, OpenSettings):
         return "services" if self.services else "strategy"
 
     def in_effect(self) -> "AggregatorSettings":
-        """The same, less the keys that an idle aggregator never reads."""
+        """These settings, less the keys that an idle aggregator never reads."""
         if not self.is_idle:
             return self
         return AggregatorSettings.model_validate(self.model_dump(include={"role", "other_customers"}))
 
     @classmethod
     def further_tables(cls) -> dict[str, type[Settings]]:
-        return {name: kind.settings_class for name, kind in SERVICES.items() if kind.settings_class}
+        return tables_of(Service)
 
     @classmethod
     def implied_tables(cls, table: dict[str, Any]) -> Collection[str]:
@@ -87,134 +92,123 @@ class Aggregator(Desk):
     settings: AggregatorSettings
 
     def __init__(
-        self,
-        name: str,
-        settings: AggregatorSettings,
-        households: Fleet,
-        members: Ints,
-        retailer: Retailer,
-        tso: Tso,
-        period_days: int | None = None,
-        intraday_market: IntradayMarket | None = None,
+        self, name: str, settings: AggregatorSettings, retailer: Retailer, markets: Markets, period_days: int | None
     ) -> None:
-        """It keeps none of the agents that it is given. It closes its accounts every `period_days`, or each month."""
-        model = households.model
-        super().__init__(model, name, settings, retailer.contracts, tso.market.settings, intraday_market)
-        self.members = members
+        """As a supplier it has the retailer's keys. It closes its accounts every `period_days`, or each month."""
+        model = retailer.model
+        super().__init__(model, name, settings, retailer.contracts, markets)
+        self.members: Ints = np.zeros(0, np.int64)
         """The rows of its households in this step."""
         self.business = Business(model, name, settings, self.book, settings.is_idle)
-        self._closes = closing_steps(model.calendar, period_days)
+        self._closes = model.calendar.closing_steps(period_days)
         self._offers: list[Offer] = []
         self._empty_pool = self.pool
         if self.is_supplier:
             self.supplier = Retailer(model, name, self.contracts, retailer.settings, self._buy_day_ahead)
         model.hourly.declare("offered_up_kwh", "offered_down_kwh", "steered_kwh", "rebound_held_kwh")
         model.post.listen(name, Roster, self._take_roster)
+        model.post.listen(name, Poll, self._answer_poll)
         model.post.listen(name, Offer, self._take_offer)
         model.post.listen(name, MeterReading, self._take_reading)
         model.post.listen(name, ImbalanceStatement, self._take_statement)
-        model.clock.every_step(Phase.OFFERS, name, self._pool_offers, Order.LATE)
-        model.clock.every_step(Phase.BALANCING_BIDS, name, self._bid)
-        model.clock.every_step(Phase.CONTROL, name, self._control)
-        model.clock.every_step(Phase.METERING, name, self._report_delivery)
-        model.clock.every_step(Phase.SHARING, name, self._share)
-        self._enrol(None)
-        self._limit_to_swing()
+        self._announce_terms()  # for the roster, which tells the services what devices there are
         with blaming(f"{name}.{settings.choice_key}"):
             self.services = build_services(self, {each: getattr(settings, each, None) for each in settings.chosen})
-        self.strategy = self.services[0]
-        """The first of its services, which under most strategies is the only one."""
-        self._is_shared = len(self.services) > 1
-        if any(service.wants_offers for service in self.services):
-            self._enrol(settings.max_shift_cost_eur_per_mwh)
+        self._announce_terms()
 
-    def _enrol(self, max_shift_cost_eur_per_mwh: float | None) -> None:
-        supplier = self.name if self.is_supplier else RETAILER
-        self.model.post.send(Enrolment(self.name, HOUSEHOLDS, self.members, supplier, max_shift_cost_eur_per_mwh))
+    def _announce_terms(self) -> None:
+        supplier, wants_offers = (
+            self.name if self.is_supplier else RETAILER,
+            any(each.wants_offers for each in self.services),
+        )
+        limit = self.settings.max_shift_cost_eur_per_mwh if wants_offers else None
+        share = None if self.settings.is_idle else self.business.bonus_share
+        self.model.post.send(
+            Terms(self.name, HOUSEHOLDS, supplier, limit, share, share is not None and not self.business.open)
+        )
 
-    def _limit_to_swing(self) -> None:
-        """An independent aggregator can trade no more than its members' devices can be moved."""
-        if not self.is_supplier:
-            ratings = self.model.post.ask(RatingEnquiry(self.name, DEVICES), Rating)
-            swing_mw = sum(rating.takes_kw + rating.gives_kw for rating in ratings) / KWH_PER_MWH
-            self.model.positions.set_limits(self.name, swing_mw, swing_mw)
+    def _answer_poll(self, poll: Poll) -> None:
+        self.business.answer_poll(poll)
+        self._announce_terms()
 
     def _take_roster(self, roster: Roster) -> None:
-        if np.array_equal(roster.rows, self.members):
-            return
-        for service in self.services:
-            if not service.follows_members:
+        if not np.array_equal(roster.rows, self.members):
+            for service in (each for each in self.services if not each.follows_members):
                 problem = f"{service.name} cannot follow members who come and go. Leave its members as they are"
                 raise InputError(f"{self.name}.{self.settings.choice_key}: {problem}, or choose another.")
-        self.members = roster.rows
-        self._forget_other_load()  # it was other households' load
-        self._limit_to_swing()
+            self._forget_other_load()  # it was other households' load
+        self.members, self.rating_kw = roster.rows, roster.rating_kw
+        if not self.is_supplier:  # it can trade no more than its members' devices can be moved
+            swing_mw = sum(float(both_kw.sum()) for both_kw in roster.rating_kw.values()) / KWH_PER_MWH
+            self.model.positions.set_limits(self.name, swing_mw, swing_mw)
 
-    def _spoken_for_kw(self, sign: float, step: int) -> float:
-        return sum(service.spoken_for_kw(sign, step) for service in self.services if service.name != self._acting)
+    def _turns(self, services: Iterable[Service]) -> Iterator[Service]:
+        for self._in_turn in services:
+            yield self._in_turn
+        self._in_turn = None
 
-    def _in_turn(self, services: Iterable[Service]) -> Iterator[Service]:
-        for service in services:
-            self._acting = service.name
-            yield service
-        self._acting = "" if self._is_shared else self.strategy.name
+    def call_services(self, method: str, *arguments: Any) -> None:
+        """Call a method of each service in its turn. The model's timetable says when."""
+        for service in self._turns(self.services):
+            getattr(service, method)(*arguments)
 
     def _buy_day_ahead(self, day: MarketDay, volume_mwh: Floats) -> Floats:
-        for service in self._in_turn(self.services):
+        for service in self._turns(self.services):
             volume_mwh = service.buy_day_ahead(day, volume_mwh)
         return volume_mwh
 
     def _take_offer(self, offer: Offer) -> None:
+        if offer.bounds:
+            self.call_services("answer_notice", offer)
+            return
         self._offers.append(offer)
         self.pool = self._empty_pool  # so that two steps' offers are never in memory together
         self.model.hourly.add("offered_up_kwh", offer.up.power_kw.sum() * self.model.step_h)
         self.model.hourly.add("offered_down_kwh", offer.down.power_kw.sum() * self.model.step_h)
 
-    def _pool_offers(self, step: int) -> None:
+    def pool_offers(self, step: int) -> None:
+        """Gather the step's offers in a new pool, on which no service has a claim yet."""
         self._open_step(self._offers.pop(0) for _ in range(len(self._offers)))
-        self._acting = "" if self._is_shared else self.strategy.name
 
-    def _bid(self, step: int) -> None:
-        for service in self._in_turn(self.services):
-            service.bid(step)
-
-    def _control(self, step: int) -> None:
-        for service in self._in_turn(reversed(self.services)):
+    def steer(self, step: int) -> None:
+        """Let the services deliver what they have sold, and then use what is left."""
+        for service in self._turns(reversed(self.services)):
             self.pool.release(service.name)
             service.control(step)
         # A move against one that was sold would cancel it on the meters.
-        for sign in SIGNS if self._is_shared else ():
+        for sign in SIGNS if len(self.services) > 1 else ():
             if (sign * self.pool.asked_kw[~self.pool.lent] < 0).any():
                 self.pool.bar(sign, np.ones(self.pool.size, bool))
-        for service in self._in_turn(self.services):
-            service.use_rest(step)
+        self.call_services("use_rest", step)
 
     def _take_reading(self, reading: MeterReading) -> None:
         if own := self.pool.fleets.get(reading.sender):
             self.pool.delivered_kw[own] = reading.energy_kwh / self.model.step_h - self.pool.planned_kw[own]
 
-    def _report_delivery(self, step: int) -> None:
+    def report_delivery(self, step: int) -> None:
+        """Tell the buyers what was delivered, and the TSO of the energy that it answers for."""
+        self.call_services("report_delivery", step)
+        if self.settings.other_customers.households:
+            self.other_customers.deviate(step)
+        pool, step_h = self.pool, self.model.step_h
         agreed_kwh = sum(service.agreed_change_kwh(step) for service in self.services)
-        steered_kwh = (float(self.pool.delivered_kw.sum()) + self.outside_pool_kw) * self.model.step_h + agreed_kwh
+        steered_kwh = (float(pool.delivered_kw.sum()) + pool.total("outside_kw")) * step_h + agreed_kwh
         self.model.hourly.add("steered_kwh", steered_kwh)
         # An independent leaves its rebounds to the retailer, so it gets nothing for holding them back.
-        self._steered_mwh = (
-            steered_kwh - (0.0 if self.is_supplier else self._held_back_kw * self.model.step_h)
-        ) / KWH_PER_MWH
+        held_back_kwh = 0.0 if self.is_supplier else pool.total("held_back_kw") * step_h
+        self._steered_mwh = (steered_kwh - held_back_kwh) / KWH_PER_MWH
         self.answer_for(self._steered_mwh)
 
     def _take_statement(self, statement: ImbalanceStatement) -> None:
         self.statement = statement
 
-    def _share(self, step: int) -> None:
-        for service in self._in_turn(self.services):
-            service.review(step)
+    def share(self, step: int) -> None:
+        """Settle the step's claims, compensate the members, and at a period's end pay the bonus."""
+        self.call_services("review", step)
         if not self.settings.is_idle:
-            unpaid_eur = self._square_with_supplier(step)
-            if not self.strategy.keeps_own_book:
-                self.book.earn(-unpaid_eur)
-                self._compensate()
-                self.book.close_step(self.pool, self.statement, self._steered_mwh)
+            self.book.earn(-self._square_with_supplier(step))
+            self._compensate()
+            self.book.settle(self.pool, self.statement, self._steered_mwh)
         self.business.count_step(len(self.members))
         if self._closes[step]:
             self.business.close_accounts()
@@ -235,9 +229,9 @@ class Aggregator(Desk):
         """Each device that moved is paid on the terms of the last service that claimed it."""
         pool = self.pool
         if len(moved := np.flatnonzero(pool.delivered_kw * ~pool.lent)):
-            owed_eur = np.array(self.strategy.compensation_eur(moved))
+            owed_eur = np.array(self.services[0].compensation_eur(moved))
             for service in self.services[1:]:
-                if (own := pool.claimed_kw(service.name)[moved] != 0).any():
+                if (own := pool.claim(service.name).granted_kw[moved] != 0).any():
                     owed_eur[own] = service.compensation_eur(moved[own])
             owed_eur[pool.metered[moved]] = 0.0
             self.book.compensate(pool.households[moved], np.abs(pool.delivered_kw[moved]) * self.model.step_h, owed_eur)

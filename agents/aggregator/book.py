@@ -6,12 +6,9 @@ import numpy as np
 
 from agents.aggregator.other_customers import OtherCustomersSettings
 from agents.aggregator.pool import Pool
-from agents.protocols.imbalance import ImbalanceStatement
-from agents.protocols.membership import BonusTerms, Poll
-from environment.clock import Order, Phase
 from environment.ledger import REST_OF_SYSTEM
-from environment.messages import HOUSEHOLDS, Bill
-from environment.model import World
+from environment.messages import ImbalanceStatement, Poll
+from environment.model import Actor, World
 from environment.schema.settings import Settings, key
 from environment.units import HOURS_A_YEAR, Floats, Ints
 
@@ -52,19 +49,18 @@ class AggregatorTerms(Settings):
 class GainBook:
     """An agent cannot see the baseline run, so it compares each step with its devices' plans.
 
-    Services enter their trades and income. The book pays compensation, values the imbalance that steering caused or
-    spared, and shares the rest as a bonus. A loss is carried forward: no bonus is paid until gains have covered it.
+    Services enter their income, and their claims hold their trades. The book pays compensation, values the imbalance
+    that steering caused or spared, and shares the rest as a bonus. No bonus is paid until gains have covered a loss.
     """
 
-    def __init__(self, model: World, name: str, households: int) -> None:
+    def __init__(self, owner: Actor, households: int) -> None:
         self.gain_eur = 0.0
         """All that steering has earned so far, after compensation and before the bonus."""
-        self.rebound_mwh = np.zeros(model.calendar.horizon)
+        self.rebound_mwh = np.zeros(owner.model.calendar.horizon)
         """The extra load expected from earlier signals, from the step under way on."""
         self.bonus_eur = np.zeros(households)
         """What each household has been paid so far."""
-        self._model, self._name = model, name
-        self._shared_eur = self._traded_mwh = self._premium_eur = 0.0
+        self._owner, self._shared_eur = owner, 0.0
         self._merit, self._owed_eur = np.zeros((2, households))
 
     def earn(self, amount_eur: float, households: Ints | None = None, merit: Floats | None = None) -> None:
@@ -73,14 +69,9 @@ class GainBook:
         if households is not None and merit is not None:
             np.add.at(self._merit, households, merit)
 
-    def count_trade(self, purchase_mwh: float, premium_eur: float) -> None:
-        """Enter energy that was bought for this step's steering, and what the trade earned over spot."""
-        self._traded_mwh += purchase_mwh
-        self._premium_eur += premium_eur
-
     def compensate(self, households: Ints, moved_kwh: Floats, owed_eur: Floats) -> None:
         """Pay households for energy that was moved, which is also their merit."""
-        self.credit("compensation", households, moved_kwh, owed_eur)
+        self._owner.pay_households("compensation", households, moved_kwh, owed_eur)
         self.earn(-float(owed_eur.sum()), households, moved_kwh)
 
     def owe(self, households: Ints, cost_eur: Floats) -> None:
@@ -93,13 +84,6 @@ class GainBook:
         self.compensate(owed, np.zeros(len(owed)), self._owed_eur[owed])
         self._owed_eur[owed] = 0.0
 
-    def credit(self, item: str, households: Ints, energy_kwh: Floats, amount_eur: Floats) -> None:
-        """Pay households, which may stand more than once."""
-        rows, place = np.unique(households, return_inverse=True)
-        if len(rows):
-            energy, amount = (np.bincount(place, values).astype(np.float64) for values in (energy_kwh, amount_eur))
-            self._model.post.send(Bill(self._name, HOUSEHOLDS, item, rows, energy, amount, credit=True))
-
     def imbalance_saving_eur(self, statement: ImbalanceStatement, spot: float, caused_mwh: float) -> float:
         """What the imbalance would have cost over spot had steering not added `caused_mwh`, less what it did."""
         if_short, if_long = statement.over_spot_eur_per_mwh(spot)
@@ -109,15 +93,18 @@ class GainBook:
         )
         return float(unsteered_eur - actual_eur)
 
-    def close_step(self, pool: Pool, statement: ImbalanceStatement, steered_mwh: float) -> None:
-        """Value what was steered and not traded, and expect the rebound of what was delivered."""
-        caused_mwh = steered_mwh - self._traded_mwh + pool.bears_rebound * self.rebound_mwh[0]
-        spot = self._model.prices.spot_at(self._model.now)
-        self.earn(self._premium_eur + self.imbalance_saving_eur(statement, spot, caused_mwh))
-        self._traded_mwh = self._premium_eur = 0.0
-        self.rebound_mwh = np.append(
-            (self.rebound_mwh + pool.rebound_mwh(pool.delivered_kw * ~(pool.lent | pool.metered)))[1:], 0.0
-        )
+    def settle(self, pool: Pool, statement: ImbalanceStatement, steered_mwh: float) -> None:
+        """Value the step's claims: their trades, and what was steered and not traded. Then expect the rebound."""
+        model = self._owner.model
+        rebound_mwh = self.rebound_mwh[0] + pool.total("unplanned_mwh")
+        caused_mwh = steered_mwh - pool.total("traded_mwh") + pool.bears_rebound * rebound_mwh
+        spot = model.prices.spot_at(model.now)
+        self.earn(pool.total("premium_eur") + self.imbalance_saving_eur(statement, spot, caused_mwh))
+        self.rebound_mwh += pool.rebound_mwh(pool.delivered_kw * ~(pool.lent | pool.metered))
+        for claim in pool.claims.values():
+            if claim.recurring_kw is not None:
+                self.rebound_mwh -= pool.rebound_mwh(claim.recurring_kw)
+        self.rebound_mwh = np.append(self.rebound_mwh[1:], 0.0)
 
     def pay_bonus(self, share: float) -> None:
         """Pay out this share of the gain that has not been shared yet."""
@@ -127,7 +114,7 @@ class GainBook:
             bonus_eur = share * unshared_eur * merit / merit.sum()
             self.bonus_eur += bonus_eur
             paid = np.flatnonzero(bonus_eur)
-            self.credit("bonus", paid, np.zeros(len(paid)), bonus_eur[paid])
+            self._owner.pay_households("bonus", paid, np.zeros(len(paid)), bonus_eur[paid])
 
 
 def best_bonus_share(poll: Poll, margin_eur_per_member: float, fixed_cost_eur: float, present: float) -> float:
@@ -157,9 +144,7 @@ class Business:
         self._gain_before_eur = 0.0
         self._recent = np.zeros(2)
         """Fading sums of the gain before costs, and of the members' years."""
-        model.post.listen(name, Poll, self._answer_poll)
-        if self.open and model.post.listens(HOUSEHOLDS, BonusTerms):
-            self._announce()
+        self._is_published = False
 
     @property
     def bonus_eur(self) -> float:
@@ -175,10 +160,13 @@ class Business:
         self.members = members
         self._open_h += self.open * self._model.step_h
         self._member_h += members * self.open * self._model.step_h
+        if self._is_published:
+            self._model.hourly.add(f"{self._name}_members", members)
+            self._model.hourly.add(f"{self._name}_bonus_share", self.bonus_share)
 
     def publish(self) -> None:
         """Add its own columns to the hourly table, and its own section to the summary."""
-        self._model.clock.every_step(Phase.TAXES, self._name, self._record, Order.EARLY)
+        self._is_published = True
         self._model.reporters[self._name] = self._report
 
     def close_accounts(self) -> None:
@@ -190,10 +178,6 @@ class Business:
         self._pay("contract_cost", self._settings.contract_cost_eur_per_year * member_years)
         self._open_h, self._member_h, self._gain_before_eur = 0, 0, book.gain_eur
         book.pay_bonus(self.bonus_share)
-
-    def _record(self, step: int) -> None:
-        self._model.hourly.add(f"{self._name}_members", self.members)
-        self._model.hourly.add(f"{self._name}_bonus_share", self.bonus_share)
 
     def _report(self) -> dict[str, float]:
         return {
@@ -209,7 +193,8 @@ class Business:
         self._book.earn(-amount_eur)
         self.costs_eur += amount_eur
 
-    def _answer_poll(self, poll: Poll) -> None:
+    def answer_poll(self, poll: Poll) -> None:
+        """Close if it has lost too much, or else move its bonus share towards the best."""
         settings, (gain_eur, member_years) = self._settings, self._recent
         if settings.max_loss_eur is not None and self.profit_eur < -settings.max_loss_eur:
             self.open = False
@@ -219,7 +204,3 @@ class Business:
             margin_eur = gain_eur / member_years - settings.contract_cost_eur_per_year
             best = best_bonus_share(poll, margin_eur, settings.fixed_cost_eur_per_year, self.bonus_share)
             self.bonus_share = float(np.clip(best, self.bonus_share - step, self.bonus_share + step))
-        self._announce()
-
-    def _announce(self) -> None:
-        self._model.post.send(BonusTerms(self._name, HOUSEHOLDS, self.bonus_share, not self.open))

@@ -4,7 +4,6 @@ import numpy as np
 
 from agents.forecasting.regulation import historical_premium
 from agents.forecasting.standard_profiles import StandardProfiles
-from environment.clock import Phase
 from environment.ledger import REST_OF_SYSTEM
 from environment.messages import TSO, BalanceReport
 from environment.model import World
@@ -42,9 +41,8 @@ class OtherCustomers:
         system = np.pad(system, (0, steps - len(system)))
         in_regulated_hour = np.where(luck < settings.against_system, -system, system)
         self.short_kwh = self.size_kwh * np.where(system == 0, np.sign(luck - 0.5), in_regulated_hour)
-        model.clock.every_step(Phase.METERING, "other_customers", self._deviate)
 
-    def _deviate(self, step: int) -> None:
+    def deviate(self, step: int) -> None:
         model, short_mwh = self._model, float(self.short_kwh[step]) / KWH_PER_MWH
         model.post.send(BalanceReport("other_customers", TSO, self._party, short_mwh, 0.0))
         model.ledger.trade(REST_OF_SYSTEM, self._party, "other_customers", short_mwh, model.prices.spot_at(step))

@@ -2,13 +2,11 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from functools import cached_property
 from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
 
-from environment.messages import Flexibility, Offer
+from environment.messages import NO_ROOM, Flexibility, Offer
 from environment.units import HORIZON_H, KWH_PER_MWH, Bools, Floats, Ints
 
 SIGNS = (-1.0, 1.0)
@@ -18,13 +16,28 @@ _COST_DECIMALS = 6
 _OFFER_MEMORY_H = 24 * 7
 
 
-class _Label(NamedTuple):
-    """What an offer says of its fleet as a whole."""
+class Claim:
+    """What one service asks of the pool in a step, and what comes of it. The pool grants, and the book settles."""
 
-    recipient: str
-    use: str
-    at_gate_kw: Floats | None
-    soon_kw: Floats | None
+    def __init__(self, name: str, devices: int) -> None:
+        self.name = name
+        self.granted_kw = np.zeros(devices)
+        """The changes of load that it has been granted, and has signalled."""
+        self.held_kw = {sign: np.zeros(devices) for sign in SIGNS}
+        """The room that it keeps from the others."""
+        self.bid_kw = dict.fromkeys(SIGNS, 0.0)
+        self.awarded_kw = 0.0
+        """What it has bid on the balancing market, and the change of load that the TSO has bought for this step."""
+        self.traded_mwh = self.premium_eur = 0.0
+        """The energy that was bought for its steering, and what those trades earned over spot."""
+        self.recurring_kw: Floats | None = None
+        """The moves that recur day after day, so that the supplier buys them day-ahead, rebound and all."""
+        self.rebound_met_kw = self.held_back_kw = 0.0
+        """The part of this step's rebound that it has bought or held back, and the latter alone."""
+        self.outside_kw = 0.0
+        """The change of load by its devices outside the pool: as called, and then as metered."""
+        self.unplanned_mwh = 0.0
+        """What its devices' own plans took beyond their baseline. It is rebound that was metered, not expected."""
 
 
 class Pool:
@@ -41,18 +54,13 @@ class Pool:
         """Where each kind of device, such as `ev`, stands in the arrays."""
         if len(self.fleets) < len(offers):
             raise ValueError(f"A fleet may send one offer a step, but these came: {[each.sender for each in offers]}.")
-        self._labels = {
-            offer.sender: _Label(offer.recipient, offer.use, offer.at_gate_kw, offer.soon_kw) for offer in offers
-        }
+        self._offers = {offer.sender: replace(offer, up=NO_ROOM, down=NO_ROOM) for offer in offers}
         self.rows: Ints = np.concatenate([np.zeros(0, np.int64), *(offer.rows for offer in offers)])
         """Each device's row in its fleet."""
         self.households: Ints = np.concatenate([np.zeros(0, np.int64), *(offer.households for offer in offers)])
         self.planned_kw: Floats = np.concatenate([np.zeros(0), *(offer.planned_kw for offer in offers)])
-        self._offered = self._take_over(offers)
-        self.up = self._offered[0]
-        """The room to take less."""
-        self.down = self._offered[1]
-        """The room to take more."""
+        self.up, self.down = self._take_over(offers)
+        """The room to take less, and more."""
         self.asked_kw = np.zeros(self.size)
         """The change from plan that each has been asked for in this step."""
         self.delivered_kw = np.zeros(self.size)
@@ -61,8 +69,8 @@ class Pool:
         """Which are steered by one service alone, under a contract of their own."""
         self.metered: Bools = np.zeros(self.size, bool)
         """Which report their true cost and rebound after each step, so that those of their offers do not count."""
-        self._claimed_kw: dict[str, Floats] = {}
-        self._held_kw: dict[float, dict[str, Floats]] = {sign: {} for sign in SIGNS}
+        self.claims: dict[str, Claim] = {}
+        """By service, or by the id of a bid."""
 
     def _take_over(self, offers: list[Offer]) -> tuple[Flexibility, Flexibility]:
         """Let go of each offer once it is copied: their rebounds are the largest arrays of a run."""
@@ -77,28 +85,18 @@ class Pool:
                 power_kw[at], cost[at], rebound[at] = room.power_kw, room.cost_eur_per_mwh, room.rebound
         return Flexibility(power_kw[0], cost[0], rebound[0]), Flexibility(power_kw[1], cost[1], rebound[1])
 
-    @cached_property
-    def offers(self) -> list[Offer]:
-        """Each fleet's, as it came."""
-        offers = []
-        for (name, label), own in zip(self._labels.items(), self.fleets.values(), strict=True):
-            up, down = (Flexibility(*(array[own] for array in vars(room).values())) for room in self._offered)
-            plans = self.rows[own], self.households[own], self.planned_kw[own]
-            offers.append(Offer(name, label.recipient, *plans, up, down, *label[1:]))
-        return offers
-
     def at_gate_kw(self, sign: float, uses: Collection[str] | None = None) -> float:
         """The room that the fleets, or those of some uses, expect to keep up through the step whose gate closes.
 
         A fleet with a device that is lent has none.
         """
-        free = (label for name, label in self._labels.items() if not self.lent[self.fleets[name]].any())
-        rooms = (label.at_gate_kw for label in free if uses is None or label.use in uses)
+        free = (offer for name, offer in self._offers.items() if not self.lent[self.fleets[name]].any())
+        rooms = (offer.at_gate_kw for offer in free if uses is None or offer.use in uses)
         return sum(float(room_kw[int(sign > 0)]) for room_kw in rooms if room_kw is not None)
 
     def planned_change_kw(self, uses: Collection[str], steps: int) -> Floats:
         """How far the plans of the fleets of some uses lie above the coming step's, in each of a few steps from it."""
-        plans = (label.soon_kw for label in self._labels.values() if label.use in uses and label.soon_kw is not None)
+        plans = (offer.soon_kw for offer in self._offers.values() if offer.use in uses and offer.soon_kw is not None)
         return sum((soon_kw - soon_kw[0] for soon_kw in plans), np.zeros(steps))
 
     def room(self, sign: float) -> Flexibility:
@@ -109,33 +107,41 @@ class Pool:
         """Which devices have this use, such as `heating`, and are in one of these households if any are given."""
         found = np.zeros(self.size, bool)
         for name, own in self.fleets.items():
-            found[own] = self._labels[name].use == use
+            found[own] = self._offers[name].use == use
         return found if households is None else found & np.isin(self.households, households)
 
     def free_kw(self, sign: float) -> Floats:
         """The room to take less (`sign` -1) or more that is neither asked for nor held. None moves both ways."""
         asked_kw = sign * self.asked_kw
-        room_kw = self.room(sign).power_kw - asked_kw - sum(self._held_kw[sign].values())
+        room_kw = self.room(sign).power_kw - asked_kw - sum(claim.held_kw[sign] for claim in self.claims.values())
         return np.where(asked_kw < 0, 0.0, np.maximum(room_kw, 0.0))
 
-    def claim(self, service: str, change_kw: Floats) -> Floats:
-        """Take changes of load for a service, and return those granted: no kilowatt that another has taken or holds."""
-        for sign in SIGNS:
-            claims = (*self._claimed_kw.items(), *self._held_kw[sign].items())
-            if others_kw := [power_kw for holder, power_kw in claims if holder != service]:
-                contested = np.any(others_kw, axis=0) & (sign * change_kw > 0)
-                change_kw = np.where(contested, sign * np.minimum(sign * change_kw, self.free_kw(sign)), change_kw)
-        self._claimed_kw[service] = self.claimed_kw(service) + change_kw
+    def claim(self, service: str) -> Claim:
+        """A service's claim in this step. It begins empty."""
+        if service not in self.claims:
+            self.claims[service] = Claim(service, self.size)
+        return self.claims[service]
+
+    def grant(self, claim: Claim, change_kw: Floats) -> Floats:
+        """Add changes of load to a claim, and return those granted: no kilowatt that another has taken or holds."""
+        others = [other for other in self.claims.values() if other is not claim]
+        for sign in SIGNS if others else ():
+            is_taken = np.any(
+                [power_kw for other in others for power_kw in (other.granted_kw, other.held_kw[sign])], axis=0
+            )
+            contested = is_taken & (sign * change_kw > 0)
+            change_kw = np.where(contested, sign * np.minimum(sign * change_kw, self.free_kw(sign)), change_kw)
+        claim.granted_kw = claim.granted_kw + change_kw
         self.asked_kw += change_kw
         return change_kw
 
-    def claimed_kw(self, service: str) -> Floats:
-        """The changes that a service has been granted in this step."""
-        return self._claimed_kw.get(service, np.zeros(self.size))
+    def total(self, field: str) -> float:
+        """One of the claims' numbers, summed over them."""
+        return float(sum(getattr(claim, field) for claim in self.claims.values()))
 
     def hold(self, service: str, sign: float, power_kw: Floats) -> None:
         """Keep room back from the other services, for something that this one may have to deliver."""
-        self._held_kw[sign][service] = self._held_kw[sign].get(service, 0.0) + power_kw
+        self.claim(service).held_kw[sign] += power_kw
 
     def bar(self, sign: float, devices: Bools) -> None:
         """Let no service move these devices that way for the rest of the step."""
@@ -143,9 +149,8 @@ class Pool:
 
     def release(self, service: str) -> None:
         """End a service's holds, but for those on the devices lent to it."""
-        for held_kw in self._held_kw.values():
-            if service in held_kw:
-                held_kw[service] = held_kw[service] * self.lent
+        for held_kw in self.claim(service).held_kw.values():
+            held_kw *= self.lent
 
     def lend(self, service: str, devices: Bools) -> None:
         """Give devices to one service for the step. Their offers vanish, and the book leaves their pay to it."""

@@ -1,36 +1,48 @@
 """A service, which is one way to earn with the pool, and what it sees of its aggregator."""
 
-from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, reduce
 from itertools import permutations
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agents.aggregator.book import AggregatorTerms, GainBook
 from agents.aggregator.other_customers import OtherCustomers
-from agents.aggregator.pool import SIGNS, Pool, in_merit_order
-from agents.protocols.imbalance import ImbalanceStatement
-from agents.protocols.membership import SteeredEnergy
+from agents.aggregator.pool import SIGNS, Claim, Pool, in_merit_order
+from agents.behaviour import REGISTRY, register
 from agents.retailer import Retailer
 from environment.bills import Contracts
-from environment.clock import MarketDay, Phase
+from environment.clock import MarketDay
 from environment.forecasts import DailyProfile
-from environment.markets.balancing import BALANCING, BalancingSettings
+from environment.grid.feeders import Feeders
+from environment.markets.balancing import BALANCING, BalancingMarket, BalancingSettings
 from environment.markets.intraday import IntradayMarket
-from environment.markets.market import ObligedBid
-from environment.messages import RETAILER, TSO, Award, BalanceReport, Bid, ControlSignal, Flexibility, Offer
+from environment.markets.reserve import ReserveMarket
+from environment.messages import (
+    RETAILER,
+    TSO,
+    Award,
+    BalanceReport,
+    ControlSignal,
+    Flexibility,
+    ImbalanceStatement,
+    Offer,
+)
 from environment.model import Actor, World
-from environment.rules.book import InForce
-from environment.rules.regulation import balancing_lead
 from environment.schema.errors import InputError
 from environment.schema.settings import Settings
 from environment.units import KWH_PER_MWH, Floats, Ints
 
-SERVICES: dict[str, type["Service"]] = {}
-"""By the name that a scenario gives as `strategy`, or among `services`."""
+
+class Markets(NamedTuple):
+    """The markets and the grid, whose rules and published figures any party may read."""
+
+    balancing: BalancingMarket
+    reserve: ReserveMarket
+    intraday: IntradayMarket | None
+    feeders: Feeders
 
 
 class Desk(Actor):
@@ -40,43 +52,40 @@ class Desk(Actor):
     """The TSO's statement of the step that was last settled."""
 
     def __init__(
-        self,
-        model: World,
-        name: str,
-        settings: AggregatorTerms,
-        contracts: Contracts,
-        market_rules: BalancingSettings,
-        intraday_market: IntradayMarket | None,
+        self, model: World, name: str, settings: AggregatorTerms, contracts: Contracts, markets: Markets
     ) -> None:
         super().__init__(model, name)
-        self.settings = settings
-        self.contracts = contracts
-        self._in_force = InForce(model.rules, market_rules)
-        self.intraday_market = intraday_market
+        self.settings, self.contracts, self.markets = settings, contracts, markets
         self.is_supplier = settings.role == "retailer"
         self.supplier: Retailer | None = None
         """If it is its members' supplier: its retail arm, which shares its name and its position."""
-        tolerance = market_rules.price_tolerance_eur_per_mwh
+        tolerance = markets.balancing.settings.price_tolerance_eur_per_mwh
         self.other_customers = OtherCustomers(model, name, settings.other_customers, tolerance)
-        self.book = GainBook(model, name, len(contracts.fixed))
+        self.book = GainBook(self, len(contracts.fixed))
+        self.services: list[Service] = []
+        """In the order of their priority."""
+        self.rating_kw: dict[str, Floats] = {}
+        """By use, such as `ev`: the most that its members' devices can take and give together."""
+        self.gate_lead = model.calendar.gate_lead
+        """How many steps after the coming one a balancing bid is for."""
         self._bears_spot = (
             contracts.fixed if self.is_supplier else np.full_like(contracts.fixed, not self.pays_for_energy)
         )
-        self._acting = ""
-        """The service whose turn it is. Claims and bids are made in its name."""
-        self._is_shared = False
-        """Whether several services draw on the pool."""
-        self.gate_lead = balancing_lead(model.calendar)
-        """How many steps after the coming one a balancing bid is for."""
-        self._bidders: deque[str] = deque()
+        self._in_turn: Service | None = None
         self._open_step([])
         self._forget_other_load()
-        model.post.listen(name, Award, self._take_award)
+        model.post.listen(name, Award, self._take_award, BALANCING)
+
+    @property
+    def claim(self) -> Claim:
+        """The claim of the service whose turn it is, or of its only one. Bids, signals and trades are entered there."""
+        service = self.services[0] if len(self.services) == 1 else self._in_turn
+        return self.pool.claim(service.name if service else "caller")
 
     @property
     def market_rules(self) -> BalancingSettings:
-        """Of the balancing market, as they are in the coming step."""
-        return self._in_force.at(self.model.now)
+        """The balancing market's rules, as they are in the coming step."""
+        return self.markets.balancing.in_force[self.model.now]
 
     @property
     def pays_for_energy(self) -> bool:
@@ -85,44 +94,31 @@ class Desk(Actor):
 
     @property
     def minimum_bid_kw(self) -> float:
-        """Of the balancing market."""
+        """The smallest bid that the balancing market takes."""
         return self.market_rules.minimum_bid_mw * KWH_PER_MWH
 
     @property
     def awarded_kw(self) -> float:
         """The change of load that the TSO has bought for this step. In a service's turn, from that service."""
-        return self._awarded_kw[self._acting] if self._acting else sum(self._awarded_kw.values())
+        return self.claim.awarded_kw if self._in_turn else self.pool.total("awarded_kw")
 
     def bid_balancing(self, change_kw: Floats, price_eur_per_mwh: Floats) -> None:
         """Offer the TSO changes of load, `gate_lead` steps on: sell less load (negative), or buy more (positive).
 
         Beside other services, the orders are cut to what is still free. If they are for the coming step, that is held.
         """
-        model, change_kw = self.model, np.array(change_kw, np.float64)
+        model, claim, change_kw = self.model, self.claim, np.array(change_kw, np.float64)
         if (step := model.now + self.gate_lead) >= model.calendar.steps:
             return
-        for sign in SIGNS if self._is_shared else ():
+        for sign in SIGNS if len(self.services) > 1 else ():
             if wanted_kw := float(np.maximum(sign * change_kw, 0.0).sum()):
                 covered = self.free_at_gate_kw(sign) / wanted_kw
                 change_kw[sign * change_kw > 0] *= 1.0 if covered > 1 - 1e-6 else covered
-                self._bid_kw[sign] += wanted_kw * min(covered, 1.0)
+                claim.bid_kw[sign] += wanted_kw * min(covered, 1.0)
                 if not self.gate_lead:
-                    self.pool.hold(self._acting, sign, self.pool.free_kw(sign) / max(covered, 1.0))
-        if len(change_kw):
-            self._bidders.append(self._acting)
-        hours, volume_mwh = np.full(len(change_kw), step * model.step_h), change_kw * model.step_h / KWH_PER_MWH
-        model.post.send(Bid(self.name, BALANCING, hours, volume_mwh, np.asarray(price_eur_per_mwh, np.float64)))
-
-    def bid_obliged(self, label: str, change_kw: Floats, price_eur_per_mwh: Floats) -> None:
-        """The same for capacity that the TSO has bought, and that is kept free already. See `called_kw`."""
-        self._bidders.append(label)
-        step_h, step = self.model.step_h, self.model.now + self.gate_lead
-        hours, volume_mwh = np.full(len(change_kw), step * step_h), change_kw * step_h / KWH_PER_MWH
-        self.model.post.send(ObligedBid(self.name, BALANCING, hours, volume_mwh, price_eur_per_mwh))
-
-    def called_kw(self, label: str) -> float:
-        """The change of load that the TSO has bought for this step, of the obliged bid with that label."""
-        return self._awarded_kw.get(label, 0.0)
+                    claim.held_kw[sign] += self.pool.free_kw(sign) / max(covered, 1.0)
+        prices = np.asarray(price_eur_per_mwh, np.float64)
+        self.send_bid(BALANCING, step, change_kw * model.step_h / KWH_PER_MWH, prices, claim.name)
 
     def free_at_gate_kw(self, sign: float) -> float:
         """The room to take less (-1) or more that it can expect, unsold, in the step that a balancing bid is for."""
@@ -130,25 +126,21 @@ class Desk(Actor):
             return float(self.pool.free_kw(sign).sum())
         if (step := self.model.now + self.gate_lead) >= self.model.calendar.steps:
             return 0.0
-        return max(self.pool.at_gate_kw(sign) - self._spoken_for_kw(sign, step) - self._bid_kw[sign], 0.0)
-
-    def _spoken_for_kw(self, sign: float, step: int) -> float:
-        """What the services that are not acting will need in a later step."""
-        return 0.0
+        spoken_kw = sum(each.spoken_for_kw(sign, step) for each in self.services if each.name != self.claim.name)
+        bid_kw = sum(claim.bid_kw[sign] for claim in self.pool.claims.values())
+        return max(self.pool.at_gate_kw(sign) - spoken_kw - bid_kw, 0.0)
 
     def signal(self, change_kw: Floats, purpose: str = "") -> None:
         """Ask each device of the pool to leave its plan by this much more, as far as no other service has claimed it.
 
         Where there are several services, the hourly table counts it under the purpose, or the service's name.
         """
-        pool = self.pool
+        pool, claim = self.pool, self.claim
         if not np.isfinite(change_kw).all():
-            raise ValueError(f"{self._acting or self.name} asked for a change that is not a number.")
-        change_kw = pool.claim(self._acting, change_kw)
-        if self._is_shared:
-            self.model.hourly.add(
-                f"signalled_{purpose or self._acting or 'caller'}_kwh", change_kw.sum() * self.model.step_h
-            )
+            raise ValueError(f"{claim.name} asked for a change that is not a number.")
+        change_kw = pool.grant(claim, change_kw)
+        if len(self.services) > 1:
+            self.model.hourly.add(f"signalled_{purpose or claim.name}_kwh", change_kw.sum() * self.model.step_h)
         for fleet, own in pool.fleets.items():
             if len(asked := own.start + change_kw[own].nonzero()[0]):
                 power_kw = pool.planned_kw[asked] + pool.asked_kw[asked]
@@ -169,11 +161,7 @@ class Desk(Actor):
         It must be held back before such a move is a change from what would have happened, so it cannot be sold.
         """
         rebound_kw = float(self.book.rebound_mwh[lead]) * KWH_PER_MWH / self.model.step_h
-        return max(-sign * (rebound_kw + (0.0 if lead else self._rebound_met_kw)), 0.0)
-
-    def count_bought_rebound(self, power_kw: float) -> None:
-        """Before the bids: so much of this step's rebound has been bought."""
-        self._rebound_met_kw -= power_kw
+        return max(-sign * (rebound_kw + (0.0 if lead else self.pool.total("rebound_met_kw"))), 0.0)
 
     def deliver_sale(self, sign: float, sold_kw: float, merit: Floats, rebound_kw: float | None = None) -> float:
         """Signal what was sold on top of the rebound against it, from the free offers of the lowest finite merit.
@@ -185,8 +173,8 @@ class Desk(Actor):
         asked_kw = in_merit_order(free_kw, merit, sold_kw + rebound_kw)
         self.signal(sign * asked_kw)
         held_kw = min(rebound_kw, float(asked_kw.sum()))
-        self._rebound_met_kw += sign * held_kw
-        self._held_back_kw += sign * held_kw
+        self.claim.rebound_met_kw += sign * held_kw
+        self.claim.held_back_kw += sign * held_kw
         self.model.hourly.add("rebound_held_kwh", sign * held_kw * self.model.step_h)
         return sold_kw + held_kw - float(asked_kw.sum())
 
@@ -199,57 +187,43 @@ class Desk(Actor):
 
         The devices are taken at their word. The rest of the load is expected to change as it did a day ago.
         """
-        step, asked_kw = self.model.now, float(self.pool.asked_kw.sum()) + self.outside_pool_kw
+        step, asked_kw = self.model.now, float(self.pool.asked_kw.sum()) + self.pool.total("outside_kw")
         if not self.is_supplier:
             return asked_kw - self.position_kw(step)
         if self._other_load_mwh is None:
-            return asked_kw - sum(self._awarded_kw.values())
+            return asked_kw - self.pool.total("awarded_kw")
         other_mwh = self._other_load_mwh + float(self._other_change_mwh.usual(step)[0])
-        return (
-            other_mwh * KWH_PER_MWH / self.model.step_h
-            + float(self.pool.planned_kw.sum())
-            + asked_kw
-            - self.position_kw(step)
-        )
+        expected_kw = other_mwh * KWH_PER_MWH / self.model.step_h + float(self.pool.planned_kw.sum()) + asked_kw
+        return expected_kw - self.position_kw(step)
 
     def count_trade(self, purchase_mwh: float, premium_eur: float) -> None:
         """Tell the book of a trade for this step outside the balancing market, and what it earned over spot."""
-        self.book.count_trade(purchase_mwh, premium_eur)
-
-    def pay_households(self, item: str, households: Ints, energy_kwh: Floats, amount_eur: Floats) -> None:
-        """Credit households outside the book."""
-        self.book.credit(item, households, energy_kwh, amount_eur)
+        self.claim.traded_mwh += purchase_mwh
+        self.claim.premium_eur += premium_eur
 
     def answer_for(self, energy_mwh: float) -> None:
         """Before the step is settled: own up to load that it has added. It then leaves the retailer's balance."""
         self._answered_mwh.append(energy_mwh)
         if energy_mwh and not self.is_supplier:
-            self.model.post.send(BalanceReport(self.name, TSO, self.name, energy_mwh, 0.0))
+            self.report_energy(energy_mwh, 0.0)
             self.model.post.send(BalanceReport(self.name, TSO, RETAILER, -energy_mwh, 0.0))
 
     def tell_supplier(self, steered_mwh: float) -> None:
         """After the step: take this out of the load that its members' supplier learns from."""
-        self.model.post.send(SteeredEnergy(self.name, self.name if self.is_supplier else RETAILER, steered_mwh))
+        supplier = self.name if self.is_supplier else RETAILER
+        self.model.post.send(BalanceReport(self.name, supplier, self.name, steered_mwh))
 
     def _open_step(self, offers: Iterable[Offer]) -> None:
         self.pool = Pool(offers, self._bears_spot, self.is_supplier, self.model.step_h)
-        self._awarded_kw: defaultdict[str, float] = defaultdict(float)
-        self.outside_pool_kw = 0.0
-        """The change of load by batteries that deliver mFRR: as called, and then as metered."""
-        self._bid_kw = dict.fromkeys(SIGNS, 0.0)
         self._answered_mwh: list[float] = []
-        self._rebound_met_kw = self._held_back_kw = 0.0
 
     def _take_award(self, award: Award) -> None:
-        """Each bid is answered by one award, in the same order."""
-        if award.sender == BALANCING:
-            bidder, volume_mwh = (
-                self._bidders.popleft() if self._bidders else self._acting,
-                float(award.volume_mwh.sum()),
-            )
-            self._awarded_kw[bidder] += volume_mwh * KWH_PER_MWH / self.model.step_h
-            premium = self.model.prices.spot_at(self.model.now) - award.price_eur_per_mwh
-            self.book.count_trade(volume_mwh, float((award.volume_mwh * premium).sum()))
+        claim, volume_mwh = self.pool.claim(award.id or self.claim.name), float(award.volume_mwh.sum())
+        claim.awarded_kw += volume_mwh * KWH_PER_MWH / self.model.step_h
+        claim.traded_mwh += volume_mwh
+        claim.premium_eur += float(
+            award.volume_mwh @ (self.model.prices.spot_at(self.model.now) - award.price_eur_per_mwh)
+        )
 
     def _forget_other_load(self) -> None:
         self._other_load_mwh: float | None = None
@@ -281,8 +255,6 @@ class Service:
     """Whether it keeps working when members come and go, as `[enrolment]` needs. One that only uses the pool does."""
     works_alone: ClassVar[str | None] = None
     """The reason, if it cannot share an aggregator with other services."""
-    keeps_own_book: ClassVar[bool] = False
-    """Whether it calls `aggregator.book.earn` and pays compensation itself, in `review`. It then works alone."""
     hourly_only: ClassVar[bool | None] = None
     """True refuses a run of quarter-hours. A class of your own says False to tell that it was written for any step."""
     wants_offers = True
@@ -295,7 +267,7 @@ class Service:
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name:
             cls.name = name
-            SERVICES[name] = cls
+            register(Service, name, cls)
 
     def __init__(self, aggregator: Desk, settings: Settings | None) -> None:
         self.aggregator = aggregator
@@ -303,7 +275,6 @@ class Service:
         self.model = aggregator.model
         self.settings = settings
         """Its keys, as an instance of `settings_class`."""
-        self.model.clock.every_day(Phase.SCHEDULES, aggregator.name, self.commit_day)
 
     @classmethod
     def obstacle(cls, aggregator: Desk) -> str | None:
@@ -318,11 +289,23 @@ class Service:
         """As a supplier, at the day-ahead gate: the MWh to buy for each step, given what would be bought otherwise."""
         return forecast_mwh
 
+    def bid_day_ahead(self, day: MarketDay) -> None:
+        """At the day-ahead gate: send orders of its own."""
+
+    def bid_capacity(self, day: MarketDay) -> None:
+        """At each gate for reserve, once the batteries have answered."""
+
+    def bid_intraday(self, market: IntradayMarket, step: int) -> None:
+        """At the intraday gate for a step, an hour before it."""
+
     def commit_day(self, day: MarketDay) -> None:
         """The evening before a market day, when its spot prices are known."""
 
     def bid(self, step: int) -> None:
         """Before the step, with the offers in `aggregator.pool`: call `aggregator.bid_balancing`, or hold room."""
+
+    def confirm_capacity(self, step: int) -> None:
+        """Once all services have bid: tell a buyer what it can still deliver."""
 
     def control(self, step: int) -> None:
         """In the step: deliver what was sold, such as `aggregator.awarded_kw`, by `aggregator.signal`."""
@@ -330,8 +313,14 @@ class Service:
     def use_rest(self, step: int) -> None:
         """In the step, once all that was sold is signalled: make moves that nobody has bought."""
 
+    def report_delivery(self, step: int) -> None:
+        """Once the meters are read, and before the step is settled: tell a buyer what was delivered."""
+
     def review(self, step: int) -> None:
         """After the step, with the meters in `aggregator.pool.delivered_kw`, before the gain is shared."""
+
+    def answer_notice(self, notice: Offer) -> None:
+        """When devices that are `scheduled` give notice of new jobs."""
 
     def spoken_for_kw(self, sign: float, step: int) -> float:
         """How much of the room in the newest offers it will need in a later step, to take less (-1) or more."""
@@ -347,7 +336,7 @@ class Service:
     def worth_later_eur_per_mwh(
         self, offers: Flexibility, sign: float, when: int | MarketDay, pool_kw: float
     ) -> Floats:
-        """The most of that over the services after this one: what it gives up by selling the offers."""
+        """The most of `worth_eur_per_mwh` over the services after this one: what it gives up by selling the offers."""
         later = [
             other for other in self.other_services if self.weighs_later_services and other.priority > self.priority
         ]
@@ -367,6 +356,10 @@ class Service:
         return np.asarray(np.abs(change_kwh) * cost / KWH_PER_MWH)
 
 
+SERVICES: dict[str, type[Service]] = REGISTRY.setdefault(Service, {})
+"""By the name that a scenario gives as `strategy`, or among `services`."""
+
+
 class Strategy(Service):
     """A service written to be an aggregator's `strategy`. It can stand among `services` all the same."""
 
@@ -382,7 +375,7 @@ class Idle(Service, name="none"):
 def conflict(kinds: Sequence[type[Service]]) -> str | None:
     """Why these services cannot share a pool; None if they can."""
     for one, other in permutations(kinds, 2):
-        if reason := one.works_alone or one.keeps_own_book * "it keeps its own book":
+        if reason := one.works_alone:
             return f"{one.name} cannot be combined with {other.name}: {reason}. Remove one of them."
         if issubclass(one, other):
             return f"{one.name} and {other.name} sell the same thing. Remove one of them."

@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from agents.devices.behaviour import Behaviour
+from agents.behaviour import Behaviour
+from agents.bounds import Runs, started_kw
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.offers import between_plans
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
 from agents.households.prices import Prices
-from agents.protocols.jobs import Runs, started_kw
 from environment.clock import MarketDay
 from environment.messages import Flexibility
 from environment.schema.distributions import Varying, VaryingSettings, varying

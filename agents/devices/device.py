@@ -6,14 +6,13 @@ from typing import Any, ClassVar, cast
 import numpy as np
 from pydantic import field_validator
 
-from agents.devices.behaviour import Behaviour, find_behaviour
+from agents.behaviour import Behaviour, find
 from agents.devices.offers import Offers, Parts, priced_with_export_losses, shifted_to_next_hour
 from agents.fleet import Cohort, Column, Fleet, Member
 from agents.households.household import Household, Households
 from agents.households.prices import Prices
-from agents.protocols.membership import Rating, RatingEnquiry
 from environment.clock import MarketDay, Order, Phase
-from environment.messages import DEVICES, ControlSignal, Flexibility
+from environment.messages import DEVICES, DSO, ControlSignal, Enquiry, Flexibility, Offer
 from environment.schema.distributions import VaryingSettings
 from environment.schema.errors import InputError, blaming
 from environment.schema.settings import key
@@ -23,6 +22,7 @@ from environment.units import HORIZON_H, Bools, Floats, Ints
 class Device(Member):
     """One device of a household. A subclass declares a `Column` for each array of its fleet that it shows."""
 
+    _is_device = True
     fleet: "DeviceFleet"
     planned_kw = Column[float]()
     """What it plans to take in the coming step, before any signal."""
@@ -97,8 +97,21 @@ class DeviceSettings(VaryingSettings):
     @classmethod
     def _known_behaviour(cls, name: str | None) -> str | None:
         if name is not None:
-            find_behaviour(cls.agent_class, name)
+            find(cls.agent_class, name)
         return name
+
+
+class FleetPart:
+    """What a behaviour or a contract adds to a fleet's step. Each method does nothing by default."""
+
+    def planned(self, step: int) -> None:
+        """Once the fleet has planned."""
+
+    def acting(self, step: int) -> None:
+        """Once all signals have come, before the fleet acts."""
+
+    def acted(self, step: int) -> None:
+        """Once all fleets have acted."""
 
 
 class DeviceFleet(Fleet, ABC):
@@ -109,7 +122,7 @@ class DeviceFleet(Fleet, ABC):
     plan_phase: ClassVar[Phase] = Phase.PLANS
     """The phase in which they plan. Batteries have a later one than loads."""
     plan_order: ClassVar[Order] = Order.NORMAL
-    """Those that can best give way plan last."""
+    """Where in that phase they plan. Devices that can best give way plan last."""
     is_divisible: ClassVar[bool] = True
     """Whether it can take any power between its limits."""
     is_noticed: ClassVar[bool] = True
@@ -127,6 +140,7 @@ class DeviceFleet(Fleet, ABC):
         self.households = households
         self.household: Ints = np.concatenate([cohort.households for cohort in cohorts])
         self.planned_kw, self.power_kw, self.energy_kwh = (np.zeros(self.size) for _ in range(3))
+        self.fleet_parts: list[FleetPart] = []
         self.behaviours: list[Behaviour] = []
         self.behaviour: Ints = np.zeros(self.size, np.int64)
         self._rows_by_behaviour: list[tuple[Behaviour, Ints]] | None = None
@@ -140,11 +154,7 @@ class DeviceFleet(Fleet, ABC):
         self.use = self.load_column.removesuffix("_kwh")
         """What it is for. Fleets of one use share an address, and a column of the hourly table."""
         self.model.post.listen(name, ControlSignal, self._obey)
-        for address in (DEVICES, self.use):
-            self.model.post.listen(address, RatingEnquiry, self._tell_rating)
-        self.model.clock.every_step(self.plan_phase, name, self._plan, self.plan_order)
-        self.model.clock.every_step(Phase.OFFERS, name, self._offers.send)
-        self.model.clock.every_step(Phase.PHYSICS, name, self._act)
+        self.model.post.listen(DEVICES, Enquiry, self._tell_power)
 
     def prepare(self, step: int) -> None:
         """Take in what the step brings, before anything is decided."""
@@ -217,7 +227,7 @@ class DeviceFleet(Fleet, ABC):
     def assign(self, rows: Ints, behaviour: Behaviour | str) -> None:
         """Give these rows a behaviour: an instance, or the name of one."""
         if isinstance(behaviour, str):
-            kind = find_behaviour(self.agent_class, behaviour)
+            kind = find(self.agent_class, behaviour)
             behaviour = next((known for known in self.behaviours if type(known) is kind), None) or kind()
         if behaviour not in self.behaviours:
             self.model.admit(type(behaviour), f"The behaviour {behaviour.name}")
@@ -231,17 +241,19 @@ class DeviceFleet(Fleet, ABC):
         return np.flatnonzero((self.households.aggregator[self.household] == place) & self.connected)
 
     def passive_members(self, aggregator: str) -> Ints:
-        """Those of them whose load without steering can be told, because they make no plans of their own."""
+        """That aggregator's rows whose load without steering can be told, because they make no plans of their own."""
         rows = self.enrolled_with(aggregator)
         passive = self.behaves_as("passive")[rows]
         if not passive.all():
             self.model.note_once(f"{aggregator} can schedule passive heating and cars only, and left the others alone.")
         return np.asarray(rows[passive])
 
-    def _tell_rating(self, enquiry: RatingEnquiry) -> None:
-        if len(rows := self.enrolled_with(enquiry.sender)):
-            takes_kw, gives_kw = (float(each_kw[rows].sum()) for each_kw in self.rating_kw())
-            self.model.post.send(Rating(self.name, enquiry.sender, takes_kw, gives_kw))
+    def _tell_power(self, enquiry: Enquiry) -> None:
+        """To the DSO: what they are about to take, after any signal."""
+        rows = self.rows[self.connected]
+        self.model.post.send(
+            Offer(self.name, enquiry.sender, rows, self.household[rows], self.power_kw[rows], use=self.use)
+        )
 
     def _by_behaviour(self) -> list[tuple[Behaviour, Ints]]:
         if self._rows_by_behaviour is None:
@@ -249,7 +261,8 @@ class DeviceFleet(Fleet, ABC):
             self._rows_by_behaviour = [(self.behaviours[i], np.flatnonzero(self.behaviour == i)) for i in used]
         return self._rows_by_behaviour
 
-    def _plan(self, step: int) -> None:
+    def plan_step(self, step: int) -> None:
+        """Let the behaviours decide, and hold their wishes to what the devices and their homes allow."""
         self.prepare(step)
         outlook, wanted_kw = self.households.outlook, np.empty(self.size)
         outlook.withdraw(self.name)
@@ -275,6 +288,12 @@ class DeviceFleet(Fleet, ABC):
         self.households.planned_kw[self.household] += self.planned_kw
         if self.plan_phase is Phase.PLANS and np.count_nonzero(followed := outlook.followed[self.household]):
             outlook.enter(self.name, self.household[followed], self._ahead_kw(followed))
+        for part in self.fleet_parts:
+            part.planned(step)
+
+    def send_offers(self, step: int) -> None:
+        """Tell each aggregator how far its members' devices can move in the coming step."""
+        self._offers.send()
 
     def _ahead_kw(self, chosen: Bools) -> Floats:
         parts, order = self._parts(chosen)
@@ -317,6 +336,10 @@ class DeviceFleet(Fleet, ABC):
         return priced_with_export_losses(self.households, self.household[rows], up, down)
 
     def _obey(self, signal: ControlSignal) -> None:
+        if signal.sender == DSO:  # a cap comes before any plan or signal, and no household overrides it
+            self._uncapped_kw = self.power_kw.copy()
+            self.power_kw[signal.rows] = signal.power_kw
+            return
         homes = self.household[signal.rows]
         enrolled = self.households.aggregator[homes] == self.households.aggregators.index(signal.sender)
         willing = enrolled & self.connected[signal.rows] & ~self.households.overrides(homes)
@@ -330,11 +353,10 @@ class DeviceFleet(Fleet, ABC):
             power_kw = now_kw + outlook.allow(self.household[rows], power_kw - now_kw, self.is_divisible)
         self.power_kw[rows] = power_kw
 
-    def cap(self, power_kw: Floats) -> None:
-        """Take only this power in the step under way, as the DSO demands."""
-        self._uncapped_kw, self.power_kw = self.power_kw, power_kw
-
-    def _act(self, step: int) -> None:
+    def live_step(self, step: int) -> None:
+        """Act at the power that plans and signals have left, and put that on the meters."""
+        for part in self.fleet_parts:
+            part.acting(step)
         self.advance(self.power_kw, step)
         energy_kwh = self.power_kw * self.model.step_h
         self.energy_kwh += energy_kwh
@@ -344,3 +366,8 @@ class DeviceFleet(Fleet, ABC):
             steered_range_kw = np.sort([self.planned_kw, self._uncapped_kw], axis=0)
             energy_kwh, self._uncapped_kw = np.clip(self.power_kw, *steered_range_kw) * self.model.step_h, None
         self._offers.report(energy_kwh)
+
+    def close_step(self, step: int) -> None:
+        """Once all fleets have acted: report on what was agreed beyond the step."""
+        for part in self.fleet_parts:
+            part.acted(step)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from agents.devices.behaviour import Behaviour
+from agents.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.offers import Planner, shifted
 from agents.fleet import Cohort, Column

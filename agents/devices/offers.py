@@ -6,13 +6,12 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from agents.devices.behaviour import Behaviour
+from agents.behaviour import Behaviour
 from agents.households.household import Households
 from agents.households.prices import Prices
 from agents.planning.compiled import compiled_pass
 from environment.clock import Phase
 from environment.messages import Flexibility, MeterReading, Offer, joined
-from environment.rules.regulation import balancing_lead
 from environment.units import Bools, Floats, Ints, ratio
 
 NEGLIGIBLE_KW = 1e-6
@@ -54,7 +53,7 @@ def shifted(power_kw: Floats, lead: Ints, price_eur_per_mwh: Floats, sign: float
 
 
 def shifted_to_next_hour(power_kw: Floats, price_eur_per_mwh: Floats, sign: float, steps_an_hour: int) -> Flexibility:
-    """The same, making up for it evenly over the hour that follows the step."""
+    """Taking more or less now, and making up for it evenly over the hour that follows the step."""
     later, rebound = slice(1, 1 + steps_an_hour), np.zeros(price_eur_per_mwh.shape)
     rebound[:, later] = 1 / steps_an_hour
     cost = sign * (price_eur_per_mwh[:, 0] - price_eur_per_mwh[:, later].mean(axis=1))
@@ -109,10 +108,10 @@ class Offers:
         self._fleet, self._parts, self._model = fleet, parts, fleet.households.model
         self._offered: dict[str, Ints] = {}
 
-    def send(self, step: int) -> None:
+    def send(self) -> None:
         """One offer to each aggregator that has members with such a device."""
         fleet, households = self._fleet, self._fleet.households
-        self._offered, lead = {}, balancing_lead(self._model.calendar)
+        self._offered, lead = {}, self._model.calendar.gate_lead
         offering = households.offering[fleet.household] & fleet.connected
         if not np.count_nonzero(offering):
             return

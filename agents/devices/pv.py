@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.devices.behaviour import Behaviour
+from agents.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
@@ -63,6 +63,7 @@ class SolarPanels(DeviceFleet):
 
     def prepare(self, step: int) -> None:
         self.available_kw = self.expected_kw(self.rows, step, self.model.step_h)[:, 0]
+        self.planned_kw = -self.available_kw
 
     def plain_ahead_kw(self, rows: Ints) -> Floats:
         return -self.expected_kw(rows, self.model.now, HORIZON_H)

@@ -1,31 +1,22 @@
 """The behaviour `scheduled`: fix each job's hours once, tell the aggregator, and move them only if paid."""
 
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
+from agents.behaviour import Behaviour
+from agents.bounds import Charges, Jobs, compensation_factor
 from agents.devices.appliances import Appliance, Appliances
-from agents.devices.behaviour import Behaviour
-from agents.devices.device import DeviceFleet
+from agents.devices.device import DeviceFleet, FleetPart
 from agents.devices.ev.vehicle import ElectricVehicle, ElectricVehicles
 from agents.devices.heating.heater import Heater, HeatingFleet
-from agents.protocols.envelopes import Envelope, Schedule, ShiftAnswer, ShiftReading, compensation_factor
-from agents.protocols.jobs import Charges, Jobs
-from environment.clock import Phase
-from environment.messages import Flexibility
+from environment.messages import BaselineReading, ControlSignal, Flexibility, Offer
 from environment.units import HORIZON_H, ONE_H, Bools, Floats, Ints
 
 _ROUNDING_EUR = 1e-12
 
 
-@dataclass(frozen=True)
-class _Pending:
-    rows: Ints
-    notice: Envelope[Jobs]
-
-
-class Timetable:
+class Timetable(FleetPart):
     """A fleet's schedules, and its owners' side of the bargaining. Hour `h` is in column `h % HORIZON_H`."""
 
     def __init__(self, fleet: DeviceFleet, address: str, possible_shifts: Floats) -> None:
@@ -38,9 +29,8 @@ class Timetable:
         """The hour at which each one's newest window closes."""
         self._shifted_until: Ints = np.zeros(fleet.size, np.int64)
         self._shifted_by: Ints = np.zeros(fleet.size, np.int64)
-        self._pending: _Pending | None = None
-        fleet.model.post.listen(address, Schedule, self._answer)
-        fleet.model.clock.every_hour(Phase.PHYSICS, address, self._read_meters)
+        fleet.model.post.listen(address, ControlSignal, self._answer)
+        fleet.fleet_parts.append(self)
 
     def enter(self, rows: Ints, jobs: Jobs, aggregator: str | None) -> None:
         """Schedule new jobs at the least cost, and give notice of them if there is an aggregator to tell."""
@@ -53,38 +43,38 @@ class Timetable:
         self.open_until[rows] = self.fleet.model.now + jobs.window_h
         if aggregator:
             factor = compensation_factor(self.shifts[rows] + 1, self.possible_shifts[rows])
-            notice = Envelope(self.address, aggregator, homes, jobs, schedule_kw, price, factor, schedule_kw)
-            self._pending = _Pending(rows, notice)
-            self.fleet.model.post.send(notice)
-            self._pending = None
+            terms: Any = {"bounds": jobs, "price_eur_per_mwh": price, "compensation_factor": factor}
+            self._notice = Offer(self.address, aggregator, rows, homes, schedule_kw, baseline_kw=schedule_kw, **terms)
+            self.fleet.model.post.send(self._notice)
 
     def _cells(self, rows: Ints, schedule_kw: Floats) -> tuple[Ints, Ints]:
         return rows[:, None], (self.fleet.model.now + np.arange(schedule_kw.shape[1])) % HORIZON_H
 
-    def _answer(self, offer: Schedule) -> None:
-        """Accept what does the job and pays for the dearer energy and the discomfort."""
-        if self._pending is None:
-            raise ValueError(f"{offer.sender} must answer an Envelope at once, and with one Schedule.")
-        rows, notice, self._pending = self._pending.rows, self._pending.notice, None
-        households = self.fleet.households
-        least_eur = notice.extra_cost_eur(offer.schedule_kw) * notice.compensation_factor
-        accepted = offer.wanted & (offer.compensation_eur >= least_eur - _ROUNDING_EUR)
-        accepted &= notice.bounds.done_by(offer.schedule_kw) & ~households.overrides(notice.households)
-        rows, change_kw = rows[accepted], (offer.schedule_kw - notice.schedule_kw)[accepted]
+    def _answer(self, signal: ControlSignal) -> None:
+        """Accept what does the job and pays for the dearer energy and the discomfort, and offer that as their plans."""
+        notice, households = self._notice, self.fleet.households
+        schedule_kw, paid_eur = notice.planned_kw.copy(), np.full(len(notice.rows), -np.inf)
+        places = notice.rows.searchsorted(signal.rows)
+        schedule_kw[places], paid_eur[places] = signal.power_kw, signal.compensation_eur
+        accepted = paid_eur >= notice.extra_cost_eur(schedule_kw) * notice.compensation_factor - _ROUNDING_EUR
+        accepted &= notice.bounds.done_by(schedule_kw) & ~households.overrides(notice.households)
+        rows, change_kw = notice.rows[accepted], (schedule_kw - notice.planned_kw)[accepted]
         self.agreed_kw[self._cells(rows, change_kw)] += change_kw
         self.shifts[rows] += 1
         self._shifted_until[rows] = self.open_until[rows]
-        self._shifted_by[rows] = households.aggregators.index(offer.sender)
-        self.fleet.model.post.send(ShiftAnswer(self.address, offer.sender, accepted))
+        self._shifted_by[rows] = households.aggregators.index(signal.sender)
+        self.fleet.model.post.send(
+            Offer(self.address, signal.sender, rows, notice.households[accepted], schedule_kw[accepted])
+        )
 
-    def _read_meters(self, hour: int) -> None:
+    def acted(self, hour: int) -> None:
         fleet, column = self.fleet, hour % HORIZON_H
         if (shifted := self._shifted_until > hour).any():
             change_kwh = (fleet.power_kw - self.original_kw[:, column]) * ONE_H
             shifted &= np.abs(change_kwh) > 1e-9
             for index, aggregator in enumerate(fleet.households.aggregators):
                 if len(rows := np.flatnonzero(shifted & (self._shifted_by == index))):
-                    reading = ShiftReading(self.address, aggregator, fleet.household[rows], change_kwh[rows])
+                    reading = BaselineReading(self.address, aggregator, fleet.household[rows], change_kwh[rows])
                     fleet.model.post.send(reading)
         self.original_kw[:, column] = self.agreed_kw[:, column] = 0.0
 
@@ -114,18 +104,14 @@ class JobScheduler(Behaviour):
         timetable, households = self.timetables[fleet.name], fleet.households
         if len(new := rows[self.have_new_job(fleet, rows)]):
             enrolled_with = households.aggregator[fleet.household[new]]
-            untold = np.ones(len(new), bool)
-            for index, aggregator in enumerate(households.aggregators):
-                if fleet.model.post.listens(aggregator, Envelope) and (own := enrolled_with == index).any():
-                    timetable.enter(new[own], self.jobs(fleet, new[own]), aggregator)
-                    untold &= ~own
-            if untold.any():
-                timetable.enter(new[untold], self.jobs(fleet, new[untold]), None)
+            for place in np.unique(enrolled_with):
+                own = new[enrolled_with == place]
+                timetable.enter(own, self.jobs(fleet, own), [*households.aggregators, None][place])
         return np.asarray(timetable.agreed_kw[rows, fleet.model.now % HORIZON_H])
 
     def flexibility(self, fleet: Any, rows: Ints) -> tuple[Flexibility, Flexibility]:
         """None by the hour: its room was offered with its notice."""
-        none = Flexibility(np.zeros(len(rows)), np.zeros(len(rows)), np.zeros((len(rows), HORIZON_H)))
+        none = Flexibility.none(len(rows), HORIZON_H)
         return none, none
 
 

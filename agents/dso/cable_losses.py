@@ -2,12 +2,21 @@
 
 import numpy as np
 
-from agents.protocols.cable_losses import AreaOutlook, LossSaving, SteeredLoad
-from environment.clock import MarketDay, Phase
+from environment.clock import MarketDay
 from environment.forecasts import DailyProfile
 from environment.grid.cable import Cable
-from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH
-from environment.messages import DSO, TSO, BalanceReport, Bid, MeterReading
+from environment.markets.capacity import Statement, Tender
+from environment.markets.day_ahead import DAY_AHEAD
+from environment.messages import (
+    CABLE,
+    DSO,
+    TSO,
+    BalanceReport,
+    Bid,
+    MeterReading,
+    SteeredLoad,
+    at_any_price,
+)
 from environment.units import KWH_PER_MWH, Floats
 
 
@@ -26,45 +35,37 @@ class CableLosses:
         model.positions.set_limits(DSO, np.inf, 0.0)
         model.hourly.declare("area_load_kwh", "area_wind_kwh", "cable_loss_kwh")
         model.reporters["cable"] = self._report
-        model.post.listen(DSO, SteeredLoad, self._take_steering)
+        model.post.listen(CABLE, SteeredLoad, self._take_steering)
         model.post.listen(DSO, MeterReading, self._take_meters)
-        model.clock.every_day(Phase.DECLARATIONS, DSO, self._send_outlook)
-        model.clock.every_day(Phase.DAY_AHEAD_BIDS, DSO, self._bid)
-        model.clock.every_step(Phase.SETTLEMENT, DSO, self._settle)
 
     def _outlook_mw(self, start: int, hours: float) -> tuple[Floats, Floats]:
         households_mw = self._unsteered.usual(slice(start, self.model.calendar.after(start, hours)))[:, 0]
         return self.cable.other_load_mw(start, hours) + households_mw, self.cable.wind_mw(start, hours)
 
-    def _send_outlook(self, day: MarketDay) -> None:
+    def tender(self, day: MarketDay) -> None:
+        """Tell the seller of the flow and the room that it expects, apart from the devices that the seller steers."""
         if self.seller:
-            outlook_mw = self._outlook_mw(day.start, day.length_h)
-            self.model.post.send(AreaOutlook(DSO, self.seller, day.start, *outlook_mw, self.cable.settings.max_load_mw))
+            load_mw, wind_mw = self._outlook_mw(day.start, day.length_h)
+            flow_kw, room_kw = np.array([load_mw - wind_mw, self.cable.settings.max_load_mw - load_mw]) * KWH_PER_MWH
+            self.model.post.send(Tender(CABLE, self.seller, day, wanted_kw=flow_kw, room_kw=room_kw))
 
     def _take_steering(self, steered: SteeredLoad) -> None:
         self._steered_mw[:, steered.start : steered.start + len(steered.load_mw)] = steered.load_mw, steered.baseline_mw
 
-    def _bid(self, day: MarketDay) -> None:
+    def bid_day_ahead(self, day: MarketDay) -> None:
         load_mw, wind_mw = self._outlook_mw(day.start, day.length_h)
-        self._bought_mwh[:, day.steps] = (
-            self.cable.loss_mw(load_mw + self._steered_mw[:, day.steps] - wind_mw) * self.model.step_h
-        )
-        hours, limit = (
-            self.model.calendar.hours_at(np.arange(day.start, day.stop)),
-            np.full(len(day), PRICE_CAP_EUR_PER_MWH),
-        )
-        self.model.post.send(Bid(DSO, DAY_AHEAD, hours, self._bought_mwh[0, day.steps], limit))
+        loss_mwh = self.cable.loss_mw(load_mw + self._steered_mw[:, day.steps] - wind_mw) * self.model.step_h
+        self._bought_mwh[:, day.steps], hours = loss_mwh, self.model.calendar.hours_at(day.step_numbers)
+        self.model.post.send(Bid(DSO, DAY_AHEAD, hours, loss_mwh[0], at_any_price(loss_mwh[0])))
 
     def _take_meters(self, reading: MeterReading) -> None:
         self._households_mw = float(reading.energy_kwh.sum()) / self.model.step_h / KWH_PER_MWH
 
-    def _settle(self, step: int) -> None:
+    def settle(self, step: int) -> None:
         model, steered_mw, spot = self.model, self._steered_mw[:, step], self.model.prices.spot_at(step)
         self._unsteered.add(step, self._households_mw - steered_mw[0])
-        load_mw, wind_mw = (
-            self.cable.other_load_mw(step, model.step_h)[0] + self._households_mw,
-            self.cable.wind_mw(step, model.step_h)[0],
-        )
+        load_mw = self.cable.other_load_mw(step, model.step_h)[0] + self._households_mw
+        wind_mw = self.cable.wind_mw(step, model.step_h)[0]
         self._loss_mwh[:, step] = self.cable.loss_mw(load_mw + steered_mw - steered_mw[0] - wind_mw) * self.model.step_h
         loss_mwh, baseline_mwh = self._loss_mwh[:, step].tolist()
         self.cost_eur += loss_mwh * spot
@@ -74,7 +75,7 @@ class CableLosses:
         model.post.send(BalanceReport(DSO, TSO, DSO, loss_mwh))
         if self.seller:
             model.ledger.trade(DSO, self.seller, "loss_saving", baseline_mwh - loss_mwh, spot)
-            model.post.send(LossSaving(DSO, self.seller, (baseline_mwh - loss_mwh) * spot))
+            model.post.send(Statement(CABLE, self.seller, 0.0, 0.0, (baseline_mwh - loss_mwh) * spot))
 
     def _report(self) -> dict[str, float]:
         hourly, ended = self.model.hourly, slice(self.model.now)

@@ -5,26 +5,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from agents.behaviour import DEFAULT, AgentBehaviour, ChoosingSettings, by_step
 from agents.dso.cable_losses import CableLosses
-from agents.dso.connection import ConditionalConnection
-from agents.dso.disclosure import FeederDisclosure
-from agents.dso.relief import NetworkRelief, ReliefContract, ReliefSettings
-from agents.protocols.cable_losses import FollowingApplication
-from agents.protocols.connections import ConnectionSettings
-from agents.protocols.relief import ReliefApplication
-from environment.bills import MonthlyPeaks, Tariffs
-from environment.clock import Phase
+from agents.dso.connection import ConditionalConnection, ConnectionSettings
+from agents.dso.relief import NetworkRelief, ReliefMarket, ReliefSettings
+from environment.bills import Tariffs
+from environment.clock import MarketDay
 from environment.grid.cable import Cable, CableSettings
 from environment.grid.economy import GrowthSettings
 from environment.grid.feeders import Feeders, FeederSettings, HomeGroup
 from environment.grid.network.settings import NetworkSettings
 from environment.grid.regional_fee import FeedingTariff
 from environment.ledger import REST_OF_SYSTEM
-from environment.messages import DSO, HOUSEHOLDS, Bill, MeterReading
+from environment.markets.capacity import Tender
+from environment.messages import CABLE, DSO, HOUSEHOLDS, RELIEF, Bill, MeterReading
 from environment.model import Actor, World
 from environment.rules.tariffs import TariffSettings
 from environment.schema.errors import InputError
-from environment.schema.settings import Settings, key
+from environment.schema.settings import key
+from environment.streams import Draws
 from environment.units import HOURS_A_YEAR, KWH_PER_MWH, Floats
 
 if TYPE_CHECKING:
@@ -49,7 +48,25 @@ class InvestmentSettings(GrowthSettings):
     )
 
 
-class DsoSettings(Settings):
+class DsoBehaviour(AgentBehaviour, name=DEFAULT):
+    """Charges the tariff of `[dso.tariff]`, and buys relief for the overload that it expects."""
+
+    def energy_fee_eur_per_mwh(self, dso: "Dso", day: MarketDay) -> Floats | float:
+        """The fee on imports in each step of the next day, for the homes whose group has no tariff of its own.
+
+        It is published at noon. Until then, homes expect it to depart from the tariff as it last did.
+        """
+        return np.array(dso.tariffs.stated_eur_per_mwh[day.steps])
+
+    def relief_kw(self, dso: "Dso", day: MarketDay) -> Floats | float:
+        """Steps by feeders, or by a network's buses: the relief that it orders for the next day, if anyone sells it."""
+        return dso.relief.overload_kw if dso.relief else 0.0
+
+
+class DsoSettings(ChoosingSettings):
+    behaviour_class = DsoBehaviour
+
+    behaviour: str = key(DEFAULT, "How it sets its energy fee and buys relief: default, follows_load or your own.")
     pass_through: bool = key(
         False, "Whether feeder losses and the feeding grid's fee are billed to the households, on top of the tariff."
     )
@@ -67,19 +84,14 @@ class Dso(Actor):
     """The distribution system operator: it watches its feeders, buys their losses and bills the network tariff."""
 
     def __init__(
-        self,
-        model: World,
-        settings: DsoSettings,
-        lots: Floats,
-        tariffs: Tariffs | None = None,
-        groups: Sequence[HomeGroup] = (),
+        self, model: World, settings: DsoSettings, tariffs: Tariffs, draws: Draws, groups: Sequence[HomeGroup]
     ) -> None:
-        """`lots` has a random number for each household, which decides its feeder. `tariffs` are the homes' own.
-
-        A network places the homes by their `groups`.
-        """
+        """The households' `draws` decide their feeders. A network places them by their `groups`."""
         super().__init__(model, DSO)
-        self.settings = settings
+        self._settings, lots = settings, draws.uniform("feeder")
+        self.behaviour: DsoBehaviour = settings.new_behaviour()
+        """What decides for it."""
+        self._tariffs = tariffs
         self.network: NetworkWatch | None = None
         if settings.network:
             from environment.grid.network import (
@@ -88,52 +100,76 @@ class Dso(Actor):
 
             self.network = network.NetworkWatch(model, settings.network, groups, lots)
         self.feeders = self.network.feeders if self.network else Feeders(settings.feeders, lots)
-        if settings.conditional_connection:
-            ConditionalConnection(model, settings.conditional_connection, self.feeders)
-        self.disclosure = FeederDisclosure(model, self.feeders)
-        self.flow_kw = np.zeros(self.feeders.count)
+        terms = settings.conditional_connection
+        self.connection = ConditionalConnection(model, terms, self.feeders, draws) if terms else None
+        self.flow_kw = self.feeders.flow_kw
         """Each feeder's net load in the last step."""
         self.loading = np.zeros(self.feeders.count)
-        """The same over its capacity, either way. On a network, that of its most loaded line or transformer."""
+        """Each feeder's last load over its capacity, either way. On a network, that of its most loaded branch."""
         self.peak_loading = np.zeros(self.feeders.count)
         self.overloaded_hours = np.zeros(self.feeders.count, type(model.step_h))
-        self._peaks = MonthlyPeaks(model.calendar, len(lots))
-        self.month_peak_kw = self._peaks.peak_kw
+        self.month_peak_kw = tariffs.month_peak_kw
         """Each household's highest hourly import in this month so far."""
         self.cable = CableLosses(Cable(model, settings.cable)) if settings.cable else None
-        self.relief: ReliefContract | None = None
+        self.relief: ReliefMarket | None = None
         self._load_kw = np.zeros(model.calendar.steps)
         self._imported_kwh = np.zeros(len(lots))
         self._figures = {"loss_cost_eur": 0.0, "feeding_grid_eur": 0.0, "overload_kwh": 0.0}
         self._passed_on_eur = 0.0
-        self._tariffs = tariffs or Tariffs(model.calendar, [settings.tariff], np.zeros(len(lots), np.int64))
         model.hourly.declare("grid_loss_kwh", "feeder_loading", "overloaded_feeders")
         model.reporters[DSO] = self._report
         model.post.listen(DSO, MeterReading, self._take_reading)
-        model.post.listen(DSO, ReliefApplication, self._contract_relief)
-        model.post.listen(DSO, FollowingApplication, self._contract_following)
-        model.clock.every_step(Phase.SETTLEMENT, DSO, self._settle)
 
-    def _contract_relief(self, application: ReliefApplication) -> None:
+    @property
+    def settings(self) -> DsoSettings:
+        """Its keys, which only a scenario can set."""
+        return self._settings
+
+    @property
+    def tariffs(self) -> Tariffs:
+        """The one record of the homes' tariffs, which it bills by and they plan by."""
+        return self._tariffs
+
+    def find_sellers(self) -> None:
+        """Once the aggregators are there: contract those that sell relief, or lower losses in the cable."""
+        post = self.model.post
+        if sellers := post.audience(RELIEF, Tender):
+            market = NetworkRelief if self.network else ReliefMarket
+            self.relief = market(self.model, self.settings.relief, self.feeders, sellers)
+        for seller in post.audience(CABLE, Tender):
+            if not self.cable:
+                raise InputError("The strategy wind_following is paid for a cable's losses. Add the table [dso.cable].")
+            if self.cable.seller:
+                raise InputError(
+                    f"The DSO pays one aggregator for losses, and has '{self.cable.seller}'. Change a strategy."
+                )
+            self.cable.seller = seller
+
+    def latest_load_kw(self, day: MarketDay) -> Floats:
+        """For each step of a coming day: the homes' net load when it was last that time. Zeros on the first day."""
+        now, a_day = self.model.now, self.model.calendar.steps_a_day
+        return self._load_kw[now - a_day + (day.step_numbers - now) % a_day] * (now >= a_day)
+
+    def publish_fee(self, day: MarketDay) -> None:
+        """Set the next day's energy fee, as its behaviour wants."""
+        decide, tariffs = self.behaviour.energy_fee_eur_per_mwh, self._tariffs
+        tariffs.publish(day, fee := by_step(decide(self, day), day, decide))
+        if (fee != tariffs.stated_eur_per_mwh[day.steps]).any() and tariffs.of_home.all():
+            self.model.note_once(f"No home pays the fee of {self.behaviour.name}: each group has a tariff of its own.")
+
+    def order_relief(self, day: MarketDay) -> None:
+        """Tender for the relief that its behaviour wants on the next day."""
         if self.relief:
-            raise InputError(
-                f"The DSO buys relief from one aggregator, and has '{self.relief.seller}'. Change a strategy."
-            )
-        contract = NetworkRelief if self.network else ReliefContract
-        self.relief = contract(self.model, self.settings.relief, self.feeders, application.sender)
-
-    def _contract_following(self, application: FollowingApplication) -> None:
-        if not self.cable:
-            raise InputError("The strategy wind_following is paid for a cable's losses. Add the table [dso.cable].")
-        if self.cable.seller:
-            raise InputError(
-                f"The DSO pays one aggregator for losses, and has '{self.cable.seller}'. Change a strategy."
-            )
-        self.cable.seller = application.sender
+            self.relief.forecast(day)
+            wanted_kw = np.asarray(self.behaviour.relief_kw(self, day), np.float64)
+            if wanted_kw.shape not in ((), shape := self.relief.overload_kw.shape) or not (wanted_kw >= 0).all():
+                hook = self.behaviour.relief_kw.__qualname__
+                raise InputError(f"{hook} must give a number of 0 or more, or an array of such with the shape {shape}.")
+            self.relief.tender(day, np.full(shape, wanted_kw))
 
     def _take_reading(self, reading: MeterReading) -> None:
         self._reading = reading
-        self.flow_kw = self.feeders.total(reading.energy_kwh) / self.model.step_h
+        self.flow_kw[:] = self.feeders.total(reading.energy_kwh) / self.model.step_h
         self._load_kw[self.model.now] = self.flow_kw.sum()
         if self.network:
             self.loading, self._loss_kw = self.network.meter(reading.energy_kwh / self.model.step_h)
@@ -148,7 +184,11 @@ class Dso(Actor):
         self.model.hourly.add("feeder_loading", self.loading.max(initial=0.0))
         self.model.hourly.add("overloaded_feeders", float(is_overloaded.sum()))
 
-    def _settle(self, step: int) -> None:
+    def settle(self, step: int) -> None:
+        """Pay for its contracts, losses and capacity, and bill the homes."""
+        for contract in (self.connection, self.cable, self.relief):
+            if contract:
+                contract.settle(step)
         self._pay_for_feeders(step)
         if self.settings.feeding_grid:
             self._pay_feeding_grid(self.settings.feeding_grid, step)
@@ -195,13 +235,10 @@ class Dso(Actor):
         fee_eur = imported * (self._tariffs.energy_eur_per_mwh(rows, step, 1)[:, 0] / KWH_PER_MWH)
         self.model.post.send(Bill(DSO, HOUSEHOLDS, "network_tariff", rows, imported, fee_eur))
         self._imported_kwh += imported
-        self._peaks.add(step, imported)
-        self._tariffs.add(step, imported)
         if self.model.calendar.closes_month(step):
             for item, monthly_eur in self._tariffs.close_month().items():
                 fee_eur = monthly_eur * self.model.calendar.share_of_month(step)
                 self.model.post.send(Bill(DSO, HOUSEHOLDS, item, rows, np.zeros(len(rows)), fee_eur))
-            self.month_peak_kw[:] = 0.0
 
     def _pass_on(self) -> None:
         """Share the costs not yet billed by each household's import so far."""

@@ -3,25 +3,26 @@
 Arrays have one number a zone, or are steps by zones. A zone is a feeder, or on a network a bus of one copy.
 """
 
-from typing import Literal
+from collections import defaultdict
+from typing import Any, Literal
 
 import numpy as np
 
 from agents.forecasting.feeder_load import FeederForecast
-from agents.protocols.relief import ReliefBaseline, ReliefCall, ReliefOrder, ReliefReading, ReliefStatement, ReliefTerms
-from environment.clock import MarketDay, Order, Phase
+from environment.clock import MarketDay
 from environment.forecasts import DailyProfile
 from environment.grid.feeders import Feeders
-from environment.messages import DSO, MeterReading
+from environment.markets.capacity import Availability, Call, CapacityBid, Delivery, Statement, Tender
+from environment.messages import DSO, RELIEF, Message, MeterReading
 from environment.model import World
 from environment.schema.settings import Settings, key
-from environment.units import KWH_PER_MWH, Floats
+from environment.units import KWH_PER_MWH, Floats, ratio
 
 _COLUMNS = ("relief_committed_kwh", "relief_called_kwh", "relief_delivered_kwh")
 
 
 class ReliefSettings(Settings):
-    """The terms on which the DSO buys relief, if the aggregator's strategy sells it."""
+    """The terms on which the DSO buys relief, if an aggregator sells it."""
 
     contract: Literal["scheduled", "option"] = key(
         "option", "Ordered firmly the day before, or reserved then and activated in the hour."
@@ -38,111 +39,126 @@ class ReliefSettings(Settings):
     penalty_eur_per_mwh: float = key(200.0, "Charged for relief that is called and not delivered.", "EUR/MWh", ge=0)
 
 
-class ReliefContract:
-    """The DSO's contract with one aggregator."""
+class ReliefMarket:
+    """Buys at set prices from any number of aggregators, which share an order and its calls by what each can give.
 
-    def __init__(self, model: World, settings: ReliefSettings, feeders: Feeders, seller: str) -> None:
-        self.model = model
-        self.settings = settings
-        self.feeders = feeders
-        self.seller = seller
+    Arrays that concern the sellers have a first axis of them.
+    """
+
+    def __init__(self, model: World, settings: ReliefSettings, feeders: Feeders, sellers: list[str]) -> None:
+        self.model, self.settings, self.feeders, self.sellers = model, settings, feeders, sellers
         self.limit_kw = settings.target_loading * feeders.capacity_kw
         self.committed_kw: dict[int, Floats] = {}
         """By coming step."""
+        self._is_option = settings.contract == "option"
         self._unrelieved = FeederForecast(model, feeders.zones)
         self._rest = DailyProfile(model.calendar.local_step, feeders.zones)
-        self._rest_kw = np.zeros(feeders.zones)
+        self._told: dict[type, dict[str, Any]] = defaultdict(dict)
+        """By kind and seller: the newest message."""
         model.hourly.declare(*_COLUMNS)
         model.reporters["relief"] = self._report
-        model.post.listen(DSO, ReliefOrder, self._take_commitment)
-        model.post.listen(DSO, ReliefBaseline, self._take_baseline)
-        model.post.listen(DSO, ReliefReading, self._take_reading)
+        for kind in (CapacityBid, Availability, Delivery):
+            model.post.listen(RELIEF, kind, self._take)
         model.post.listen(DSO, MeterReading, self._take_meters)
-        model.clock.every_day(Phase.SCHEDULES, DSO, self._order, Order.LAST)  # once the batteries have scheduled
-        model.clock.every_step(Phase.ACTIVATION, DSO, self._call)
-        model.clock.every_step(Phase.SETTLEMENT, DSO, self._settle)
-        prices = settings.price_eur_per_mwh, settings.penalty_eur_per_mwh
-        model.post.send(ReliefTerms(DSO, seller, settings.contract, *prices, feeders.zones, feeders.zone_of_household))
 
-    def _order(self, day: MarketDay) -> None:
-        """A schedule is paid in full, so it covers the usual overload. An option covers the week's worst."""
-        forecast_kw = self._unrelieved.of(day, cautious=self.settings.contract == "option")
-        self.model.post.send(ReliefOrder(DSO, self.seller, day, self._wanted_kw(day, forecast_kw)))
+    def _take(self, message: Message) -> None:
+        self._told[type(message)][message.sender] = message
 
-    def _wanted_kw(self, day: MarketDay, forecast_kw: Floats) -> Floats:
-        return np.maximum(forecast_kw - self.limit_kw, 0.0)
-
-    def _take_commitment(self, order: ReliefOrder) -> None:
-        self.committed_kw |= dict(enumerate(order.power_kw, order.day.start))
-
-    def _take_baseline(self, baseline: ReliefBaseline) -> None:
-        self._baseline = baseline
-
-    def _take_reading(self, reading: ReliefReading) -> None:
-        self._reading = reading
+    def _of_sellers(self, kind: type, name: str) -> Floats:
+        return np.array([getattr(self._told[kind][seller], name) for seller in self.sellers])
 
     def _take_meters(self, reading: MeterReading) -> None:
         self._flow_kw = self.feeders.by_zone(reading.energy_kwh) / self.model.step_h
 
-    def _call(self, step: int) -> None:
-        rest_kw = self._rest.following(self._rest_kw, step)
-        self._called_kw, room_kw = self._relief_and_room_kw(rest_kw, self.committed_kw[step])
-        self.model.post.send(ReliefCall(DSO, self.seller, self._called_kw, room_kw))
+    def forecast(self, day: MarketDay) -> None:
+        """A schedule is paid in full, so it covers the usual overload. An option covers the week's worst."""
+        self.overload_kw = self._excess_kw(day, self._unrelieved.of(day, cautious=self._is_option))
+
+    def _excess_kw(self, day: MarketDay, load_kw: Floats) -> Floats:
+        return np.maximum(load_kw - self.limit_kw, 0.0)
+
+    def tender(self, day: MarketDay, wanted_kw: Floats) -> None:
+        """Ask the sellers, who answer at once, and award no more in all than is wanted."""
+        for seller in self.sellers:
+            self.model.post.send(Tender(RELIEF, seller, day, wanted_kw=wanted_kw, is_option=self._is_option))
+        bids_kw = self._of_sellers(CapacityBid, "capacity_kw")
+        awards_kw = _shared(np.minimum(wanted_kw, bids_kw.sum(axis=0)), bids_kw)
+        self.committed_kw |= dict(enumerate(awards_kw.swapaxes(0, 1), day.start))
+        for seller, award_kw in zip(self.sellers, awards_kw, strict=True):
+            self.model.post.send(self._told[CapacityBid][seller].award(award_kw))
+
+    def call(self, step: int) -> None:
+        """Tell each seller how far under its baseline it must stay, and how much of the zone's room is its own."""
+        self._baseline_kw = self._of_sellers(Availability, "baseline_kw")
+        self._called_kw, room_kw = self._relief_and_room_kw(self._rest.following(step), self.committed_kw[step])
+        kept_kw = self._baseline_kw - self._called_kw
+        rooms_kw = kept_kw + _shared(room_kw - kept_kw.sum(axis=0), self._of_sellers(Availability, "rebound_kw"))
+        for seller, called_kw, own_kw in zip(self.sellers, self._called_kw, rooms_kw, strict=True):
+            self.model.post.send(Call(RELIEF, seller, -called_kw, own_kw))
 
     def _relief_and_room_kw(self, rest_kw: Floats, committed_kw: Floats) -> tuple[Floats, Floats]:
-        """From the load that is expected besides the aggregator's devices."""
+        """Each seller's relief, and the room for all, from the load that is expected besides their devices."""
         room_kw = self.limit_kw - rest_kw
-        if self.settings.contract == "scheduled":
-            return committed_kw, room_kw
-        return np.clip(self._baseline.power_kw - room_kw, 0.0, committed_kw), room_kw
+        needed_kw = np.clip(self._baseline_kw.sum(axis=0) - room_kw, 0.0, committed_kw.sum(axis=0))
+        return _shared(needed_kw, committed_kw) if self._is_option else committed_kw, room_kw
 
-    def _settle(self, step: int) -> None:
-        terms, reading, ledger = self.settings, self._reading, self.model.ledger
-        self._rest_kw = self._flow_kw - reading.power_kw
-        self._rest.add(step, self._rest_kw)
-        self._unrelieved.add(step, self._rest_kw + self._baseline.power_kw)
-        cut_kw = np.clip(self._baseline.power_kw - reading.power_kw - reading.sold_elsewhere_kw, 0.0, self._called_kw)
-        energies_kwh = [
-            float(kw.sum()) * self.model.step_h for kw in (self.committed_kw.pop(step), self._called_kw, cut_kw)
-        ]
+    def settle(self, step: int) -> None:
+        step_h = self.model.step_h
+        fall_kw = (self._of_sellers(Delivery, "up_kwh") - self._of_sellers(Delivery, "down_kwh")).sum(axis=0) / step_h
+        self._rest.add(step, self._flow_kw + fall_kw - self._baseline_kw.sum(axis=0))
+        self._unrelieved.add(step, self._flow_kw + fall_kw)
+        cut_kw = np.clip(self._of_sellers(Delivery, "capacity_kw"), 0.0, self._called_kw)
+        energies_kwh = np.sum([self.committed_kw.pop(step), self._called_kw, cut_kw], axis=2) * step_h
         for column, energy_kwh in zip(_COLUMNS, energies_kwh, strict=True):
-            self.model.hourly.add(column, energy_kwh)
-        committed_mwh, called_mwh, delivered_mwh = (energy_kwh / KWH_PER_MWH for energy_kwh in energies_kwh)
-        before_eur = ledger.cash_eur[self.seller]
-        if terms.contract == "option":
-            ledger.pay(DSO, self.seller, "relief_capacity", 0.0, committed_mwh * terms.capacity_eur_per_mw_h)
-        ledger.trade(DSO, self.seller, "relief", called_mwh, terms.price_eur_per_mwh)
-        ledger.trade(self.seller, DSO, "relief_penalty", called_mwh - delivered_mwh, terms.penalty_eur_per_mwh)
-        self.model.post.send(ReliefStatement(DSO, self.seller, ledger.cash_eur[self.seller] - before_eur))
+            self.model.hourly.add(column, energy_kwh.sum())
+        for seller, energies_mwh in zip(self.sellers, energies_kwh.T / KWH_PER_MWH, strict=True):
+            self._pay(seller, *energies_mwh.tolist())
+
+    def _pay(self, seller: str, committed_mwh: float, called_mwh: float, delivered_mwh: float) -> None:
+        terms, ledger, missing_mwh = self.settings, self.model.ledger, called_mwh - delivered_mwh
+        capacity_eur = self._is_option * committed_mwh * terms.capacity_eur_per_mw_h
+        ledger.pay(DSO, seller, "relief_capacity", 0.0, capacity_eur)
+        ledger.trade(DSO, seller, "relief", called_mwh, terms.price_eur_per_mwh)
+        ledger.trade(seller, DSO, "relief_penalty", missing_mwh, terms.penalty_eur_per_mwh)
+        amounts_eur = capacity_eur, -missing_mwh * terms.penalty_eur_per_mwh, called_mwh * terms.price_eur_per_mwh
+        self.model.post.send(Statement(RELIEF, seller, *amounts_eur))
 
     def _report(self) -> dict[str, float]:
         return {column.removeprefix("relief_"): float(self.model.hourly[column].sum()) for column in _COLUMNS}
 
 
-class NetworkRelief(ReliefContract):
+class NetworkRelief(ReliefMarket):
     """Buys at the buses that help with a limit. Each kW is paid once, however many limits it helps with.
 
     One bus's load is hard to foresee a day ahead, so under an option the DSO also calls what is offered in the step.
     """
 
-    def __init__(self, model: World, settings: ReliefSettings, feeders: Feeders, seller: str) -> None:
-        super().__init__(model, settings, feeders, seller)
+    def __init__(self, model: World, settings: ReliefSettings, feeders: Feeders, sellers: list[str]) -> None:
+        super().__init__(model, settings, feeders, sellers)
         self._offered = FeederForecast(model, feeders.zones)
 
     def _cuts_kw(self, load_kw: Floats, available_kw: Floats) -> Floats:
         return self.feeders.cuts_kw(load_kw, np.maximum(available_kw, 0.0), self.settings.target_loading)
 
-    def _wanted_kw(self, day: MarketDay, forecast_kw: Floats) -> Floats:
-        return self._cuts_kw(forecast_kw, self._offered.of(day, cautious=self.settings.contract == "option"))
+    def _excess_kw(self, day: MarketDay, load_kw: Floats) -> Floats:
+        return self._cuts_kw(load_kw, self._offered.of(day, cautious=self._is_option))
 
     def _relief_and_room_kw(self, rest_kw: Floats, committed_kw: Floats) -> tuple[Floats, Floats]:
-        baseline, called_kw = self._baseline, committed_kw
-        self._offered.add(self.model.now, baseline.offered_kw)
-        load_kw = rest_kw + baseline.power_kw + baseline.firm_kw
-        if self.settings.contract == "option":
-            called_kw = self._cuts_kw(load_kw, baseline.offered_kw)
+        offered_kw, firm_kw, rebound_kw = (
+            self._of_sellers(Availability, f"{each}_kw") for each in ("capacity", "firm", "rebound")
+        )
+        self._offered.add(self.model.now, offered_kw.sum(axis=0))
+        load_kw, called_kw = rest_kw + (self._baseline_kw + firm_kw).sum(axis=0), committed_kw
+        if self._is_option:
+            called_kw = np.zeros(offered_kw.shape)
             # What was committed and is not offered will not come, but it is owed if it is still needed.
-            called_kw += self._cuts_kw(load_kw - called_kw, committed_kw - baseline.offered_kw)
-        rebound_kw = baseline.rebound_kw * (called_kw == 0)
-        load_kw += rebound_kw - np.minimum(called_kw, baseline.offered_kw)
+            for part_kw in (offered_kw, np.maximum(committed_kw - offered_kw, 0.0)):
+                called_kw += _shared(self._cuts_kw(load_kw - called_kw.sum(axis=0), part_kw.sum(axis=0)), part_kw)
+        rebound_kw = (rebound_kw * (called_kw == 0)).sum(axis=0)
+        load_kw += rebound_kw - np.minimum(called_kw, offered_kw).sum(axis=0)
         return called_kw, load_kw - rest_kw - self._cuts_kw(load_kw, rebound_kw)
+
+
+def _shared(total_kw: Floats, weights: Floats) -> Floats:
+    """A total dealt out among the sellers by their weights, or evenly where none has any."""
+    return total_kw * ratio(weights, weights.sum(axis=0), 1 / len(weights))

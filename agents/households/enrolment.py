@@ -8,9 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from agents.households.household import NOT_ENROLLED, Connected, Households
-from agents.protocols.membership import BonusTerms, Poll, closing_steps
-from environment.clock import Phase
-from environment.messages import HOUSEHOLDS, Bill
+from environment.messages import HOUSEHOLDS, Bill, Poll, Terms
 from environment.schema.distributions import Varying, VaryingSettings, varying
 from environment.schema.settings import key
 from environment.units import HOURS_A_YEAR, KWH_PER_MWH, Bools, Floats, Ints, ratio
@@ -152,14 +150,10 @@ class Discomfort:
 
 
 class Reviews:
-    """The households' side of enrolment. Make it before the aggregators, which announce their terms to it.
+    """The households' side of enrolment. An idle aggregator takes no part, and keeps the members that it has."""
 
-    Only an aggregator that has announced terms takes part. An idle one keeps the members that it began with.
-    """
-
-    def __init__(
-        self, households: Households, fleets: Sequence[Connected], settings: EnrolmentSettings, aggregators: int
-    ) -> None:
+    def __init__(self, households: Households, settings: EnrolmentSettings) -> None:
+        fleets, aggregators = list(households.devices.values()), len(households.aggregators)
         self.model = model = households.model
         self.households = households
         self.settings = settings
@@ -174,13 +168,9 @@ class Reviews:
         """Who has a device that takes power, and so something to offer."""
         for fleet in fleets:
             self.eligible[fleet.household[fleet.rating_kw()[0] > 0]] = True
-        self._terms: dict[str, BonusTerms] = {}
-        self._closes = closing_steps(model.calendar, settings.review_days)
+        self._closes = model.calendar.closing_steps(settings.review_days)
         self._hours, self._full_bonus_eur, self._discomfort_eur = np.zeros((3, aggregators, households.size))
-        model.post.listen(HOUSEHOLDS, BonusTerms, self._take_terms)
         model.post.listen(HOUSEHOLDS, Bill, self._note_bonus)
-        model.clock.every_step(Phase.METERING, ENROLMENT, self._live)
-        model.clock.every_step(Phase.TAXES, ENROLMENT, self._review)
         model.reporters[ENROLMENT] = self._report
 
     def _draw(self, name: str) -> Floats:
@@ -188,32 +178,33 @@ class Reviews:
         homes.parameters[label] = self.settings.quantile(name, homes.draws.uniform(label))
         return homes.parameters[label]
 
-    def _take_terms(self, terms: BonusTerms) -> None:
-        self._terms[terms.sender] = terms
+    @property
+    def _terms(self) -> dict[str, Terms]:
+        return {name: terms for name, terms in self.households.terms.items() if terms.bonus_share is not None}
 
     def _note_bonus(self, bill: Bill) -> None:
         if bill.item == "bonus" and (terms := self._terms.get(bill.sender)):
             index = self.households.aggregators.index(bill.sender)
             self._full_bonus_eur[index, bill.rows] += ratio(bill.amount_eur, np.array(terms.bonus_share))
 
-    def _live(self, step: int) -> None:
+    def live(self, step: int) -> None:
         felt_eur = self.discomfort.feel(step * self.model.step_h, self.model.step_h)
         rows = np.flatnonzero(self.households.aggregator != NOT_ENROLLED)
         places = self.households.aggregator[rows], rows
         self._hours[places] += self.model.step_h
         self._discomfort_eur[places] += felt_eur[rows]
 
-    def _review(self, step: int) -> None:
+    def review(self, step: int) -> None:
         """The bonus has just been paid. The aggregators poll and set their terms, and then the households choose."""
         if not self._closes[step] or step == self.model.calendar.steps - 1 or not self._terms:
             return
         self._learn(step)
         names, homes = self.households.aggregators, self.households
         # All answers are to the old terms, so that no aggregator gains by being asked last.
-        polls = [self._poll(name) for name, terms in self._terms.items() if not terms.closing]
+        polls = [self._poll(name) for name, terms in self._terms.items() if not terms.is_closing]
         for poll in polls:
             self.model.post.send(poll)
-        closing = np.isin(homes.next_aggregator, [names.index(t.sender) for t in self._terms.values() if t.closing])
+        closing = np.isin(homes.next_aggregator, [names.index(t.sender) for t in self._terms.values() if t.is_closing])
         attentive = homes.draws.uniform("enrolment attention", self.model.calendar.hour_of(step)) < self.attention
         chosen = np.where(attentive | closing, self._choices(self._surplus_eur_per_year()), homes.next_aggregator)
         homes.give_notice(chosen)
@@ -239,8 +230,8 @@ class Reviews:
         for index, name in enumerate(self.households.aggregators):
             if name not in self._terms:
                 surplus_eur[index, self.households.next_aggregator == index] = np.inf
-            elif not self._terms[name].closing:
-                surplus_eur[index] = self._surplus_with(name, self._terms[name].bonus_share)
+            elif not self._terms[name].is_closing:
+                surplus_eur[index] = self._surplus_with(name, self._terms[name].bonus_share or 0.0)
         return surplus_eur
 
     def _choices(self, surplus_eur_per_year: Floats) -> Ints:

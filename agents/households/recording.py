@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from agents.households.household import Households
-from environment.clock import Order, Phase
 from environment.units import Floats, Ints
 
 METER, BASE_LOAD = "meter", "base_load"
@@ -22,10 +21,8 @@ class HomeRecorder:
         self._rows = {name: np.flatnonzero(is_owned) for name, is_owned in owned.items() if is_owned.any()}
         self._values: dict[tuple[str, str], list[Floats]] = {}
         """By device and column, an array for each step."""
-        if len(self._homes):
-            households.model.clock.every_step(Phase.METERING, "recorder", self._record, Order.LAST)
 
-    def _record(self, step: int) -> None:
+    def record(self, step: int) -> None:
         homes = self._households
         found = {
             (METER, "power_kw"): homes.load_kwh[self._homes] / homes.model.step_h,

@@ -1,27 +1,48 @@
-"""Producers: wind, thermal and hydro. Each bids at its marginal cost."""
+"""Producers: wind, thermal and hydro. By default each bids at its marginal cost."""
 
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from agents.behaviour import DEFAULT, AgentBehaviour, ChoosingSettings, by_step
 from agents.producers.reserve import PlantReserve
-from environment.clock import MarketDay, Phase
+from environment.clock import MarketDay
 from environment.ledger import REST_OF_SYSTEM
 from environment.markets.balancing import BALANCING
 from environment.markets.day_ahead import DAY_AHEAD
-from environment.markets.intraday import IntradayMarket
-from environment.messages import TSO, Award, BalanceReport, Bid
+from environment.markets.intraday import INTRADAY, IntradayMarket
+from environment.markets.reserve import ReserveMarket
+from environment.messages import Award
 from environment.model import Actor, World
-from environment.rules.regulation import balancing_lead
-from environment.schema.settings import KeyedError, Settings, key
+from environment.schema.settings import KeyedError, key
 from environment.units import KWH_PER_MWH, Floats
 
 _HYDRO_KEYS = ("water_value_eur_per_mwh", "reservoir_h", "initial_fill", "inflow_share")
 
 
-class ProducerSettings(Settings):
+class ProducerBehaviour(AgentBehaviour, name=DEFAULT):
+    """Offers all that the plant can give, at its marginal cost."""
+
+    def price_eur_per_mwh(self, producer: "Producer", day: MarketDay) -> Floats | float:
+        """The least that it sells for in each step of the next day. Intraday it keeps that markup on its cost."""
+        return producer.cost_eur_per_mwh
+
+    def volume_mw(self, producer: "Producer", day: MarketDay) -> Floats | float:
+        """What it offers day-ahead for each step. It is cut to the plant's capacity."""
+        return producer.expected_mwh(day) / producer.model.step_h
+
+    def balancing_bids(self, producer: "Producer", step: int) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The MW and the price for regulating up in a step, and for regulating down. Both are cut to its room."""
+        spot, cost = producer.model.prices.spot_at(step), producer.cost_eur_per_mwh
+        return (np.inf, max(cost, spot)), (np.inf, min(cost, spot))
+
+
+class ProducerSettings(ChoosingSettings):
+    behaviour_class = ProducerBehaviour
+
     kind: Literal["wind", "thermal", "hydro"] = key(..., "What it runs on.")
+    behaviour: str = key(DEFAULT, "How it bids: default, learns_markup or your own.")
     capacity_mw: float = key(1.0, "Most output.", "MW", ge=0)
     marginal_cost_eur_per_mwh: float = key(
         0.0, "Fuel and other running cost, paid for all output.", "EUR/MWh", ge=-500, le=4000
@@ -51,25 +72,21 @@ class ProducerSettings(Settings):
 class Producer(Actor):
     """A thermal plant, which delivers what it has sold. The other kinds change what limits it."""
 
-    def __init__(self, model: World, name: str, settings: ProducerSettings) -> None:
+    def __init__(self, model: World, name: str, settings: ProducerSettings, reserve: ReserveMarket) -> None:
         super().__init__(model, f"producers.{name}")
         self.settings = settings
+        self.behaviour: ProducerBehaviour = settings.new_behaviour()
+        """What decides for it."""
         self.output_mwh = 0.0
         """In the last step."""
-        self._curtailed_mwh = 0.0
-        self.reserve = (
-            PlantReserve(model, self.name, settings.fcr_n_mw, settings.balancing) if settings.fcr_n_mw else None
-        )
+        self._curtailed_mwh, self._markup = 0.0, np.zeros(model.calendar.steps)
+        self.reserve = PlantReserve(self, reserve, settings.fcr_n_mw, settings.balancing) if settings.fcr_n_mw else None
         model.positions.set_limits(self.name, 0.0, settings.capacity_mw)
-        model.post.listen(self.name, Award, self._take_award)
-        model.clock.every_day(Phase.DAY_AHEAD_BIDS, self.name, self._bid_day_ahead)
-        model.clock.every_step(Phase.PHYSICS, self.name, self._produce)
-        if settings.balancing:
-            model.clock.every_step(Phase.BALANCING_BIDS, self.name, self._bid_balancing)
+        model.post.listen(self.name, Award, self._take_award, BALANCING)
 
     @property
     def cost_eur_per_mwh(self) -> float:
-        """The marginal cost at which it bids."""
+        """Its marginal cost, with the value of any water."""
         return self.settings.marginal_cost_eur_per_mwh
 
     def sold_mwh(self, step: int) -> float:
@@ -82,59 +99,49 @@ class Producer(Actor):
 
     def room_mwh(self, step: int) -> tuple[float, float]:
         """How far it can regulate up, and down."""
-        held_mwh = (
-            float(self.reserve.held_mw[self.model.calendar.hour_of(step)]) * self.model.step_h if self.reserve else 0.0
-        )
-        return self.settings.capacity_mw * self.model.step_h - self.sold_mwh(step) - held_mwh, self.sold_mwh(
-            step
-        ) - held_mwh
+        held_mw = float(self.reserve.held_mw[self.model.calendar.hour_of(step)]) if self.reserve else 0.0
+        sold_mwh, step_h = self.sold_mwh(step), self.model.step_h
+        return (self.settings.capacity_mw - held_mw) * step_h - sold_mwh, sold_mwh - held_mw * step_h
 
     def generate_mwh(self, step: int) -> float:
         """Produce for a step: what it has sold, plus the energy of any reserve that is activated."""
         return self.sold_mwh(step) + (self.reserve.respond_mwh(step) if self.reserve else 0.0)
 
-    def join_intraday(self, market: IntradayMarket) -> None:
-        """Bid in this intraday market from now on."""
-        self.intraday = market
-        self.model.clock.every_step(Phase.INTRADAY_BIDS, self.name, self._bid_intraday)
-
-    def intraday_orders(self, step: int) -> tuple[Floats, Floats]:
-        """Volumes and limits: it sells what it has left above its cost, and buys back its sales below it."""
-        up_mwh, down_mwh = self.room_mwh(step)
-        fee = self.intraday.settings.fee_eur_per_mwh
-        return np.array([-max(up_mwh, 0.0), max(down_mwh, 0.0)]), self.cost_eur_per_mwh + np.array([fee, -fee])
-
-    def _bid_intraday(self, now: int) -> None:
-        if (step := self.intraday.closing_step) is not None:
-            self.intraday.bid(self.name, step, *self.intraday_orders(step))
-
-    def _bid_day_ahead(self, day: MarketDay) -> None:
-        volume_mwh, prices = self.expected_mwh(day)[None], np.full((1, len(day)), self.cost_eur_per_mwh)
-        if self.reserve:
-            volume_mwh, prices = self.reserve.day_ahead_orders(day, volume_mwh[0], self.cost_eur_per_mwh)
-        hours = self.model.calendar.hours_at(np.tile(np.arange(day.start, day.stop), len(prices)))
-        self.model.post.send(Bid(self.name, DAY_AHEAD, hours, -volume_mwh.ravel(), prices.ravel()))
-
-    def _bid_balancing(self, now: int) -> None:
-        if (step := now + balancing_lead(self.model.calendar)) >= self.model.calendar.steps:
-            return
-        up_mwh, down_mwh = self.room_mwh(step)
-        spot, cost = self.model.prices.spot_at(step), self.cost_eur_per_mwh
-        volumes, prices = (
-            np.array([-max(up_mwh, 0.0), max(down_mwh, 0.0)]),
-            np.array([max(cost, spot), min(cost, spot)]),
+    def bid_day_ahead(self, day: MarketDay) -> None:
+        """Offer the volume that its behaviour wants, at that behaviour's price."""
+        price_of, volume_of = self.behaviour.price_eur_per_mwh, self.behaviour.volume_mw
+        prices, volume_mw = (
+            by_step(price_of(self, day), day, price_of),
+            by_step(volume_of(self, day), day, volume_of, 0.0),
         )
-        self.model.post.send(Bid(self.name, BALANCING, np.full(2, step * self.model.step_h), volumes, prices))
+        self._markup[day.steps] = prices - self.cost_eur_per_mwh
+        volume_mwh = np.minimum(volume_mw, self.settings.capacity_mw) * self.model.step_h
+        if self.reserve:
+            volume_mwh, prices = self.reserve.day_ahead_orders(day, volume_mwh, prices)
+        self.send_bid(DAY_AHEAD, np.resize(day.step_numbers, prices.size), -volume_mwh.ravel(), prices.ravel())
+
+    def bid_intraday(self, market: IntradayMarket, step: int) -> None:
+        """Sell what it has left above its cost and markup, and buy back its sales below its cost."""
+        (up_mwh, down_mwh), fee = np.maximum(self.room_mwh(step), 0.0), market.settings.fee_eur_per_mwh
+        limits = self.cost_eur_per_mwh + np.array([max(self._markup[step], 0.0) + fee, -fee])
+        self.send_bid(INTRADAY, step, np.array([-up_mwh, down_mwh]), limits)
+
+    def bid_balancing(self, now: int) -> None:
+        """Bid for the step whose gate closes, as its behaviour wants."""
+        if (step := now + self.model.calendar.gate_lead) < self.model.calendar.steps:
+            power_mw, prices = np.array(self.behaviour.balancing_bids(self, step), np.float64).T
+            volume_mwh = np.maximum(np.minimum(power_mw * self.model.step_h, self.room_mwh(step)), 0.0)
+            self.send_bid(BALANCING, step, volume_mwh * [-1, 1], prices)
 
     def _take_award(self, award: Award) -> None:
-        if award.sender == BALANCING:
-            self._curtailed_mwh = float(np.maximum(award.volume_mwh, 0.0).sum())
+        self._curtailed_mwh = float(np.maximum(award.volume_mwh, 0.0).sum())
 
-    def _produce(self, step: int) -> None:
+    def produce(self, step: int) -> None:
+        """Generate, tell the TSO, and pay the running cost."""
         self.output_mwh = self.generate_mwh(step)
         self._curtailed_mwh = 0.0
         self.model.hourly.add("production_kwh", self.output_mwh * KWH_PER_MWH)
-        self.model.post.send(BalanceReport(self.name, TSO, self.name, -self.output_mwh, is_producer=True))
+        self.report_energy(-self.output_mwh, is_producer=True)
         if cost := self.settings.marginal_cost_eur_per_mwh:
             self.model.ledger.trade(self.name, REST_OF_SYSTEM, "running_cost", self.output_mwh, cost)
 
@@ -148,26 +155,26 @@ class WindFarm(Producer):
     def room_mwh(self, step: int) -> tuple[float, float]:
         return 0.0, self.sold_mwh(step)
 
-    def intraday_orders(self, step: int) -> tuple[Floats, Floats]:
-        """The difference between what it has sold and what it would deliver by the newest forecast."""
+    def bid_intraday(self, market: IntradayMarket, step: int) -> None:
+        """Trade the difference between what it has sold and what it would deliver by the newest forecast."""
         short_mwh = self.sold_mwh(step) - self.generate_mwh(step)
-        return np.array([short_mwh]), np.array([self.intraday.correction_limit(step, short_mwh)])
+        self.send_bid(INTRADAY, step, np.array([short_mwh]), np.array([market.correction_limit(step, short_mwh)]))
 
     def generate_mwh(self, step: int) -> float:
-        available_mwh = (
-            self.settings.capacity_mw
-            * self.model.step_h
-            * float(self.model.weather.wind_share(step, self.model.step_h)[0])
+        share = float(self.model.weather.wind_share(step, self.model.step_h)[0])
+        available_mwh, asked = (
+            self.settings.capacity_mw * self.model.step_h * share,
+            self.cost_eur_per_mwh + self._markup[step],
         )
-        held_back = self._curtailed_mwh > 0 or self.model.prices.spot_at(step) <= self.cost_eur_per_mwh
+        held_back = self._curtailed_mwh > 0 or self.model.prices.spot_at(step) <= asked
         return min(available_mwh, self.sold_mwh(step)) if held_back else available_mwh
 
 
 class HydroPlant(Producer):
     """Bids the value of its water, which rises as the reservoir falls, and never sells water that it lacks."""
 
-    def __init__(self, model: World, name: str, settings: ProducerSettings) -> None:
-        super().__init__(model, name, settings)
+    def __init__(self, model: World, name: str, settings: ProducerSettings, reserve: ReserveMarket) -> None:
+        super().__init__(model, name, settings, reserve)
         self.reservoir_mwh = settings.reservoir_h * settings.capacity_mw
         self.stored_mwh = settings.initial_fill * self.reservoir_mwh
         self._inflow_mwh = settings.inflow_share * settings.capacity_mw * self.model.step_h

@@ -9,15 +9,19 @@ from typing import get_args
 import numpy as np
 
 from agents.large_consumer import Route
-from agents.strategic.aggregator import ReducingAggregator, ShiftingAggregator, StrategicAggregator
-from agents.strategic.consumer import StrategicConsumer
-from agents.strategic.cooperative import Cooperative
-from agents.strategic.player import Player, PriceImpact, Review, Session
-from agents.strategic.producer import StrategicProducer
+from agents.strategic.consumers import Cooperative, StrategicConsumer
+from agents.strategic.players import (
+    Player,
+    ReducingAggregator,
+    Session,
+    ShiftingAggregator,
+    StrategicAggregator,
+    StrategicProducer,
+)
 from agents.strategic.settings import StrategicSettings
-from environment.clock import Order, Phase
 from environment.markets.intraday import INTRADAY, IntradayMarket
 from environment.markets.market import Outside
+from environment.messages import Bid
 from environment.units import Floats
 
 _TOLERANCE = 1e-10
@@ -88,18 +92,18 @@ class QuantityGame:
         self._luck = {player.name: model.streams.draws(f"review/{player.name}", 1) for player in self.players}
         self._prices: Floats | None = None
         model.reporters["strategic"] = self._report
-        model.clock.every_hour(Phase.INTRADAY_BIDS, INTRADAY, self._play, Order.LATE)  # once the others have bid
-        model.clock.every_hour(Phase.METERING, INTRADAY, self._review, Order.LATE)
 
-    def _play(self, now: int) -> None:
+    def play(self, now: int) -> None:
         hours = np.arange(now + 1, now + 1 + self.settings.period_h)
         if hours[0] % len(hours) or hours[-1] >= self.model.calendar.hours:
             return
         quotes = [self.market.quote(hour) for hour in hours.tolist()]
         prices, slopes = np.array([(quote.price_eur_per_mwh, quote.slope_eur_per_mwh2) for quote in quotes]).T
+        session = Session(hours, prices, slopes, self.market.settings.fee_eur_per_mwh)
         for player in self.players:
-            fee = self.market.settings.fee_eur_per_mwh
-            self.model.post.send(Session(INTRADAY, player.name, hours, prices, slopes, fee))
+            if isinstance(player, ReducingAggregator):  # it comes after the consumers
+                player.mandates = [each.mandate for each in self._on_route("aggregator")]
+            player.open(session)
         self._active = [player for player in self.players if player.bids_to]
         self.periods, self.gaps_mwh = self.periods + 1, []
         try:
@@ -107,7 +111,8 @@ class QuantityGame:
         except UnsettledError:
             self._give_up()
         else:
-            self._bid(firm=True)
+            for bid in self._bids():
+                self.model.post.send(bid)
         self.most_rounds = max(self.most_rounds, len(self.gaps_mwh))
 
     def _find_equilibrium(self, quotes: list[Outside], impact: Floats) -> Floats:
@@ -121,7 +126,7 @@ class QuantityGame:
                 break
             impact = impact + damper.move(error)
             for leader in leaders:
-                self.model.post.send(PriceImpact(INTRADAY, leader.name, impact))
+                leader.impact = impact
             prices = self._settle(self._active, quotes)
         return prices
 
@@ -140,8 +145,7 @@ class QuantityGame:
         """Hold trial auctions until each mover's bid is its best response, and return the prices."""
         damper = Damper(self.settings.damping, 0.5)
         while len(self.gaps_mwh) < self.settings.max_rounds:
-            self._bid(firm=False)
-            prices = self.market.try_out(quotes)
+            prices = self._hold_trial(quotes)
             bids_mwh = np.array([player.sale_mwh for player in movers])
             wishes_mwh = np.array([player.best_response() for player in movers])
             self.gaps_mwh.append(float(np.abs(wishes_mwh - bids_mwh).max(initial=0.0)))
@@ -156,11 +160,34 @@ class QuantityGame:
     def _scale_mwh(self) -> float:
         return max(float(np.abs([player.sale_mwh for player in self._active]).sum()), 1.0)
 
-    def _bid(self, firm: bool) -> None:
+    def _on_route(self, route: Route) -> list[StrategicConsumer]:
+        return [consumer for consumer in self.consumers if consumer.route == route]
+
+    def _bids(self) -> list[Bid]:
+        direct = [player.orders() for player in self._active if player.bids_to == INTRADAY]
+        members = [consumer.orders() for consumer in self._on_route("cooperative")]
+        return direct + (self.cooperative.pooled(members) if self.cooperative else [])
+
+    def _hold_trial(self, quotes: list[Outside]) -> Floats:
+        """An auction that binds nobody. Bidders see its prices, and the cooperative's members what the others bid."""
+        prices = self.market.try_out(self._bids(), quotes)
         for player in self._active:
-            player.bid(firm)
+            player.price_eur_per_mwh = prices
         if self.cooperative:
-            self.cooperative.bid(firm)
+            for member in self._on_route("cooperative"):
+                member.others_mwh = np.maximum(self.cooperative.sale_mwh - member.sale_mwh, 0.0)
+        return prices
+
+    def deliver(self, hour: int) -> None:
+        """Let the producers and the aggregator give what they have sold."""
+        for player in (*self.producers, *filter(None, [self.aggregator])):
+            player.deliver(hour)
+
+    def pay_out(self, hour: int) -> None:
+        """Let the cooperative pay its members, and the aggregator its clients."""
+        for party in (self.cooperative, self.aggregator):
+            if isinstance(party, Cooperative | ReducingAggregator):
+                party.pay_out(hour)
 
     def _give_up(self) -> None:
         if not self.unsettled_periods:
@@ -171,7 +198,7 @@ class QuantityGame:
         for player in self._active:
             player.sale_mwh = np.zeros(len(player.sale_mwh))
 
-    def _review(self, hour: int) -> None:
+    def review(self, hour: int) -> None:
         """After a settled period's auction, some players reconsider how they take part in the next."""
         routes = Counter(consumer.route for consumer in self.consumers)
         for route in get_args(Route) if routes else ():
@@ -180,10 +207,17 @@ class QuantityGame:
         if prices is None or not self.settings.review_probability:
             return
         pooled_mwh = self.cooperative.sale_mwh if self.cooperative else None
-        # The aggregator goes first, so that nobody joins it just before it leaves.
-        for player in reversed(self.players):
-            if self._luck[player.name].uniform("review", hour)[0] < self.settings.review_probability:
-                self.model.post.send(Review(INTRADAY, player.name, prices, pooled_mwh))
+        chance, aggregator = (
+            self.settings.review_probability,
+            self.aggregator if isinstance(self.aggregator, ReducingAggregator) else None,
+        )
+        due = {name for name, luck in self._luck.items() if luck.uniform("review", hour)[0] < chance}
+        if aggregator and aggregator.name in due:  # first, so that nobody joins it just before it leaves
+            aggregator.review(prices)
+            for client in () if aggregator.active else self._on_route("aggregator"):
+                client.route = "out"
+        for consumer in (each for each in self.consumers if each.name in due):
+            consumer.review(prices, pooled_mwh, aggregator)
 
     def _report(self) -> dict[str, float]:
         return {"periods": self.periods, "unsettled_periods": self.unsettled_periods, "most_rounds": self.most_rounds}

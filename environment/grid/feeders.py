@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,6 +47,11 @@ class Feeders:
         self.zones, self.zone_of_household = self.count, self.of_household
         each_kw = settings.capacity_kw_per_household + settings.reinforced_kw_per_household
         self.capacity_kw: Floats = self.total(np.full(len(lots), each_kw))
+
+    @cached_property
+    def flow_kw(self) -> Floats:
+        """Each feeder's net load in the last step, which the DSO publishes."""
+        return np.zeros(self.count)
 
     def total(self, by_household: Floats) -> Floats:
         return np.bincount(self.of_household, by_household, self.count).astype(np.float64)

@@ -2,20 +2,20 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
 
-from environment.markets.market import MinimumBid, ObligedBid, OrderBook, Outside
-from environment.messages import Bid
+from environment.ledger import REST_OF_SYSTEM
+from environment.markets.market import Market, MinimumBid, Outside
+from environment.messages import TSO, Bid
 from environment.model import World
-from environment.rules.book import InForce
-from environment.rules.regulation import SettlementRule, balancing_lead, premium_eur_per_mwh
+from environment.rules.book import in_force
+from environment.rules.regulation import SettlementRule, premium_eur_per_mwh
 from environment.rules.settings import Ruled
 from environment.schema.settings import key
-from environment.units import Floats
+from environment.units import KWH_PER_MWH, Floats
 
 BALANCING = "balancing"
 
@@ -36,70 +36,79 @@ class BalancingSettings(Ruled):
     )
 
 
-@dataclass(frozen=True)
-class Activation:
-    premium_eur_per_mwh: float
-    """Regulating price less spot."""
-    purchases_mwh: dict[str, float]
-    """By party: positive for down-regulation, negative for up-regulation."""
-
-
-class BalancingMarket:
-    """An order to sell is up-regulation, and an order to buy is down-regulation."""
+class BalancingMarket(Market):
+    """An order to sell is up-regulation, and an order to buy is down-regulation. The TSO passes both on."""
 
     def __init__(self, model: World, settings: BalancingSettings) -> None:
-        self.model = model
+        super().__init__(model, BALANCING)
         self.settings = settings
-        self.in_force = InForce(model.rules, settings)
-        self._book = OrderBook(model, BALANCING)
-        self._closed: deque[Sequence[Bid]] = deque([()] * balancing_lead(model.calendar))
+        self.in_force = in_force(model.rules, settings)
+        """The settings as they are in each step."""
+        self.premium_eur_per_mwh = 0.0
+        """Regulating price less spot, in the step that was last activated."""
+        self._closed: deque[list[Bid]] = deque([] for _ in range(model.calendar.gate_lead))
         """The bids whose gate has passed, for the coming steps."""
         self._minimum = MinimumBid(model, BALANCING, settings.minimum_bid_mw)
         self._needs_mw: dict[str, Floats] = {}
         spot, up, down = (model.data[name].values for name in ("spot_price", "up_price", "down_price"))
         self._historical_premium = premium_eur_per_mwh(spot, up, down, settings.price_tolerance_eur_per_mwh)
 
-    def activate(self, step: int) -> Activation:
-        """Close the gate, and take this step's bids in merit order wherever they beat the rest of the system's."""
-        self._closed.append(self._book.waiting)
-        self._book.exchange(self._closed.popleft())
-        step_h, self._minimum.minimum_mw = self.model.step_h, self.in_force.at(step).minimum_bid_mw
+    def activate(self, step: int, need_mw: Callable[[int], float]) -> None:
+        """Close the gate, and take this step's bids in merit order wherever they beat the rest of the system's.
+
+        `need_mw` gives the real MW that the TSO wants. It is asked only if the step is regulated and has bids.
+        """
+        self._closed.append(self.bids)
+        self.bids, step_h = self._closed.popleft(), self.model.step_h
         premium, slope = float(self._historical_premium[step]), self.settings.slope_eur_per_mwh_per_mw
-        spot = self.model.prices.spot_at(step)
-        need = math.inf if self.settings.max_activation_mw is None else self.settings.max_activation_mw
-        if premium and self._book.waiting:
-            need = min(need, float(self._need_mw("up_volume" if premium > 0 else "down_volume")[step]))
+        most_mw = math.inf if self.settings.max_activation_mw is None else self.settings.max_activation_mw
+        if premium and self.bids:
+            most_mw = min(most_mw, need_mw(step) / self.model.rules.scale)
         if slope > 0:
-            need = min(need, abs(premium) / slope)  # by then the price is back at spot
-        outside = Outside(
-            spot + premium, slope / step_h, *(need * step_h if sign * premium > 0 else 0.0 for sign in (-1, 1))
+            most_mw = min(most_mw, abs(premium) / slope)  # by then the price is back at spot
+        spot, limits_mwh = (
+            self.model.prices.spot_at(step),
+            (most_mw * step_h if sign * premium > 0 else 0.0 for sign in (-1, 1)),
+        )
+        self.premium_eur_per_mwh = (
+            float(self.clear(step, [Outside(spot + premium, slope / step_h, *limits_mwh)])[0]) - spot
         )
 
-        bids = sorted(self._book.waiting, key=lambda bid: bid.sender)
-        obliged = np.repeat([isinstance(bid, ObligedBid) for bid in bids], [len(bid.hours) for bid in bids])
-
-        def admit(volume_mwh: Floats) -> Floats:
-            is_wanted = (obliged | self._minimum.admits(np.abs(volume_mwh) / step_h)) & (volume_mwh * premium < 0)
-            return np.where(is_wanted, volume_mwh, 0.0)
-
-        for bid in (bid for bid in bids if not isinstance(bid, ObligedBid)):
+    def _admitted_mwh(self, bids: list[Bid], volume_mwh: Floats) -> Floats:
+        step, step_h = self.model.now, self.model.step_h
+        self._minimum.minimum_mw = self.in_force[step].minimum_bid_mw
+        for bid in (bid for bid in bids if not bid.is_obliged):
             self._minimum.count(bid.sender, np.abs(bid.volume_mwh) / step_h)
-        bounds = (min(spot, spot + premium), max(spot, spot + premium))
-        prices, purchases = self._book.clear(step, [outside], admit, bounds)
-        return Activation(float(prices[0]) - spot, {party: float(volume[0]) for party, volume in purchases.items()})
+        is_obliged = np.repeat([bid.is_obliged for bid in bids], [len(bid.hours) for bid in bids])
+        is_admitted = is_obliged | self._minimum.admits(np.abs(volume_mwh) / step_h)
+        return np.where(is_admitted & (volume_mwh * self._historical_premium[step] < 0), volume_mwh, 0.0)
 
-    def _need_mw(self, name: str) -> Floats:
-        """What the TSO activated one way, by step, at the scale of the homes simulated. Without a file it is drawn."""
+    def _match(self, bids: list[Bid], start: int, outsides: Sequence[Outside | None]) -> tuple[Floats, list[Floats]]:
+        """No price leaves the range from spot to the historical regulating price."""
+        (prices, accepted), spot = super()._match(bids, start, outsides), self.model.prices.spot_at(start)
+        least, most = sorted((spot, spot + float(self._historical_premium[start])))
+        return np.clip(prices, least, most), accepted
+
+    def settle(self, step: int) -> None:
+        for party, volume_mwh, price in self._trades.pop(step, ()):
+            self.model.ledger.trade(party, TSO, BALANCING, volume_mwh, price)
+            self.model.ledger.trade(TSO, REST_OF_SYSTEM, BALANCING, volume_mwh, price)
+            self.model.hourly.add(f"{'down' if volume_mwh > 0 else 'up'}_regulation_kwh", abs(volume_mwh) * KWH_PER_MWH)
+        self._minimum.tell(step)
+
+    def historical_need_mw(self, step: int) -> float:
+        """What the TSO really activated, the way that the step was regulated. Without a file it is drawn."""
+        name = "up_volume" if self._historical_premium[step] > 0 else "down_volume"
         if name not in self._needs_mw:
             data, need_mw = self.model.data, np.full(self.model.calendar.steps, np.inf)
             if (is_limited := self.model.rules.have_size() | (name in data.given)).any():
                 need_mw[is_limited] = data.published_or(name, lambda: data[name].values)[is_limited]
-            self._needs_mw[name] = need_mw / self.model.rules.scale
-        return self._needs_mw[name]
+            self._needs_mw[name] = need_mw
+        return float(self._needs_mw[name][step])
 
-    def imbalance_premium(self, step: int, premium: float) -> float:
+    def imbalance_premium(self, step: int) -> float:
         """Imbalance price less spot: the regulating premium, or a file's own, moved as far as the model moved that."""
-        data = self.model.data
+        data, premium = self.model.data, self.premium_eur_per_mwh
         if "imbalance_price" not in data.given:
             return premium
         published = data["imbalance_price"].values[step] - data["spot_price"].values[step]

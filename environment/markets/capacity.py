@@ -1,17 +1,23 @@
-"""The reserve products: which way each acts, when it is sold, and what a seller must keep free for it.
+"""The contract for capacity, which is the same for reserve and for relief, and the reserve products' rules.
 
-The first axis of an array by product follows `PRODUCTS`.
+A buyer sends a `Tender`, gets `CapacityBid`s and answers with `CapacityAward`s. Before each step the seller tells its
+`Availability`, and may get a `Call`. After the step it reports its `Delivery`, and gets a `Statement`.
+
+Arrays of reserve are products by places by hours, in the order of `PRODUCTS`. A place is a battery or a whole pool.
+Arrays of relief are steps by zones. Within a step, the axis of time is left out.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
-from environment.clock import Order, Phase
+from environment.clock import DAILY_AT_CET, Clock, MarketDay
 from environment.data.dataset import Dataset
+from environment.messages import Message, nothing
 from environment.rules.settings import PRODUCTS
-from environment.units import Bools, Floats
+from environment.units import Bools, Floats, Ints, ratio
 
 FCR_N, FCR_D, FCR_D_DOWN, MFRR_UP, MFRR_DOWN = range(len(PRODUCTS))
 ACTS_UP, ACTS_DOWN = np.array([[1.0, 1.0, 0.0, 1.0, 0.0], [1.0, 0.0, 1.0, 0.0, 1.0]])
@@ -19,32 +25,14 @@ KEPT_UP, KEPT_DOWN, LASTING_UP, LASTING_DOWN, FULL_UP, FULL_DOWN = range(6)
 """The rows of `Products.needs`, each for one way: kW with the headroom, kWh of endurance, and kW at full activation."""
 
 
-@dataclass(frozen=True)
-class Gate:
-    """When the stages of one auction come."""
-
-    call: tuple[Phase, Order]
-    schedule: tuple[Phase, Order]
-    bid: tuple[Phase, Order]
-    results: Phase
-
-
-def _early(bids: Phase, results: Phase) -> Gate:
-    return Gate((bids, Order.EARLY), (bids, Order.NORMAL), (bids, Order.LATE), results)
-
-
 EVENING = "evening"
-GATES = {
-    "night": _early(Phase.NIGHT_RESERVE_BIDS, Phase.NIGHT_RESERVE_RESULTS),
-    "morning": _early(Phase.MORNING_RESERVE_BIDS, Phase.MORNING_RESERVE_RESULTS),
-    EVENING: Gate(
-        (Phase.SCHEDULES, Order.NORMAL),
-        (Phase.SCHEDULES, Order.LATE),
-        (Phase.RESERVE_BIDS, Order.NORMAL),
-        Phase.RESERVE_RESULTS,
-    ),
-}
-"""In the order of the day before delivery."""
+GATES = {"night": 0, "morning": 7, EVENING: 18}
+"""Their hours in CET, on the day before delivery."""
+
+
+def gate_under_way(clock: Clock) -> str:
+    """In a phase of the tenders, bids or auctions for capacity: its gate."""
+    return next(gate for gate, hour in GATES.items() if hour == DAILY_AT_CET[clock.phase])
 
 
 @dataclass(frozen=True)
@@ -142,3 +130,108 @@ class ActivationShares:
             charge_kw += share * np.maximum(power_kw, 0.0)
             discharge_kw -= share * np.minimum(power_kw, 0.0)
         return charge_kw, discharge_kw
+
+
+def most_kw(room: Floats, needs: Floats) -> Floats:
+    """How much of one product fits. `room` is limits by sellers, and `needs` has the product's for each limit."""
+    return np.asarray(ratio(np.maximum(room, 0.0), needs[:, None], np.inf).min(axis=0))
+
+
+def fitted_kw(wanted_kw: Floats, room: Floats, needs: Floats) -> Floats:
+    """As much of products by sellers as fits in limits by sellers, one product after the other."""
+    held_kw = np.zeros(wanted_kw.shape)
+    for product in np.flatnonzero(wanted_kw.any(axis=1)):
+        held_kw[product] = np.minimum(wanted_kw[product], most_kw(room, needs[:, product]))
+        room = room - needs[:, product, None] * held_kw[product]
+    return held_kw
+
+
+@dataclass(frozen=True, eq=False)
+class Tender(Message):
+    """A call for capacity on the next market day: from the TSO, the DSO, or an aggregator to its batteries."""
+
+    day: MarketDay
+    rules: Products = field(default_factory=Products.none_bought)
+    products: tuple[int, ...] = ()
+    """Those that an aggregator wants bids for at this gate."""
+    price_eur_per_mw: Sequence[Floats] | Floats = ()
+    """By product and hour. The TSO gives up to a week of past prices, and an aggregator what it expects to gain."""
+    wanted_kw: Floats = field(default_factory=nothing)
+    """How much less load the DSO wants."""
+    room_kw: Floats = field(default_factory=nothing)
+    """The most load that its cable has room for."""
+    is_option: bool = False
+    """Whether the DSO calls only what it then needs."""
+    is_pooled: bool = True
+    """Whether the others will try to cover for a battery that falls short."""
+
+
+@dataclass(frozen=True, eq=False)
+class CapacityBid(Message):
+    """Answers a tender. The minimum size applies to each element."""
+
+    day: MarketDay
+    capacity_kw: Floats
+    price_eur_per_mw: Floats = field(default_factory=nothing)
+    """Products by hours: what it asks of the TSO."""
+    rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    energy_eur_per_mwh: float = 0.0
+    """From batteries: which they are, and what activated energy costs their owners."""
+
+    def award(self, capacity_kw: Floats, price_eur_per_mw: Floats | None = None) -> "CapacityAward":
+        """The answer that buys so much of it."""
+        price = self.price_eur_per_mw if price_eur_per_mw is None else price_eur_per_mw
+        return CapacityAward(self.recipient, self.sender, self.day, capacity_kw, price, self.rows)
+
+
+@dataclass(frozen=True, eq=False)
+class CapacityAward(CapacityBid):
+    """What was bought of a bid, and the price that it is paid."""
+
+
+@dataclass(frozen=True, eq=False)
+class Availability(Message):
+    """Before the step: the capacity that a seller can deliver."""
+
+    capacity_kw: Floats
+    baseline_kw: Floats = field(default_factory=nothing)
+    """For relief: what its devices would take had they never given any."""
+    rebound_kw: Floats = field(default_factory=nothing)
+    """What they plan to take on top of the baseline, and can wait with."""
+    firm_kw: Floats = field(default_factory=nothing)
+    """The rest of that rebound, which cannot wait."""
+
+
+@dataclass(frozen=True, eq=False)
+class Call(Message):
+    """The change of load that the buyer wants in this step."""
+
+    change_kw: Floats
+    room_kw: Floats = field(default_factory=nothing)
+    """For relief: the most that the seller's devices may take."""
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery(Message):
+    """After the step: the capacity that was held or given, and the energy by which the load fell and rose."""
+
+    capacity_kw: Floats
+    up_kwh: Floats
+    down_kwh: Floats
+    households: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """From batteries: whose they are."""
+
+
+@dataclass(frozen=True, eq=False)
+class Statement(Message):
+    """What the buyer has paid for the step. Each amount is positive when the seller gains."""
+
+    needs_listener = False
+
+    capacity_eur: float
+    penalty_eur: float
+    energy_eur: float
+
+    @property
+    def total_eur(self) -> float:
+        return self.capacity_eur + self.penalty_eur + self.energy_eur

@@ -9,27 +9,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from environment.clock import MarketDay, Phase
-from environment.ledger import REST_OF_SYSTEM
-from environment.markets.market import OrderBook, Outside, StorageSchedule
-from environment.messages import Bid, Message
+from environment.clock import MarketDay
+from environment.markets.market import Market, Outside
+from environment.messages import PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH, Bid, Message, at_any_price
 from environment.model import World
 from environment.programme import Programme, earlier
 from environment.schema.settings import Settings, key
-from environment.units import KWH_PER_MWH, Floats
+from environment.units import Floats
 
 _PIECES = 40
 """A sloping supply curve is taken in this many pieces each way, the shortest near zero."""
 _FAR_EUR_PER_MWH = 1e4
 DAY_AHEAD = "day_ahead"
-PRICE_FLOOR_EUR_PER_MWH = -500.0
-PRICE_CAP_EUR_PER_MWH = 4000.0
-"""An order at or beyond these two is at any price, and gets the limit of its day."""
+STORE = "store"
 
 
 @dataclass(frozen=True, eq=False)
 class StorageBid(Message):
-    """A store for the next market day. It is answered by a `StorageAward`."""
+    """A store for the next market day. It is answered by an `Award` with the id `STORE`."""
 
     power_mw: float
     capacity_mwh: float
@@ -102,26 +99,22 @@ class DayAheadSettings(Settings):
 
 def _within_limits(bid: Bid, floor: float, cap: float) -> Bid:
     limit = bid.price_eur_per_mwh
-    at_any_price = [limit <= PRICE_FLOOR_EUR_PER_MWH, limit >= PRICE_CAP_EUR_PER_MWH]
-    return replace(bid, price_eur_per_mwh=np.select(at_any_price, [floor, cap], np.clip(limit, floor, cap)))
+    unlimited = [limit <= PRICE_FLOOR_EUR_PER_MWH, limit >= PRICE_CAP_EUR_PER_MWH]
+    return replace(bid, price_eur_per_mwh=np.select(unlimited, [floor, cap], np.clip(limit, floor, cap)))
 
 
-class DayAheadMarket:
+class DayAheadMarket(Market):
     """Gate at 12:00 CET, results at 13:00 CET, payment after each step of delivery."""
 
     def __init__(self, model: World, settings: DayAheadSettings) -> None:
-        self.model = model
+        super().__init__(model, DAY_AHEAD)
         self.settings = settings
-        self._book = OrderBook(model, DAY_AHEAD)
-        self._purchases_mwh: dict[str, Floats] = {}
         self._stores: list[StorageBid] = []
         self._floor, self._cap = (model.rules.by_step(f"price_{end}_eur_per_mwh") for end in ("floor", "cap"))
         model.hourly.declare("day_ahead_kwh")
         model.post.listen(DAY_AHEAD, StorageBid, self._take_store)
-        model.clock.every_day(Phase.DAY_AHEAD_RESULTS, DAY_AHEAD, self._hold_auction)
-        model.clock.every_step(Phase.SETTLEMENT, DAY_AHEAD, self._settle)
 
-    def _hold_auction(self, day: MarketDay) -> None:
+    def hold_auction(self, day: MarketDay) -> None:
         step_h, historical = self.model.step_h, self.model.data["spot_price"].values[day.steps]
         cable = math.inf if self.settings.cable_limit_mw is None else self.settings.cable_limit_mw * step_h
         slope = self.settings.slope_eur_per_mwh_per_mw / step_h
@@ -129,13 +122,10 @@ class DayAheadMarket:
         if self._stores:
             self._schedule_stores(day, outsides)
         if step_h < 1 and not np.ptp(self.model.calendar.in_hours(historical), axis=1).any():
-            self._book.exchange([self._by_the_hour(bid) for bid in self._book.waiting])
+            self.bids = [self._by_the_hour(bid) for bid in self.bids]
         floor, cap = min(self._floor[day.start], historical.min()), max(self._cap[day.start], historical.max())
-        self._book.exchange([_within_limits(bid, floor, cap) for bid in self._book.waiting])
-        prices, purchases = self._book.clear(day.start, outsides)
-        for party, volumes in purchases.items():
-            self._purchases_mwh.setdefault(party, np.zeros(self.model.calendar.steps))[day.steps] = volumes
-        self.model.prices.publish_spot(day, prices)
+        self.bids = [_within_limits(bid, floor, cap) for bid in self.bids]
+        self.model.prices.publish_spot(day, self.clear(day.start, outsides))
 
     def _by_the_hour(self, bid: Bid) -> Bid:
         """A day with hourly prices has hourly products, so each order is spread evenly over its hour."""
@@ -150,20 +140,19 @@ class DayAheadMarket:
     def _schedule_stores(self, day: MarketDay, outsides: list[Outside]) -> None:
         """Turn the storage orders into plain orders at any price."""
         stores, self._stores = sorted(self._stores, key=lambda store: store.sender), []
-        hours = self.model.calendar.hours_at(np.arange(day.start, day.stop))
+        hours = self.model.calendar.hours_at(day.step_numbers)
         reach_mwh = sum(store.power_mw for store in stores) * self.model.step_h
         supply = [
-            residual_supply(*self._book.orders(step), outside, reach_mwh)
-            for step, outside in enumerate(outsides, day.start)
+            residual_supply(*self._orders(step), outside, reach_mwh) for step, outside in enumerate(outsides, day.start)
         ]
         for store, volume_mwh in zip(stores, schedules_mwh(stores, supply, self.model.step_h), strict=True):
-            any_price = np.where(volume_mwh > 0, PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH)
             # A hair less, or rounding could tip a volume that ends at a step of the supply curve onto the next.
-            self.model.post.send(StorageSchedule(store.sender, DAY_AHEAD, hours, volume_mwh * (1 - 1e-8), any_price))
+            self.bids.append(
+                Bid(store.sender, DAY_AHEAD, hours, volume_mwh * (1 - 1e-8), at_any_price(volume_mwh), STORE)
+            )
 
-    def _settle(self, step: int) -> None:
-        price = self.model.prices.spot_at(step)
-        self.model.hourly.add("spot_price_eur_per_mwh", price)
-        for party, volumes in self._purchases_mwh.items():
-            self.model.ledger.trade(party, REST_OF_SYSTEM, DAY_AHEAD, volumes[step], price)
-            self.model.hourly.add("day_ahead_kwh", volumes[step] * KWH_PER_MWH)
+    def _orders(self, step: int) -> tuple[Floats, Floats]:
+        """The volumes and limits that wait for one step."""
+        volumes = [bid.volume_mwh[self._steps(bid) == step] for bid in self.bids]
+        limits = [bid.price_eur_per_mwh[self._steps(bid) == step] for bid in self.bids]
+        return np.concatenate([np.zeros(0), *volumes]), np.concatenate([np.zeros(0), *limits])

@@ -1,17 +1,17 @@
 """The intraday market: an auction before each step, for steps that begin at least an hour later."""
 
 import math
+from collections.abc import Callable
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from environment.clock import Phase
 from environment.ledger import REST_OF_SYSTEM
-from environment.markets.market import OrderBook, Outside
-from environment.messages import Bid
+from environment.markets.market import Market, Outside
+from environment.messages import Bid, ImbalancePrices
 from environment.model import World
-from environment.rules.regulation import ImbalancePrices, SettlementRule
+from environment.rules.regulation import SettlementRule
 from environment.schema.errors import InputError
 from environment.schema.settings import KeyedError, Settings, key
 from environment.units import KWH_PER_MWH, Floats
@@ -63,33 +63,17 @@ def estimate_demand(highest_eur_per_mwh: float, lowest_eur_per_mwh: float, volum
     return highest_eur_per_mwh, (highest_eur_per_mwh - lowest_eur_per_mwh) / volume_mwh
 
 
-class IntradayMarket:
+class IntradayMarket(Market):
     """Its rules and the outside's quotes are public. Trades and fees are paid after the step of delivery."""
 
     def __init__(self, model: World, settings: IntradaySettings, settlement: SettlementRule | None = None) -> None:
-        self.model = model
+        super().__init__(model, INTRADAY)
         self.settings = settings
         self._settlement = model.rules.by_step("settlement", settlement)
-        self._book = OrderBook(model, INTRADAY)
-        self._outside_sale_mwh = np.zeros(model.calendar.steps)
-        self._trades: dict[int, list[tuple[str, float, float]]] = {}
-        """By step of delivery: party, net purchase and price in each auction."""
         model.hourly.declare("intraday_price_eur_per_mwh", "intraday_kwh", "intraday_turnover_kwh")
         model.reporters[INTRADAY] = self._report
-        model.clock.every_step(Phase.INTRADAY_RESULTS, INTRADAY, self._hold_auction)
-        model.clock.every_step(Phase.SETTLEMENT, INTRADAY, self._settle)
         if not settings.demand_slope_eur_per_mwh2:
             model.notices.append("Intraday prices are modelled from spot and the expected regulating premium.")
-
-    @property
-    def closing_step(self) -> int | None:
-        """The step whose trade closes with the coming auction; None if it lies after the run."""
-        return self._first_open if self._first_open < self.model.calendar.steps else None
-
-    @property
-    def closing_hour(self) -> float | None:
-        """How many hours into the run that step begins."""
-        return None if self.closing_step is None else self.closing_step * self.model.step_h
 
     @property
     def _first_open(self) -> int:
@@ -104,7 +88,8 @@ class IntradayMarket:
 
     def quote(self, step: int) -> Outside:
         """What the rest of the system offers for a step, after what it has already traded for it."""
-        settings, step_h, sold_mwh = self.settings, self.model.step_h, float(self._outside_sale_mwh[step])
+        settings, step_h = self.settings, self.model.step_h
+        sold_mwh = sum(volume_mwh for _, volume_mwh, _ in self._trades.get(step, ()))
         slope, depth_mwh = settings.slope_eur_per_mwh_per_mw, settings.depth_mw * step_h
         spread = settings.spread_eur_per_mwh
         if slopes := settings.demand_slope_eur_per_mwh2:
@@ -113,10 +98,10 @@ class IntradayMarket:
         middle = self.model.prices.spot_at(step) + float(self.expected_premium(step, step_h)[0]) + slope * sold_mwh
         return Outside(middle, slope, max(depth_mwh - sold_mwh, 0.0), max(depth_mwh + sold_mwh, 0.0), spread)
 
-    def bid(self, party: str, step: int, volume_mwh: Floats, price_eur_per_mwh: Floats) -> None:
-        """Send a party's orders for one step."""
-        hours = np.full(len(volume_mwh), step * self.model.step_h)
-        self.model.post.send(Bid(party, INTRADAY, hours, volume_mwh, price_eur_per_mwh))
+    def invite(self, bid: Callable[["IntradayMarket", int], None], now: int) -> None:
+        """Let a party bid for the step whose trade closes with the coming auction, unless that lies after the run."""
+        if self._first_open < self.model.calendar.steps:
+            bid(self, self._first_open)
 
     def correction_limit(self, step: int, short_mwh: float) -> float:
         """The worst price at which a party that expects to be short (or long) would rather trade than stay so."""
@@ -125,38 +110,33 @@ class IntradayMarket:
         margin = self.settings.imbalance_aversion_eur_per_mwh - self.settings.fee_eur_per_mwh
         return expected + (margin if short_mwh > 0 else -margin)
 
-    def try_out(self, quotes: list[Outside]) -> Floats:
-        """Hold a trial auction for the steps of these quotes, from the closing step on, and return its prices."""
-        return self._book.try_out(self._first_open, quotes + self._quotes_for_bids(len(quotes)))[: len(quotes)]
+    def try_out(self, bids: list[Bid], quotes: list[Outside]) -> Floats:
+        """The prices that these bids would bring beside the waiting ones, from the closing step on."""
+        outsides = quotes + self._quotes_for_bids(len(quotes))
+        return self._match(bids + self.bids, self._first_open, outsides)[0][: len(quotes)]
 
     def _quotes_for_bids(self, skip: int = 0) -> list[Outside]:
         """From the closing step to the last that is both open and bid for."""
         calendar = self.model.calendar
-        last = min(self._book.last_step or 0, calendar.after(self.model.now, OPEN_H), calendar.steps - 1)
+        latest = max((int(self._steps(bid).max()) for bid in self.bids), default=0)
+        last = min(latest, calendar.after(self.model.now, OPEN_H), calendar.steps - 1)
         return [self.quote(step) for step in range(self._first_open + skip, last + 1)]
 
-    def _hold_auction(self, now: int) -> None:
-        first = self._first_open
-        prices, purchases = self._book.clear(first, self._quotes_for_bids())
-        for party, volumes in purchases.items():
-            self._outside_sale_mwh[first : first + len(volumes)] += volumes
-            for offset in np.flatnonzero(volumes):
-                trade = party, float(volumes[offset]), float(prices[offset])
-                self._trades.setdefault(first + int(offset), []).append(trade)
+    def hold_auction(self, now: int) -> None:
+        self.clear(self._first_open, self._quotes_for_bids())
 
-    def _settle(self, step: int) -> None:
+    def settle(self, step: int) -> None:
         ledger, hourly = self.model.ledger, self.model.hourly
         turnover_mwh = value_eur = 0.0
-        for party, volume_mwh, price in self._trades.pop(step, []):
-            ledger.trade(party, REST_OF_SYSTEM, INTRADAY, volume_mwh, price)
+        for party, volume_mwh, price in self._trades.get(step, ()):
             if self.settings.fee_eur_per_mwh:
                 ledger.trade(party, REST_OF_SYSTEM, INTRADAY_FEE, abs(volume_mwh), self.settings.fee_eur_per_mwh)
             turnover_mwh += abs(volume_mwh)
             value_eur += abs(volume_mwh) * price
         mean_price = value_eur / turnover_mwh if turnover_mwh else self.quote(step).price_eur_per_mwh
         hourly.add("intraday_price_eur_per_mwh", mean_price)
-        hourly.add("intraday_kwh", self._outside_sale_mwh[step] * KWH_PER_MWH)
         hourly.add("intraday_turnover_kwh", turnover_mwh * KWH_PER_MWH)
+        super().settle(step)
 
     def _report(self) -> dict[str, float]:
         hourly = self.model.hourly

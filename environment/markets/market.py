@@ -1,16 +1,17 @@
 """A market for energy: its book of bids, and the uniform-price auction that clears them."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from environment.clock import Order, Phase
+from environment.ledger import REST_OF_SYSTEM
 from environment.messages import Award, Bid
 from environment.model import World
-from environment.units import Bools, Floats, Ints
+from environment.schema.errors import InputError
+from environment.units import KWH_PER_MWH, Bools, Floats, Ints
 
 _RESIDUE = 1e-10
 """Volumes below this share of all that is bid are rounding, and never set a price."""
@@ -108,61 +109,22 @@ def _clearing_price(volume: Floats, limit: Floats, outside: Outside | None, resi
     return outside.price_at(sale_mwh, math.copysign(1.0, sale_mwh))
 
 
-@dataclass(frozen=True, eq=False)
-class TrialBid(Bid):
-    """A bid for one trial auction. It binds nobody."""
+class Market:
+    """A market for energy. It collects the `Bid`s that are sent to its name, until `clear` is called.
 
-
-@dataclass(frozen=True, eq=False)
-class TrialAward(Award):
-    """What a `TrialBid` would have won."""
-
-
-@dataclass(frozen=True, eq=False)
-class StorageSchedule(Bid):
-    """The plain orders that an auction has made of a storage order."""
-
-
-@dataclass(frozen=True, eq=False)
-class StorageAward(Award):
-    """What a storage order won. It is kept apart from the awards for a supplier's load."""
-
-
-@dataclass(frozen=True, eq=False)
-class ObligedBid(Bid):
-    """The energy of capacity that the TSO has bought. The minimum size was applied to the capacity."""
-
-
-class OrderBook:
-    """Collects `Bid`s sent to its name, clears them step by step, books the positions and sends the `Award`s."""
+    What it awards moves the bidders' positions, and is paid after the step of delivery.
+    """
 
     def __init__(self, model: World, name: str) -> None:
+        if model.markets.setdefault(name, self) is not self:
+            raise InputError(f"There is a market named '{name}' already. Choose another name.")
         self.model = model
         self.name = name
-        self._bids: list[Bid] = []
-        self._trials: list[Bid] = []
-        for kind in (Bid, TrialBid, StorageSchedule, ObligedBid):
-            model.post.listen(name, kind, self._receive)
-
-    @property
-    def waiting(self) -> tuple[Bid, ...]:
-        return tuple(self._bids)
-
-    @property
-    def last_step(self) -> int | None:
-        """The latest step that a waiting bid is for."""
-        return max((int(self._steps(bid).max()) for bid in self._bids), default=None)
-
-    def orders(self, step: int) -> tuple[Floats, Floats]:
-        """The volumes and limits that wait for one step."""
-        volumes = [bid.volume_mwh[self._steps(bid) == step] for bid in self._bids]
-        limits = [bid.price_eur_per_mwh[self._steps(bid) == step] for bid in self._bids]
-        return np.concatenate([np.zeros(0), *volumes]), np.concatenate([np.zeros(0), *limits])
-
-    def exchange(self, bids: Sequence[Bid]) -> tuple[Bid, ...]:
-        """Take the waiting bids out, and put these in their place."""
-        waiting, self._bids = self.waiting, list(bids)
-        return waiting
+        self.bids: list[Bid] = []
+        """Those that wait for the next auction."""
+        self._trades: defaultdict[int, list[tuple[str, float, float]]] = defaultdict(list)
+        """By step of delivery: a party, its net purchase and the price, for each auction."""
+        model.post.listen(name, Bid, self._receive)
 
     def _steps(self, bid: Bid) -> Ints:
         return self.model.calendar.steps_at(bid.hours)
@@ -173,69 +135,61 @@ class OrderBook:
         if not (np.isfinite(bid.volume_mwh).all() and np.isfinite(bid.price_eur_per_mwh).all()):
             raise ValueError(f"{bid.sender} bid on {self.name} with a volume or price that is not a number.")
         if len(bid.hours):
-            (self._trials if isinstance(bid, TrialBid) else self._bids).append(bid)
+            self.bids.append(bid)
 
-    def clear(
-        self,
-        start: int,
-        outsides: list[Outside],
-        admit: Callable[[Floats], Floats] | None = None,
-        price_range: tuple[float, float] = (-math.inf, math.inf),
-    ) -> tuple[Floats, dict[str, Floats]]:
-        """Hold one auction for each outside, from step `start` on, and empty the book.
+    def clear(self, start: int, outsides: Sequence[Outside | None] = (None,)) -> Floats:
+        """Hold the auction for a step, send the `Award`s, and return the price, which is NaN if nobody has bid.
 
-        `admit` gives the volumes that the market's own rules let in, and no price leaves `price_range`.
-        Returns the prices, and each party's net purchase in each of the steps.
+        With several `outsides`, it clears as many steps. Each is what the rest of the system offers in one.
         """
-        bids, self._bids = sorted(self._bids, key=lambda bid: bid.sender), []
-        if not bids:
-            return np.array([outside.price_eur_per_mwh for outside in outsides]), {}
-        prices, accepted = self._match(bids, start, outsides, admit)
-        prices = np.clip(prices, *price_range)
-        purchases = {bid.sender: np.zeros(len(outsides)) for bid in bids}
-        for bid, taken in zip(bids, accepted, strict=True):
+        bids, self.bids = sorted(self.bids, key=lambda bid: bid.sender), []
+        prices, accepted = self._match(bids, start, outsides)
+        purchases_mwh = {bid.sender: np.zeros(len(outsides)) for bid in bids}
+        for bid, taken_mwh in zip(bids, accepted, strict=True):
             steps = self._steps(bid)
-            self.model.positions.book(bid.sender, steps, taken)
-            np.add.at(purchases[bid.sender], steps - start, taken)
-            answer = StorageAward if isinstance(bid, StorageSchedule) else Award
-            self.model.post.send(answer(self.name, bid.sender, bid.hours, taken, prices[steps - start]))
-        return prices, purchases
-
-    def try_out(self, start: int, outsides: list[Outside]) -> Floats:
-        """Clear the trial bids with the firm ones, answer the trials, and return the prices. Nothing is booked."""
-        trials, self._trials = self._trials, []
-        if not (bids := trials + self._bids):
-            return np.array([outside.price_eur_per_mwh for outside in outsides])
-        prices, accepted = self._match(bids, start, outsides, None)
-        for bid, taken in zip(trials, accepted, strict=False):
-            self.model.post.send(TrialAward(self.name, bid.sender, bid.hours, taken, prices[self._steps(bid) - start]))
+            self.model.positions.book(bid.sender, steps, taken_mwh)
+            np.add.at(purchases_mwh[bid.sender], steps - start, taken_mwh)
+            self.model.post.send(Award(self.name, bid.sender, bid.hours, taken_mwh, prices[steps - start], bid.id))
+        for party, volumes in purchases_mwh.items():
+            for lead in np.flatnonzero(volumes).tolist():
+                self._trades[start + lead].append((party, float(volumes[lead]), float(prices[lead])))
         return prices
 
-    def _match(
-        self, bids: list[Bid], start: int, outsides: list[Outside], admit: Callable[[Floats], Floats] | None
-    ) -> tuple[Floats, list[Floats]]:
+    def _admitted_mwh(self, bids: list[Bid], volume_mwh: Floats) -> Floats:
+        """What the market's own rules let in of the bids' orders."""
+        return volume_mwh
+
+    def _match(self, bids: list[Bid], start: int, outsides: Sequence[Outside | None]) -> tuple[Floats, list[Floats]]:
         """The price of each step, and what is accepted of each bid's orders."""
+        if not bids:
+            return np.array([outside.price_eur_per_mwh if outside else math.nan for outside in outsides]), []
         parties = {name: index for index, name in enumerate({bid.sender: None for bid in bids})}
         sizes = [len(bid.hours) for bid in bids]
         party = np.repeat([parties[bid.sender] for bid in bids], sizes)
         steps = self.model.calendar.steps_at(np.concatenate([bid.hours for bid in bids]))
-        volume = np.concatenate([bid.volume_mwh for bid in bids])
-        limit = np.concatenate([bid.price_eur_per_mwh for bid in bids])
+        volume = np.concatenate([bid.volume_mwh for bid in bids], dtype=np.float64)
+        limit = np.concatenate([bid.price_eur_per_mwh for bid in bids], dtype=np.float64)
         if steps.min() < start or steps.max() >= start + len(outsides):
             first, last = (step * self.model.step_h for step in (start, start + len(outsides) - 1))
             raise ValueError(f"{self.name} takes bids for hours {first} to {last} now.")
         for name, index in parties.items():
             own = party == index
             volume[own] = self.model.positions.within_limits(name, steps[own], volume[own], limit[own])
-        if admit:
-            volume = admit(volume)
-
+        volume = self._admitted_mwh(bids, volume)
         prices, accepted = np.zeros(len(outsides)), np.zeros(len(volume))
         for offset, outside in enumerate(outsides):
             orders = steps == start + offset
             clearing = clear(volume[orders], limit[orders], outside)
             prices[offset], accepted[orders] = clearing.price_eur_per_mwh, clearing.accepted_mwh
         return prices, [accepted[stop - size : stop] for stop, size in zip(np.cumsum(sizes), sizes, strict=True)]
+
+    def settle(self, step: int) -> None:
+        """Pay for what was traded for a step. The model calls it."""
+        column = f"{self.name}_kwh"
+        self.model.hourly.declare(column)
+        for party, volume_mwh, price in self._trades.pop(step, ()):
+            self.model.ledger.trade(party, REST_OF_SYSTEM, self.name, volume_mwh, price)
+            self.model.hourly.add(column, volume_mwh * KWH_PER_MWH)
 
 
 class MinimumBid:
@@ -246,7 +200,6 @@ class MinimumBid:
         self._refusing_mw = 0.0
         self._orders: Counter[str] = Counter()
         self._too_small: Counter[str] = Counter()
-        model.clock.every_step(Phase.TAXES, market, self._tell, Order.LAST)
 
     def admits(self, size_mw: Floats) -> Bools:
         return np.asarray((size_mw > 0) & (size_mw >= self.minimum_mw * (1 - 1e-9)))
@@ -257,7 +210,7 @@ class MinimumBid:
             self._too_small[party] += small
             self._refusing_mw = max(self._refusing_mw, self.minimum_mw)
 
-    def _tell(self, step: int) -> None:
+    def tell(self, step: int) -> None:
         for party, orders in sorted(self._orders.items()) if step == self._model.calendar.steps - 1 else ():
             if (small := self._too_small[party]) > _WORTH_A_NOTICE * orders:
                 self._model.notices.append(

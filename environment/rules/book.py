@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -123,19 +123,14 @@ class RuleBook:
         ]
 
 
-class InForce(Generic[R]):
-    """A table whose left-out keys are filled in from the rules."""
-
-    def __init__(self, book: RuleBook, settings: R) -> None:
-        self._settings = settings
-        self._values = {key: book.by_step(rule, settings.given(key)) for key, rule in settings.ruled.items()}
-        self._copies: dict[tuple[Value, ...], R] = {}
-
-    def at(self, step: int) -> R:
-        values = tuple([by_step.item(step) for by_step in self._values.values()])
-        if values not in self._copies:
-            self._copies[values] = self._settings.model_copy(update=dict(zip(self._values, values, strict=True)))
-        return self._copies[values]
+def in_force(book: RuleBook, settings: R) -> list[R]:
+    """For each step: the table with its left-out keys filled in from the rules."""
+    columns = [book.by_step(rule, settings.given(key)).tolist() for key, rule in settings.ruled.items()]
+    steps = list(zip(*columns, strict=True))
+    copies = {
+        values: settings.model_copy(update=dict(zip(settings.ruled, values, strict=True))) for values in set(steps)
+    }
+    return [copies[values] for values in steps]
 
 
 def _day(since_1970: int) -> date:

@@ -110,7 +110,8 @@ def _beside_cash_eur(model: Simulation, households: pd.DataFrame) -> dict[str, f
 
 
 def _rules_of(model: Simulation) -> list[dict[str, Any]]:
-    names = dict.fromkeys(tariff.preset for tariff in model.households.tariffs.tariffs if tariff.preset)
+    paid = model.households.tariffs
+    names = dict.fromkeys(name for place in np.unique(paid.of_home) if (name := paid.tariffs[place].preset))
     return model.rules.used() + [
         {"rule": "tariff", "value": name, "since": str(model.rules.first)}
         | {about: tariffs.presets()[name][about] for about in ("check", "source")}
@@ -125,7 +126,7 @@ def _household_tables(model: Simulation) -> tuple[pd.DataFrame, pd.DataFrame]:
         "group": homes.by_cohort([cohort.group for cohort in homes.cohorts]).astype(str),
         "number": homes.rows - np.searchsorted(homes.cohort, homes.cohort),
         "behaviour": np.where(homes.parameters.get("responsive", 1), behaviour, "passive"),
-        "contract": homes.by_cohort([cohort.settings.contract for cohort in homes.cohorts]).astype(str),
+        "contract": homes.contracts.kinds(homes.rows),
         "enrolled": homes.aggregator != NOT_ENROLLED,
         "aggregator": np.array([*homes.aggregators, ""])[homes.aggregator],
         "feeder": model.dso.feeders.of_household,
@@ -139,8 +140,8 @@ def _household_tables(model: Simulation) -> tuple[pd.DataFrame, pd.DataFrame]:
     fared |= {f"{item}_eur": 0.0 - homes.paid_eur.get(item, np.zeros(homes.size)) for item in ("compensation", "bonus")}
     if model.dso.network:
         who["bus"], fared["hours_outside_voltage"] = model.dso.network.bus_of_household, model.dso.network.hours_outside
-    if model.capped:
-        fared["capped_kwh"] = model.capped.capped_kwh
+    if model.dso.connection:
+        fared["capped_kwh"] = model.dso.connection.capped_kwh
     if model.reviews:
         fared["discomfort_eur"] = model.reviews.discomfort.total_eur
     fared |= {name: np.full(homes.size, np.nan) for name in _MEANS} | {

@@ -13,8 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
-from agents.aggregator.service import SERVICES
-from agents.devices.behaviour import BEHAVIOURS
+from agents.behaviour import REGISTRY
 from agents.devices.device import DEVICE_TABLES, FLEETS
 from environment.schema.errors import InputError
 from environment.schema.settings import Settings
@@ -89,18 +88,18 @@ class UserCode:
         def named(kinds: Mapping[str, T]) -> dict[str, T]:
             return {name: kind for name, kind in kinds.items() if is_users(kind) and (not text or repr(name) in text)}
 
-        self._plugins, self._services, self._tables = list(LOADED.values()), named(SERVICES), named(DEVICE_TABLES)
+        self._plugins, self._tables = list(LOADED.values()), named(DEVICE_TABLES)
         agents = [table.agent_class for table in self._tables.values()]
         self._fleets = {agent: FLEETS[agent] for agent in agents if agent in FLEETS}
         self._behaviours = {
             device: own
-            for device, kinds in BEHAVIOURS.items()
+            for device, kinds in REGISTRY.items()
             if (own := named(kinds)) and (not is_users(device) or any(issubclass(agent, device) for agent in agents))
         }
 
     def identity(self, *more: object) -> str | None:
         """A text that changes if that code does, or the further functions that are given. None if there is none."""
-        classes = [*self._services.values(), *self._tables.values(), *self._fleets.values()]
+        classes = [*self._tables.values(), *self._fleets.values()]
         classes += [kind for kinds in self._behaviours.values() for kind in kinds.values()]
         files = sorted(code for plugin in self._plugins for code in (plugin.code, *plugin.helpers.values()))
         things = [*files, *sorted(classes, key=lambda kind: kind.__qualname__), *filter(None, more)]
@@ -110,7 +109,7 @@ class UserCode:
         """The classes travel sealed, because a worker can unpickle them only once it has the plug-ins."""
         import cloudpickle
 
-        classes = self._services, self._tables, self._fleets, self._behaviours
+        classes = self._tables, self._fleets, self._behaviours
         return {"_plugins": self._plugins, "_sealed": vars(self).get("_sealed") or cloudpickle.dumps(classes)}
 
     def install(self, folder: Path) -> None:
@@ -121,8 +120,8 @@ class UserCode:
                 (folder / str(number) / name).write_bytes(code)
                 sys.modules.pop(name.removesuffix(".py").removesuffix("/__init__").replace("/", "."), None)
             plugin.load(folder / str(number))
-        services, tables, fleets, behaviours = pickle.loads(vars(self)["_sealed"])
-        for registry, kinds in ((SERVICES, services), (DEVICE_TABLES, tables), (FLEETS, fleets)):
+        tables, fleets, behaviours = pickle.loads(vars(self)["_sealed"])
+        for registry, kinds in ((DEVICE_TABLES, tables), (FLEETS, fleets)):
             registry.update(kinds)
         for device, kinds in behaviours.items():
-            BEHAVIOURS.setdefault(device, {}).update(kinds)
+            REGISTRY.setdefault(device, {}).update(kinds)

@@ -16,10 +16,12 @@ from agents.aggregator.service import SERVICES
 from agents.dso.operator import DsoSettings
 from agents.households.enrolment import EnrolmentSettings
 from agents.large_consumer import LargeConsumerSettings
+from agents.party import PartySettings
 from agents.population import GroupSettings
 from agents.producers.producer import ProducerSettings
 from agents.retailer import RetailerSettings
 from agents.strategic.settings import StrategicSettings
+from agents.tso import TsoSettings
 from environment.areas import AreaCode
 from environment.clock import StepMinutes
 from environment.data.readers.units import DKK_PER_EUR
@@ -139,6 +141,8 @@ class Scenario(Settings):
     strategic: StrategicSettings = key(StrategicSettings(), "Agents who set quantities on the intraday market.")
     retailer: RetailerSettings = key(RetailerSettings(), "")
     dso: DsoSettings = key(DsoSettings(), "")
+    tso: TsoSettings = key(TsoSettings(), "")
+    parties: PartySettings = key(PartySettings(), "")
     taxes: TaxSettings = key(TaxSettings(), "")
     rules: RuleSettings = key(RuleSettings(), "")
     markets: MarketSettings = key(MarketSettings(), "")

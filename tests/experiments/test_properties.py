@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from agents.aggregator.service import SERVICES
-from agents.devices.behaviour import behaviours_of
+from agents.behaviour import registered
 from agents.devices.device import DEVICE_TABLES
 from environment.areas import AREAS
 from environment.rules import tariffs
@@ -47,7 +47,7 @@ def random_values(rng, strategy, minutes=60):
     def group():
         table = {"count": pick(2, 9), "enrolled": pick(0.5, 1.0), "contract": pick("spot", "spot", "fixed")}
         for name, schema in sorted(DEVICE_TABLES.items()):
-            known = behaviours_of(schema.agent_class)
+            known = registered(schema.agent_class)
             behaviours = sorted(each for each, kind in known.items() if kind.__module__.startswith("agents."))
             behaviours = [each for each in behaviours if minutes == 60 or not known[each].hourly_only]
             table[name] = {"share": pick(0.3, 0.5) if schema.slot else pick(0.5, 1.0), "behaviour": pick(*behaviours)}

@@ -6,7 +6,6 @@ import numpy as np
 
 from agents.aggregator.pool import SIGNS, in_blocks, in_merit_order
 from agents.aggregator.service import Desk, Service
-from agents.forecasting.premium_outcomes import PremiumOutcomes
 from environment.clock import MarketDay
 from environment.messages import Flexibility
 from environment.schema.settings import Settings, key
@@ -62,7 +61,6 @@ class Balancing(Service, name="balancing"):
         super().__init__(aggregator, settings)
         self._gates = {sign: GateForecast(aggregator.gate_lead) for sign in SIGNS}
         self._missing_kw, self._asked_kw = 0.0, np.zeros(0)
-        self._outcomes = PremiumOutcomes(self.model, aggregator.name)
 
     def margin_eur_per_mwh(self, sign: float) -> float:
         """What it adds to the cost of each offer to take more (1) or less (-1)."""
@@ -82,7 +80,7 @@ class Balancing(Service, name="balancing"):
         """Nothing in a pool that is too small to bid."""
         if pool_kw < self.aggregator.minimum_bid_kw:
             return np.zeros(1)
-        premiums = self._outcomes.any_hour if isinstance(when, MarketDay) else self._outcomes.at_intraday_gate(when)
+        premiums = self.model.prices.premium_outcomes(None if isinstance(when, MarketDay) else when)
         cost, kept = offers.cost_eur_per_mwh + self.margin_eur_per_mwh(sign), self.kept_share(offers.rebound)
         return option_eur_per_mwh(
             -sign * premiums, cost, kept, self.aggregator.market_rules.price_tolerance_eur_per_mwh
@@ -157,7 +155,7 @@ class Balancing(Service, name="balancing"):
         if awarded_kw:
             sign = float(np.sign(awarded_kw))
             self._missing_kw = self.aggregator.deliver_sale(sign, abs(awarded_kw), self.break_even[sign])
-            self._asked_kw = self.aggregator.pool.claimed_kw(self.name)
+            self._asked_kw = self.aggregator.pool.claim(self.name).granted_kw
 
     def review(self, step: int) -> None:
         """Record what was sold at an earlier gate, and found no offer or was not obeyed."""

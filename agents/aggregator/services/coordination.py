@@ -6,9 +6,7 @@ import numpy as np
 
 from agents.aggregator.pool import SIGNS, in_merit_order
 from agents.aggregator.service import Desk, Service
-from agents.protocols.feeders import FeederEnquiry, FeederFlows, FeederMap
 from environment.forecasts import DailyProfile
-from environment.messages import DSO
 from environment.schema.settings import Settings, key
 from environment.units import KWH_PER_MWH, Floats, Ints
 
@@ -47,19 +45,15 @@ class Coordination(Service, name="coordination"):
 
     def __init__(self, aggregator: Desk, settings: CoordinationSettings) -> None:
         super().__init__(aggregator, settings)
-        self.model.post.listen(aggregator.name, FeederFlows, self._take_flows)
-        (grid,) = self.model.post.ask(FeederEnquiry(aggregator.name, DSO), FeederMap)
+        grid = aggregator.markets.feeders
         feeders = np.arange(len(grid.capacity_kw))
         self._zone_of_feeder: Ints = feeders if self.settings.against == "feeders" else 0 * feeders
-        self._zone_of_household = self._zone_of_feeder[grid.feeder_of_household]
+        self._zone_of_household = self._zone_of_feeder[grid.of_household]
         self.limit_kw = settings.target_loading * np.bincount(self._zone_of_feeder, grid.capacity_kw)
         zones, local_step = len(self.limit_kw), self.model.calendar.local_step
         self._rest, self._firm = DailyProfile(local_step, zones), DailyProfile(local_step, zones)
         """The load that is not in the pool, and the load that could not be fetched a step earlier."""
-        self._rest_kw, self._left_movable_kw = np.zeros(zones), np.zeros(zones)
-
-    def _take_flows(self, flows: FeederFlows) -> None:
-        self._flow_kw = np.bincount(self._zone_of_feeder, flows.power_kw)
+        self._left_movable_kw = np.zeros(zones)
 
     def _by_zone(self, by_device: Floats) -> Floats:
         zone = self._zone_of_household[self.aggregator.pool.households]
@@ -72,7 +66,7 @@ class Coordination(Service, name="coordination"):
         movable_kw = np.zeros((len(self.limit_kw), calendar.horizon))
         np.add.at(movable_kw, zones, pool.down.power_kw[:, None] * pool.down.rebound)
         excess_kw = self._firm.usual(slice(step, step + ahead)).T + movable_kw[:, :ahead]
-        excess_kw[:, 0] = self._rest.following(self._rest_kw, step) + self._by_zone(pool.planned_kw + pool.asked_kw)
+        excess_kw[:, 0] = self._rest.following(step) + self._by_zone(pool.planned_kw + pool.asked_kw)
         excess_kw -= self.limit_kw[:, None]
         spot, change_kw = self.model.prices.spot(step, ahead * calendar.step_h), np.zeros(pool.size)
         up_kw, down_kw = map(pool.free_kw, SIGNS)
@@ -95,14 +89,15 @@ class Coordination(Service, name="coordination"):
     def review(self, step: int) -> None:
         aggregator, pool = self.aggregator, self.aggregator.pool
         planned_kw = self._by_zone(pool.planned_kw)
-        self._rest_kw = self._flow_kw - planned_kw - self._by_zone(pool.delivered_kw)
-        self._rest.add(step, self._rest_kw)
-        self._firm.add(step, self._rest_kw + planned_kw - self._left_movable_kw)
+        flow_kw = np.bincount(self._zone_of_feeder, aggregator.markets.feeders.flow_kw)
+        rest_kw = flow_kw - planned_kw - self._by_zone(pool.delivered_kw)
+        self._rest.add(step, rest_kw)
+        self._firm.add(step, rest_kw + planned_kw - self._left_movable_kw)
         rebound = np.where(pool.delivered_kw < 0, pool.up.rebound[:, 1], pool.down.rebound[:, 1])
         self._left_movable_kw = self._by_zone(
             pool.down.power_kw * pool.down.rebound[:, 1] - pool.delivered_kw * rebound
         )
         if aggregator.is_supplier:
             # It spreads the load every day, so the spread load is what it should learn to buy.
-            spread_kw = pool.delivered_kw @ (pool.claimed_kw(self.name) != 0)
+            spread_kw = pool.delivered_kw @ (pool.claim(self.name).granted_kw != 0)
             aggregator.tell_supplier(-float(spread_kw) * self.model.step_h / KWH_PER_MWH)

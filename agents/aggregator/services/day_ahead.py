@@ -43,9 +43,9 @@ class SpotShifter(Service, name="day_ahead"):
     def review(self, step: int) -> None:
         """Book the shifts as bought day-ahead, rebound and all, so that no other service trades them again."""
         aggregator, pool = self.aggregator, self.aggregator.pool
-        if (asked_kw := pool.claimed_kw(self.name)).any():
+        if (asked_kw := pool.claim(self.name).granted_kw).any():
             moved_kw = np.clip(pool.delivered_kw, np.minimum(asked_kw, 0.0), np.maximum(asked_kw, 0.0))
             moved_mwh = moved_kw * self.model.step_h / KWH_PER_MWH
             aggregator.tell_supplier(-float(moved_mwh.sum()))
             aggregator.count_trade(float(moved_mwh.sum()), float(np.abs(moved_mwh) @ self._own_saving_eur_per_mwh))
-            aggregator.book.rebound_mwh -= pool.rebound_mwh(moved_kw)
+            aggregator.claim.recurring_kw = moved_kw

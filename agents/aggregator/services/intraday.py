@@ -7,11 +7,9 @@ import numpy as np
 
 from agents.aggregator.pool import SIGNS, in_merit_order
 from agents.aggregator.service import Desk, Service
-from environment.clock import Phase
 from environment.forecasts import DailyProfile
-from environment.markets.intraday import INTRADAY
+from environment.markets.intraday import INTRADAY, IntradayMarket
 from environment.messages import Award, Flexibility
-from environment.schema.errors import InputError
 from environment.schema.settings import Settings, key
 from environment.units import HORIZON_H, KWH_PER_MWH, ONE_H, Floats, ratio
 
@@ -42,8 +40,7 @@ class IntradayTrader(Service, name="intraday"):
     """Sells changes of load at the intraday gate, and as a supplier trades their rebound.
 
     Devices offer only for the coming step, so it sells by the newest offers and those of the same step a day ago,
-    whichever are the fewer and dearer. A strategy can also just hold one, and call `deliver` first in its `bid` and
-    `review` after the step.
+    whichever are the fewer and dearer.
     """
 
     settings_class = IntradayStrategySettings
@@ -53,34 +50,28 @@ class IntradayTrader(Service, name="intraday"):
 
     @classmethod
     def obstacle(cls, aggregator: Desk) -> str | None:
-        return None if aggregator.intraday_market else "the scenario has no [markets.intraday]"
+        return None if aggregator.markets.intraday else "the scenario has no [markets.intraday]"
 
     def __init__(self, aggregator: Desk, settings: IntradayStrategySettings) -> None:
         super().__init__(aggregator, settings)
-        if aggregator.intraday_market is None:
-            raise InputError("it trades intraday, and that market is off. Add [markets.intraday].")
-        model, self.market = self.model, aggregator.intraday_market
+        assert aggregator.markets.intraday
+        model, self.market = self.model, aggregator.markets.intraday
         self.commitments: defaultdict[int, Commitment] = defaultdict(Commitment)
-        self.promised_kw = dict.fromkeys(SIGNS, 0.0)
-        """What a strategy that holds it keeps back in the step that closes next, to take less (-1) or more."""
         slots = np.arange(model.calendar.steps) % model.calendar.steps_a_day
         self._curves = {sign: DailyProfile(slots, _PARTS * (2 + model.calendar.horizon), days=1) for sign in SIGNS}
         """The last day's offers, in parts."""
         self._bid_mwh = self._cover_mwh = 0.0
-        self.trader = self  # a subclass may reach the trader by this name
         if aggregator.supplier:
             aggregator.supplier.bids_intraday = False  # one bid nets the supplier's need with the rebound
         model.hourly.declare("aggregator_intraday_kwh", "aggregator_undelivered_kwh")
-        model.post.listen(aggregator.name, Award, self._take_award)
-        model.clock.every_step(Phase.INTRADAY_BIDS, aggregator.name, self._bid)
+        model.post.listen(aggregator.name, Award, self._take_award, INTRADAY)
 
     def bid(self, step: int) -> None:
-        self.deliver(step)
-
-    def deliver(self, step: int) -> None:
         """Note the pool's offers, and signal the cheapest that are still free for what was sold for this step."""
         pool, change_kw = self.aggregator.pool, self.commitments[step].change_mwh * KWH_PER_MWH / self.model.step_h
-        self.aggregator.count_bought_rebound(self.commitments[step].rebound_cover_mwh * KWH_PER_MWH / self.model.step_h)
+        self.aggregator.claim.rebound_met_kw -= (
+            self.commitments[step].rebound_cover_mwh * KWH_PER_MWH / self.model.step_h
+        )
         for sign in SIGNS:
             offers, cost = pool.room(sign), pool.cost_eur_per_mwh(sign, self.model.prices.spot(step, HORIZON_H))
             merit = cost + self._rebound_cost(offers.rebound, sign, step)
@@ -125,7 +116,7 @@ class IntradayTrader(Service, name="intraday"):
         spent_kw = sum(max(sign * self.commitments[each].change_mwh, 0.0) for each in before) * KWH_PER_MWH / ONE_H
         if not self.aggregator.is_supplier:  # nor can a rebound be sold that nobody buys
             spent_kw += self.aggregator.rebound_against_kw(sign, len(before))
-        promised_kw = self.promised_kw[sign] + sum(other.spoken_for_kw(sign, step) for other in self.other_services)
+        promised_kw = sum(other.spoken_for_kw(sign, step) for other in self.other_services)
         firm_kw = max(self.settings.firm_share * expected_kw - spent_kw - promised_kw, 0.0)
         cost = np.max([c.cost_eur_per_mwh + self._rebound_cost(c.rebound, sign, step) for c in curves], axis=0)
         if firm_kw:
@@ -146,21 +137,17 @@ class IntradayTrader(Service, name="intraday"):
                 rebound_mwh -= sign * float(used_kw @ curve.rebound[:, step - earlier]) * step_h / KWH_PER_MWH
         return rebound_mwh
 
-    def _bid(self, now: int) -> None:
+    def bid_intraday(self, market: IntradayMarket, step: int) -> None:
         """The first order covers the supplier's need and the rebound; the others are the flexibility."""
-        if (step := self.market.closing_step) is None:
-            return
         if self.aggregator.supplier:
             self._cover_mwh = self._expected_rebound_mwh(step)
             self._bid_mwh = self._cover_mwh + self.aggregator.supplier.intraday_need_mwh(step)
         cover = np.array([self._bid_mwh]), np.array([self.market.correction_limit(step, self._bid_mwh)])
         parts = zip(cover, *(self._orders(sign, step) for sign in SIGNS), strict=True)
         volumes, limits = (np.concatenate(part) for part in parts)
-        self.market.bid(self.aggregator.name, step, volumes, limits)
+        self.aggregator.send_bid(INTRADAY, step, volumes, limits, self.name)
 
     def _take_award(self, award: Award) -> None:
-        if award.sender != INTRADAY:
-            return
         step, price = self.model.calendar.steps_in(award.hours[0]), float(award.price_eur_per_mwh[0])
         filled = float(award.volume_mwh[0]) / self._bid_mwh if self._bid_mwh else 0.0
         change_mwh, cover_mwh = float(award.volume_mwh[1:].sum()), filled * self._cover_mwh

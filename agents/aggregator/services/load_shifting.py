@@ -1,14 +1,15 @@
 """The service `load_shifting`: answer each new job with the shift that pays best, and keep statistics of them."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from agents.aggregator.service import Desk, Service
+from agents.bounds import compensation_factor
 from agents.forecasting.regulation import RegulationForecast, RegulationForecastSettings
-from agents.protocols.envelopes import Envelope, Schedule, ShiftAnswer, ShiftReading, compensation_factor
-from agents.protocols.imbalance import ImbalanceStatement
-from agents.protocols.jobs import Jobs
+from environment.messages import BATTERY, BaselineReading, ControlSignal, ImbalanceStatement, Offer
 from environment.rules.regulation import SettlementRule, imbalance_cost_eur
 from environment.schema.settings import key
 from environment.units import HORIZON_H, KWH_PER_MWH, ONE_H, Bools, Floats, Ints
@@ -142,16 +143,14 @@ class LoadShifting(Service, name="load_shifting"):
         self._imbalance_blur = 1 + model.streams.generator("forecast/own imbalance").uniform(-error, error, hours)
         self._looked_in_hour = -1
         self._unpaid: list[Shifts] = []
-        self._hourly_shifts: dict[str, Floats] = {}
+        self._hourly_shifts: dict[str, Floats] = defaultdict(partial(np.zeros, len(contracts.fixed)))
         self.wants_offers = settings.hourly_offers
         if self._rule == "two_price" and not aggregator.other_customers.settings.households:
             model.notices.append(
                 "Under two prices a shift can only cancel an imbalance, and load_shifting foresees none. "
                 "Give it aggregator.other_customers, or use the strategy balancing."
             )
-        model.post.listen(aggregator.name, Envelope, self._offer_shift)
-        model.post.listen(aggregator.name, ShiftAnswer, self._take_answer)
-        model.post.listen(aggregator.name, ShiftReading, self._take_reading)
+        model.post.listen(aggregator.name, BaselineReading, self._take_reading)
         model.reporters["scheduled_shifts"] = self.book.figures
 
     @property
@@ -182,9 +181,9 @@ class LoadShifting(Service, name="load_shifting"):
 
     def review(self, hour: int) -> None:
         aggregator, pool = self.aggregator, self.aggregator.pool
-        shifted = pool.delivered_kw * pool.claimed_kw(self.name) != 0
-        for offer in pool.offers:
-            self._hourly_shifts[offer.sender][offer.households] += shifted[pool.fleets[offer.sender]]
+        shifted = pool.delivered_kw * pool.claim(self.name).granted_kw != 0
+        for fleet, own in pool.fleets.items():
+            self._hourly_shifts[fleet][pool.households[own]] += shifted[own]
         if unpaid := self._unpaid:
             households = np.concatenate([shifts.households for shifts in unpaid])
             moved_kwh = np.concatenate([np.abs(shifts.change_kwh).sum(axis=1) / 2 for shifts in unpaid])
@@ -213,10 +212,10 @@ class LoadShifting(Service, name="load_shifting"):
         lean = 1 - 2 * customers.settings.against_system
         return np.asarray(customers.size_kwh[hours] * self._outlook.direction * lean)
 
-    def _offer_shift(self, notice: Envelope[Jobs]) -> None:
+    def answer_notice(self, notice: Offer) -> None:
         """Compensation is linear in the schedule, so the best offer is the cheapest schedule at the joint price."""
         self._look_ahead()
-        hour, hours = self.model.now, notice.schedule_kw.shape[1]
+        hour, hours = self.model.now, notice.planned_kw.shape[1]
         own_price = self._outlook.premium_eur_per_mwh[:hours] + self._spot_borne(notice.households, hours)
         schedule_kw = notice.bounds.cheapest_kw(
             own_price + notice.compensation_factor[:, None] * notice.price_eur_per_mwh
@@ -225,27 +224,26 @@ class LoadShifting(Service, name="load_shifting"):
         compensation_eur = extra_eur * notice.compensation_factor
         # The contract ends with the run, and half a shift would be a gain out of nothing.
         in_contract: Bools = hour + notice.bounds.window_h <= self.model.calendar.hours
-        change_kwh = (schedule_kw - notice.schedule_kw) * (ONE_H * in_contract[:, None])
+        change_kwh = (schedule_kw - notice.planned_kw) * (ONE_H * in_contract[:, None])
         saving_eur = self._saving_eur(notice.households, change_kwh, compensation_eur)
         wanted = saving_eur > _LEAST_SAVING_EUR
-        flexible_kwh = notice.schedule_kw.sum(axis=1) * ONE_H * in_contract
+        flexible_kwh = notice.planned_kw.sum(axis=1) * ONE_H * in_contract
         self.book.note_notice(notice.households, flexible_kwh, wanted.astype(np.float64))
-        if wanted.any():
-            self._offered = notice.households, change_kwh, extra_eur, compensation_eur, saving_eur
-            self.model.post.send(Schedule(notice.recipient, notice.sender, wanted, schedule_kw, compensation_eur))
-
-    def _take_answer(self, answer: ShiftAnswer) -> None:
-        (households, change_kwh, *money_eur), hour = self._offered, self.model.now
-        accepted, hours = answer.accepted, change_kwh.shape[1]
-        extra, compensation, saving = (amounts[accepted] for amounts in money_eur)
+        if not wanted.any():
+            return
+        asked = notice.rows[wanted], schedule_kw[wanted], compensation_eur[wanted]
+        (agreed,) = self.model.post.ask(ControlSignal(notice.recipient, notice.sender, *asked), Offer)
+        accepted, households = np.isin(notice.rows, agreed.rows), notice.households
+        extra, compensation, saving = (amounts[accepted] for amounts in (extra_eur, compensation_eur, saving_eur))
         direction = self._outlook.direction[:hours]
         shifts = Shifts(households[accepted], change_kwh[accepted], extra, compensation, saving, direction)
         self.book.note_shifts(hour, shifts)
         self._agreed_kwh[hour : hour + hours] += shifts.change_kwh.sum(axis=0)
         self._unpaid.append(shifts)
 
-    def _take_reading(self, reading: ShiftReading) -> None:
-        self.book.note_reading(self.model.now, reading.households, reading.change_kwh)
+    def _take_reading(self, reading: BaselineReading) -> None:
+        if reading.sender != BATTERY:
+            self.book.note_reading(self.model.now, reading.households, reading.change_kwh)
 
     def _spot_borne(self, households: Ints, hours: int) -> Floats:
         """The spot price of extra load where nobody pays it back: on fixed contracts, or with no retailer to."""
@@ -276,11 +274,7 @@ class LoadShifting(Service, name="load_shifting"):
 
     def _hourly_factors(self) -> Floats:
         """A device that offers by the hour can be shifted in every hour of the run."""
-        shifts = [
-            self._hourly_shifts.setdefault(offer.sender, np.zeros(len(self.aggregator.contracts.fixed)))[
-                offer.households
-            ]
-            for offer in self.aggregator.pool.offers
-        ]
+        pool = self.aggregator.pool
+        shifts = [self._hourly_shifts[fleet][pool.households[own]] for fleet, own in pool.fleets.items()]
         self._factors = compensation_factor(np.concatenate(shifts) + 1, self.model.calendar.hours)
         return self._factors

@@ -5,19 +5,10 @@ import numpy as np
 from agents.aggregator.pool import UsualOffer
 from agents.aggregator.service import Desk, Service
 from agents.forecasting.feeder_load import FeederForecast
-from agents.protocols.relief import (
-    ReliefApplication,
-    ReliefBaseline,
-    ReliefCall,
-    ReliefOrder,
-    ReliefReading,
-    ReliefStatement,
-    ReliefTerms,
-)
-from agents.protocols.reserve import ReserveProposal
-from environment.clock import MarketDay, Order, Phase
+from environment.clock import MarketDay
 from environment.forecasts import DailyProfile
-from environment.messages import BATTERY, DSO, Flexibility
+from environment.markets.capacity import Availability, Call, CapacityAward, CapacityBid, Delivery, Statement, Tender
+from environment.messages import BATTERY, RELIEF, Flexibility
 from environment.schema.settings import Settings, key
 from environment.units import KWH_PER_MWH, Bools, Floats, Ints
 
@@ -36,8 +27,7 @@ class ReliefSellerSettings(Settings):
 class ReliefSeller(Service, name="congestion_relief"):
     """Sells the DSO relief of overloaded feeders, on the terms of `[dso.relief]`.
 
-    It commits, declares its baseline and books its pay by itself, so a strategy can also just hold one and call
-    `deliver` in each `control`. Arrays have one number a feeder unless noted; on a network, each bus counts as one.
+    Arrays have one number a feeder unless noted; on a network, each bus counts as one.
     """
 
     settings_class = ReliefSellerSettings
@@ -48,23 +38,20 @@ class ReliefSeller(Service, name="congestion_relief"):
 
     def __init__(self, aggregator: Desk, settings: ReliefSellerSettings) -> None:
         super().__init__(aggregator, settings)
-        model = self.model
-        (self.terms,) = model.post.ask(ReliefApplication(aggregator.name, DSO), ReliefTerms)
-        self._offered, self._without_batteries = (FeederForecast(model, self.terms.feeders) for _ in range(2))
-        self._rebound_kw = np.zeros((self.terms.feeders, model.calendar.horizon))
+        model, self._grid = self.model, aggregator.markets.feeders
+        self._offered, self._without_batteries = (FeederForecast(model, self._grid.zones) for _ in range(2))
+        self._rebound_kw = np.zeros((self._grid.zones, model.calendar.horizon))
         self._usual_offer = UsualOffer(aggregator.settings.max_shift_cost_eur_per_mwh / 2, model.calendar.steps_an_hour)
         self._needed_of_batteries_kw = DailyProfile(model.calendar.local_step, 1)
         self._paid_eur = self._committed_mwh = 0.0
         """Fading sums."""
-        self.relief = self  # a subclass may reach the seller by this name
         self.committed_kw: dict[int, Floats] = {}
         """By coming step: the most that the DSO can call."""
-        model.post.listen(aggregator.name, ReserveProposal, self._note_reserve)
-        model.post.listen(aggregator.name, ReliefOrder, self._commit)
-        model.post.listen(aggregator.name, ReliefCall, self._take_call)
-        model.post.listen(aggregator.name, ReliefStatement, self._take_statement)
-        model.clock.every_step(Phase.BALANCING_BIDS, aggregator.name, self._declare, Order.LATE)
-        model.clock.every_step(Phase.METERING, aggregator.name, self._report)
+        model.post.listen(aggregator.name, CapacityBid, self._note_reserve, BATTERY)
+        model.post.listen(aggregator.name, Tender, self._bid, RELIEF)
+        model.post.listen(aggregator.name, CapacityAward, self._commit, RELIEF)
+        model.post.listen(aggregator.name, Call, self._take_call, RELIEF)
+        model.post.listen(aggregator.name, Statement, self._take_statement, RELIEF)
 
     def commit_day(self, day: MarketDay) -> None:
         """Get ready for the batteries' proposals of reserve and the DSO's order, which follow in this phase."""
@@ -77,10 +64,6 @@ class ReliefSeller(Service, name="congestion_relief"):
         if self.other_services and self.committed_kw[step].any():
             pool.hold(self.name, -1.0, self.reserved_kw())
             pool.bar(1.0, self._on_committed_feeders(step))
-
-    def control(self, step: int) -> None:
-        # Holding back a rebound would undo a rise of load that has been sold.
-        self.deliver(may_stagger=not (self.aggregator.pool.asked_kw > 0).any())
 
     def spoken_for_kw(self, sign: float, step: int) -> float:
         if sign > 0:
@@ -99,23 +82,23 @@ class ReliefSeller(Service, name="congestion_relief"):
         committed_kw = self.committed_kw[self.model.now]
         return self._cheapest_kw(np.where(committed_kw > 0, committed_kw + self._due_kw(), 0.0))
 
-    def deliver(self, may_stagger: bool = True) -> None:
+    def control(self, step: int) -> None:
         """Signal the called relief and hold back the rebound, from what is still free in the pool."""
-        pool, call = self.aggregator.pool, self._call
+        pool, call, relief_kw = self.aggregator.pool, self._call, -self._call.change_kw
         raised_kw = self._by_feeder(np.maximum(pool.asked_kw, 0.0))
-        wanted_kw = np.where(call.relief_kw > 0, call.relief_kw + self._due_kw() + raised_kw, 0.0)
-        if self.settings.stagger and may_stagger:
+        wanted_kw = np.where(relief_kw > 0, relief_kw + self._due_kw() + raised_kw, 0.0)
+        if self.settings.stagger and not raised_kw.any():  # holding back would undo a rise that has been sold
             excess_kw = self._by_feeder(pool.planned_kw + pool.asked_kw) - call.room_kw
             # Devices plan anew each step, so any of the energy put off may come now.
-            wanted_kw = np.maximum(wanted_kw, np.minimum(excess_kw, call.relief_kw + self._rebound_kw.sum(axis=1)))
+            wanted_kw = np.maximum(wanted_kw, np.minimum(excess_kw, relief_kw + self._rebound_kw.sum(axis=1)))
         self._cut_kw = self._cheapest_kw(wanted_kw)
         self.aggregator.signal(-self._cut_kw)
 
     def _feeder(self) -> Ints:
-        return self.terms.feeder_of_household[self.aggregator.pool.households]
+        return self._grid.zone_of_household[self.aggregator.pool.households]
 
     def _by_feeder(self, by_device: Floats) -> Floats:
-        return np.bincount(self._feeder(), by_device, self.terms.feeders).astype(np.float64)
+        return np.bincount(self._feeder(), by_device, self._grid.zones).astype(np.float64)
 
     def _due_kw(self) -> Floats:
         """The part of this step's plans that is the rebound of earlier relief."""
@@ -138,33 +121,35 @@ class ReliefSeller(Service, name="congestion_relief"):
     def _on_committed_feeders(self, step: int) -> Bools:
         return np.asarray((self.committed_kw[step] > 0)[self._feeder()])
 
-    def _note_reserve(self, proposal: ReserveProposal) -> None:
+    def _note_reserve(self, proposal: CapacityBid) -> None:
         self._in_reserve = self.model.calendar.by_step(proposal.capacity_kw.sum(axis=(0, 1))) > 0
 
-    def _pays(self, order: ReliefOrder) -> bool:
+    def _pays(self, order: Tender) -> bool:
         """Whether commitments have lately earned what the pool is worth to later services, or it is time to try."""
-        ordered_mwh = float(order.power_kw.sum()) * self.model.step_h / KWH_PER_MWH
+        ordered_mwh = float(order.wanted_kw.sum()) * self.model.step_h / KWH_PER_MWH
         if not self.weighs_later_services or self._committed_mwh <= _STALE_SHARE * ordered_mwh:
             return True
         pool_kw = float(self.aggregator.pool.up.power_kw.sum())
         worth = self.worth_later_eur_per_mwh(self._usual_offer.usual(pool_kw), -1.0, order.day, pool_kw)
         return self._paid_eur / self._committed_mwh >= float(worth.mean())
 
-    def _commit(self, order: ReliefOrder) -> None:
+    def _bid(self, order: Tender) -> None:
         """No more than its devices have offered lately, less the batteries in hours that they are bid as reserve."""
         self._paid_eur *= _KEPT_A_DAY
         self._committed_mwh *= _KEPT_A_DAY
-        day, cautious = order.day, self.terms.contract == "option"
+        day, cautious = order.day, order.is_option
         all_kw, others_kw = self._offered.of(day, cautious), self._without_batteries.of(day, cautious)
         power_kw = np.minimum(
-            order.power_kw * self._pays(order), np.where(self._in_reserve[:, None], others_kw, all_kw)
+            order.wanted_kw * self._pays(order), np.where(self._in_reserve[:, None], others_kw, all_kw)
         )
-        self.committed_kw |= dict(enumerate(power_kw, day.start))
-        self.model.post.send(ReliefOrder(self.aggregator.name, DSO, day, power_kw))
-        for step, needed_kw in enumerate(np.maximum(order.power_kw - others_kw, 0.0), day.start):
+        self.model.post.send(CapacityBid(self.aggregator.name, RELIEF, day, power_kw))
+        for step, needed_kw in enumerate(np.maximum(order.wanted_kw - others_kw, 0.0), day.start):
             self._needed_of_batteries_kw.add(step, needed_kw.sum())
 
-    def _declare(self, step: int) -> None:
+    def _commit(self, award: CapacityAward) -> None:
+        self.committed_kw |= dict(enumerate(award.capacity_kw, award.day.start))
+
+    def confirm_capacity(self, step: int) -> None:
         """The rebound is left out of the baseline, or a kWh that is put off twice would be paid twice."""
         pool, due_kw = self.aggregator.pool, self._due_kw()
         self._cut_kw = np.zeros(pool.size)
@@ -173,28 +158,30 @@ class ReliefSeller(Service, name="congestion_relief"):
         self._committed_mwh += float(self.committed_kw[step].sum()) * self.model.step_h / KWH_PER_MWH
         free_kw = self._by_feeder(pool.free_kw(-1.0)) + self.committed_kw[step]  # which it has held back itself
         room_kw = self._by_feeder(pool.up.power_kw) - due_kw
-        baseline_kw, firm_kw = self._by_feeder(pool.planned_kw) - due_kw, np.maximum(-room_kw, 0.0)
-        parts_kw = baseline_kw, np.clip(room_kw, 0.0, free_kw), due_kw - firm_kw, firm_kw
-        self.model.post.send(ReliefBaseline(self.aggregator.name, DSO, *parts_kw))
+        self._baseline_kw, firm_kw = self._by_feeder(pool.planned_kw) - due_kw, np.maximum(-room_kw, 0.0)
+        parts_kw = np.clip(room_kw, 0.0, free_kw), self._baseline_kw, due_kw - firm_kw, firm_kw
+        self.model.post.send(Availability(self.aggregator.name, RELIEF, *parts_kw))
 
-    def _take_call(self, call: ReliefCall) -> None:
+    def _take_call(self, call: Call) -> None:
         self._call = call
 
-    def _report(self, step: int) -> None:
+    def report_delivery(self, step: int) -> None:
+        """A cut that was sold to others is no relief."""
         pool = self.aggregator.pool
         del self.committed_kw[step]
         cut_kw = np.clip(-pool.delivered_kw, 0.0, self._cut_kw)
         elsewhere_kw = self._by_feeder(np.maximum(-pool.delivered_kw - cut_kw, 0.0))
-        metered_kw = self._by_feeder(pool.planned_kw + pool.delivered_kw)
-        self.model.post.send(ReliefReading(self.aggregator.name, DSO, metered_kw, elsewhere_kw))
+        fall_kw = self._baseline_kw - self._by_feeder(pool.planned_kw + pool.delivered_kw)
+        energies_kwh = np.maximum([fall_kw, -fall_kw], 0.0) * self.model.step_h
+        self.model.post.send(Delivery(self.aggregator.name, RELIEF, fall_kw - elsewhere_kw, *energies_kwh))
         if len(moved := np.flatnonzero(cut_kw)):
             np.add.at(self._rebound_kw, self._feeder()[moved], cut_kw[moved, None] * pool.up.rebound[moved])
         self._rebound_kw[:, 0] = 0.0
         self._rebound_kw = np.roll(self._rebound_kw, -1, axis=1)
 
-    def _take_statement(self, statement: ReliefStatement) -> None:
-        self.aggregator.book.earn(statement.amount_eur)
-        self._paid_eur += statement.amount_eur
+    def _take_statement(self, statement: Statement) -> None:
+        self.aggregator.book.earn(statement.total_eur)
+        self._paid_eur += statement.total_eur
 
 
 class Relief(ReliefSeller, name="relief"):

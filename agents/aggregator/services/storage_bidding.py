@@ -3,11 +3,10 @@
 import numpy as np
 
 from agents.aggregator.service import Desk, Service
-from agents.protocols.storage import StorageEnquiry, StorageReport, stored_change_kwh
-from environment.clock import MarketDay, Phase
-from environment.markets.day_ahead import DAY_AHEAD, StorageBid
-from environment.markets.market import StorageAward
-from environment.messages import BATTERY
+from agents.bounds import stored_change_kwh
+from environment.clock import MarketDay
+from environment.markets.day_ahead import DAY_AHEAD, STORE, StorageBid
+from environment.messages import BATTERY, Award, Enquiry, Offer
 from environment.units import KWH_PER_MWH, Ints
 
 _TIE_BREAK_EUR_PER_MWH = 1e-3
@@ -24,38 +23,38 @@ class StorageBidding(Service, name="storage_bidding"):
         """The batteries' net purchase in each step."""
         self._households: Ints = np.zeros(0, np.int64)
         self.model.hourly.declare("storage_schedule_kwh")
-        self.model.post.listen(aggregator.name, StorageAward, self._take_award)
-        self.model.clock.every_day(Phase.DAY_AHEAD_BIDS, aggregator.name, self._bid_store)
+        self.model.post.listen(aggregator.name, Award, self._take_award, DAY_AHEAD)
 
-    def _take_award(self, award: StorageAward) -> None:
-        np.add.at(self.schedule_mwh, self.model.calendar.steps_at(award.hours), award.volume_mwh)
+    def _take_award(self, award: Award) -> None:
+        if award.id == STORE:
+            np.add.at(self.schedule_mwh, self.model.calendar.steps_at(award.hours), award.volume_mwh)
 
-    def _bid_store(self, day: MarketDay) -> None:
+    def bid_day_ahead(self, day: MarketDay) -> None:
         post, name = self.model.post, self.aggregator.name
-        reports = post.ask(StorageEnquiry(name, BATTERY), StorageReport)
-        if reports and reports[0].capacity_kwh.sum() > 0:
-            self._households = reports[0].households
-            post.send(self._as_one_store(reports[0], day))
+        offers = post.ask(Enquiry(name, BATTERY, day.start, day.length_h), Offer)
+        if offers and offers[0].bounds.capacity_kwh.sum() > 0:
+            self._households = offers[0].households
+            post.send(self._as_one_store(offers[0], day))
         elif day.number == 0:
             self.model.notices.append(
                 f"{name} has no battery to bid. Enrol households on spot contracts whose battery is dispatched."
             )
 
-    def _as_one_store(self, report: StorageReport, day: MarketDay) -> StorageBid:
+    def _as_one_store(self, offer: Offer, day: MarketDay) -> StorageBid:
         """A battery that would empty before the others counts with less power.
 
         What is left after the day is worth the next day's cheapest refill, or its best sale if that is less.
         """
-        capacity_kwh = float(report.capacity_kwh.sum())
-        share = report.capacity_kwh / capacity_kwh
-        power_kw = float(np.minimum(report.power_kw, share * report.power_kw.sum()).sum())
-        efficiency = float(share @ report.efficiency)
-        costs = float(share @ report.charge_cost_eur_per_mwh), float(share @ report.discharge_cost_eur_per_mwh)
+        capacity_kwh = float(offer.bounds.capacity_kwh.sum())
+        share = offer.bounds.capacity_kwh / capacity_kwh
+        power_kw = float(np.minimum(offer.up.power_kw, share * offer.up.power_kw.sum()).sum())
+        efficiency = float(share @ offer.bounds.efficiency)
+        costs = float(share @ offer.down.cost_eur_per_mwh), float(share @ offer.up.cost_eur_per_mwh)
         due_kw = self.schedule_mwh[self.model.now : day.start] * KWH_PER_MWH / self.model.step_h
         change_kwh = stored_change_kwh(
             np.maximum(due_kw, 0), np.maximum(-due_kw, 0), np.array(efficiency), self.model.step_h
         )
-        content_kwh = float(np.clip(report.content_kwh.sum() + change_kwh.sum(), 0.0, capacity_kwh))
+        content_kwh = float(np.clip(offer.bounds.content_kwh.sum() + change_kwh.sum(), 0.0, capacity_kwh))
         later = self.model.prices.spot(day.stop, 24)
         end_value = min((float(later.min()) + costs[0]) / efficiency, (float(later.max()) - costs[1]) * efficiency)
         sizes = power_kw / KWH_PER_MWH, capacity_kwh / KWH_PER_MWH, content_kwh / KWH_PER_MWH

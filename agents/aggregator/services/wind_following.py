@@ -2,21 +2,28 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from agents.aggregator.pool import in_merit_order
 from agents.aggregator.service import Desk, Service
-from agents.protocols.cable_losses import AreaOutlook, FollowingApplication, LossSaving, SteeredLoad
-from agents.protocols.envelopes import Envelope, EnvelopeRequest, HeatStore, Schedule
-from agents.protocols.jobs import Charges
-from agents.protocols.membership import Rating, RatingEnquiry
-from environment.clock import MarketDay, Phase
+from agents.bounds import Charges
+from environment.clock import MarketDay
 from environment.forecasts import DailyProfile
-from environment.markets.day_ahead import DAY_AHEAD, PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH
-from environment.messages import BATTERY, DSO, EV, HEATING, Bid
+from environment.markets.capacity import Statement, Tender
+from environment.markets.day_ahead import DAY_AHEAD
+from environment.messages import (
+    BATTERY,
+    CABLE,
+    EV,
+    HEATING,
+    ControlSignal,
+    Enquiry,
+    Offer,
+    SteeredLoad,
+)
 from environment.programme import NoOptimumError, Programme
 from environment.schema.settings import Settings, key
 from environment.units import HORIZON_H, KWH_PER_MWH, ONE_H, Bools, Floats, ratio
@@ -143,19 +150,16 @@ class WindFollowing(Service, name="wind_following"):
         self._counts = {"programmes": 0.0, "unsolved_programmes": 0.0}
         model.reporters[self.name] = self._counts.copy
         self._cars_mw = DailyProfile(model.calendar.local_hour, 2)
-        model.post.listen(aggregator.name, AreaOutlook, self._plan_day)
-        model.post.listen(aggregator.name, LossSaving, self._book_saving)
-        model.clock.every_hour(Phase.METERING, aggregator.name, self._report)
-        if not aggregator.is_supplier:
-            model.clock.every_day(Phase.DAY_AHEAD_BIDS, aggregator.name, self._trade_change)
-        model.post.send(FollowingApplication(aggregator.name, DSO))
+        model.post.listen(aggregator.name, Tender, self._plan_day, CABLE)
+        model.post.listen(aggregator.name, Statement, self._book_saving, CABLE)
 
-    def _ask(self, use: str, start: int, hours: int) -> list[Envelope[Any]]:
-        return self.model.post.ask(EnvelopeRequest(self.aggregator.name, use, start, hours), Envelope)
+    def _ask(self, use: str, start: int, hours: int) -> list[Offer]:
+        return self.model.post.ask(Enquiry(self.aggregator.name, use, start, hours), Offer)
 
-    def _plan_day(self, outlook: AreaOutlook) -> None:
-        day, name = self.model.calendar.day_of(outlook.start), self.aggregator.name
-        if day.number == 0 and self.model.post.ask(RatingEnquiry(name, BATTERY), Rating):
+    def _plan_day(self, tender: Tender) -> None:
+        day, name = tender.day, self.aggregator.name
+        flow_mw, room_mw = tender.wanted_kw / KWH_PER_MWH, tender.room_kw / KWH_PER_MWH
+        if day.number == 0 and np.any(self.aggregator.rating_kw.get(BATTERY, 0.0)):
             self.model.note_once(
                 "Members' batteries answer the load that wind_following moves, which its baseline leaves out. "
                 "The paid saving is then not exact: compare cable.loss_cost_eur with the baseline run's."
@@ -163,23 +167,25 @@ class WindFollowing(Service, name="wind_following"):
         houses, cars_mw = self._ask(HEATING, day.start, len(day)), self._cars_mw.usual(day.hours).T
         rests = self.settings.every_other_day and day.number % 2
         if houses and not rests:
-            self._schedule_heating(houses, outlook.load_mw + cars_mw[0], outlook)
+            self._schedule_heating(houses, day, flow_mw + cars_mw[0], room_mw - cars_mw[0])
             houses = self._ask(HEATING, day.start, len(day))  # each house's own plan, now that it has the schedule
         heating_mw = _total_mw(houses, len(day))
-        self._flow_mw[day.hours] = outlook.load_mw + heating_mw[0] - outlook.wind_mw
-        self._room_mw[day.hours] = outlook.max_load_mw - outlook.load_mw - heating_mw[0]
+        self._flow_mw[day.hours] = flow_mw + heating_mw[0]
+        self._room_mw[day.hours] = room_mw - heating_mw[0]
         self._planned_until = day.stop
         load_mw, baseline_mw = heating_mw + cars_mw
         self.change_mw[day.hours] = load_mw - baseline_mw
-        self.model.post.send(SteeredLoad(name, DSO, day.start, load_mw, baseline_mw))
+        self.model.post.send(SteeredLoad(name, CABLE, day.start, load_mw, baseline_mw))
 
-    def _schedule_heating(self, houses: list[Envelope[HeatStore]], rest_mw: Floats, outlook: AreaOutlook) -> None:
+    def _schedule_heating(self, houses: list[Offer], day: MarketDay, flow_mw: Floats, room_mw: Floats) -> None:
         parts = [_shiftable_heating(group, self.settings.end_temperature == "restored") for group in houses]
-        load_mw = rest_mw + _total_mw(houses, len(rest_mw))[1]
-        flow_mw, room_mw = load_mw - outlook.wind_mw, outlook.max_load_mw - load_mw
-        changes_mw = self._solve(outlook.start, flow_mw, room_mw, parts, self.settings.only_towards_wind)
+        load_mw = _total_mw(houses, len(day))[1]
+        changes_mw = self._solve(
+            day.start, flow_mw + load_mw, room_mw - load_mw, parts, self.settings.only_towards_wind
+        )
         for group, change_mw in zip(houses, changes_mw, strict=True):
-            self.model.post.send(Schedule.as_one(group, group.unsteered_kw.sum(axis=0) + change_mw * KWH_PER_MWH))
+            total_kw = group.baseline_kw.sum(axis=0) + change_mw * KWH_PER_MWH
+            self.model.post.send(ControlSignal(group.recipient, group.sender, group.rows, total_kw[None]))
 
     def _solve(
         self, start: int, flow_mw: Floats, room_mw: Floats, parts: list[Shiftable], only_towards_wind: bool = False
@@ -196,28 +202,27 @@ class WindFollowing(Service, name="wind_following"):
     def buy_day_ahead(self, day: MarketDay, forecast_mwh: Floats) -> Floats:
         return forecast_mwh + self.change_mw[day.hours] * ONE_H
 
-    def _trade_change(self, day: MarketDay) -> None:
-        volume_mwh = self.change_mw[day.hours] * ONE_H
-        limit = np.where(volume_mwh > 0, PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH)
-        self.model.post.send(Bid(self.aggregator.name, DAY_AHEAD, np.arange(day.start, day.stop), volume_mwh, limit))
+    def bid_day_ahead(self, day: MarketDay) -> None:
+        if not self.aggregator.is_supplier:
+            self.aggregator.send_bid(DAY_AHEAD, day.step_numbers, self.change_mw[day.hours] * ONE_H, id=self.name)
 
     def agreed_change_kwh(self, hour: int) -> float:
         """A thermostat plans to undo the steering, so its plan is not what it would have drawn without."""
         return float((self.aggregator.pool.planned_kw - self._unsteered_kw).sum()) * ONE_H
 
     def bid(self, hour: int) -> None:
-        """Take the devices that have envelopes. It is paid against what they would have drawn without steering."""
+        """Take the devices that have offers. It is paid against what they would have drawn without steering."""
         pool = self.aggregator.pool
         self._wanted_kw, self._unsteered_kw = pool.planned_kw.copy(), pool.planned_kw.copy()
         self._own, self._cars = np.zeros((2, pool.size), bool)
-        for envelope in self._ask(HEATING, hour, 1):
-            self._take(pool.used_for(HEATING, envelope.households), envelope)
+        for offer in self._ask(HEATING, hour, 1):
+            self._take(pool.used_for(HEATING, offer.households), offer)
         # A home may have a car in each of two fleets, which the pool holds one after the other.
-        fleets = sorted(self._ask(EV, hour, 1), key=lambda envelope: pool.fleets[envelope.sender].start)
-        for envelope in fleets:
-            own, part = np.zeros(pool.size, bool), pool.fleets[envelope.sender]
-            own[part] = np.isin(pool.households[part], envelope.households)
-            self._take(own, envelope)
+        fleets = sorted(self._ask(EV, hour, 1), key=lambda offer: pool.fleets[offer.sender].start)
+        for offer in fleets:
+            own, part = np.zeros(pool.size, bool), pool.fleets[offer.sender]
+            own[part] = np.isin(pool.households[part], offer.households)
+            self._take(own, offer)
             self._cars |= own
         if fleets:
             self._charges = Charges(
@@ -225,8 +230,8 @@ class WindFollowing(Service, name="wind_following"):
             )
         pool.lend(self.name, self._own)
 
-    def _take(self, own: Bools, envelope: Envelope[Any]) -> None:
-        self._wanted_kw[own], self._unsteered_kw[own] = envelope.schedule_kw[:, 0], envelope.unsteered_kw[:, 0]
+    def _take(self, own: Bools, offer: Offer) -> None:
+        self._wanted_kw[own], self._unsteered_kw[own] = offer.planned_kw[:, 0], offer.baseline_kw[:, 0]
         self._own |= own
 
     def control(self, hour: int) -> None:
@@ -242,33 +247,33 @@ class WindFollowing(Service, name="wind_following"):
         total_mw = self._solve(hour, self._flow_mw[ahead], self._room_mw[ahead], [part])[0, 0]
         return share_kw(cars, total_mw * KWH_PER_MWH, hours)
 
-    def _report(self, hour: int) -> None:
+    def report_delivery(self, hour: int) -> None:
         pool = self.aggregator.pool
         both_mw = np.array([pool.planned_kw + pool.delivered_kw, self._unsteered_kw]) / KWH_PER_MWH
         self._cars_mw.add(hour, both_mw @ self._cars)
-        self.model.post.send(SteeredLoad(self.aggregator.name, DSO, hour, *(both_mw @ self._own)[:, None]))
+        self.model.post.send(SteeredLoad(self.aggregator.name, CABLE, hour, *(both_mw @ self._own)[:, None]))
 
-    def _book_saving(self, saving: LossSaving) -> None:
+    def _book_saving(self, saving: Statement) -> None:
         pool = self.aggregator.pool
         change_kwh = (pool.planned_kw + pool.delivered_kw - self._unsteered_kw) * self._own * ONE_H
-        self.aggregator.book.earn(saving.amount_eur, pool.households, np.abs(change_kwh))
+        self.aggregator.book.earn(saving.total_eur, pool.households, np.abs(change_kwh))
         self.aggregator.count_trade(self.change_mw[self.model.now] * ONE_H, 0.0)
 
 
-def _total_mw(houses: list[Envelope[HeatStore]], hours: int) -> Floats:
+def _total_mw(houses: list[Offer], hours: int) -> Floats:
     """All houses' load in each hour: a row with steering and a row without."""
     total_kw = np.zeros((2, hours))
     for group in houses:
-        total_kw += group.schedule_kw.sum(axis=0), group.unsteered_kw.sum(axis=0)
+        total_kw += group.planned_kw.sum(axis=0), group.baseline_kw.sum(axis=0)
     return total_kw / KWH_PER_MWH
 
 
-def _shiftable_heating(group: Envelope[HeatStore], restore: bool) -> Shiftable:
+def _shiftable_heating(group: Offer, restore: bool) -> Shiftable:
     """The limits on a day's changes of load: the air's band, the mass at the end, and no more energy in all.
 
     They always admit no change at all.
     """
-    store, unsteered_mw = group.bounds, group.unsteered_kw.sum(axis=0) / KWH_PER_MWH
+    store, unsteered_mw = group.bounds, group.baseline_kw.sum(axis=0) / KWH_PER_MWH
     (air_left_k, mass_left_k), rise_k_per_kw = store.response()
     air_rise, mass_rise = rise_k_per_kw * KWH_PER_MWH
     low_k, high_k = store.least_k.copy(), store.most_k.copy()

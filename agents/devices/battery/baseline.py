@@ -4,10 +4,10 @@ from copy import copy
 
 import numpy as np
 
+from agents.behaviour import Behaviour
+from agents.bounds import stored_change_kwh
 from agents.devices.battery.battery import Batteries
-from agents.devices.behaviour import Behaviour
-from agents.protocols.reserve import ReserveCost
-from agents.protocols.storage import stored_change_kwh
+from environment.messages import BaselineReading
 from environment.units import HORIZON_H, KWH_PER_MWH, Floats, Ints
 
 
@@ -52,10 +52,10 @@ class Twins:
         twins_eur = np.abs(power_kw) * step_h * fleet.wear_eur_per_mwh / KWH_PER_MWH
         cost_eur = (imported * bought[:, 0] - exported * sold[:, 0]) / KWH_PER_MWH + self._lacking_eur - lacked_eur
         cost_eur += fleet.wear_eur - worn_eur - twins_eur + self._peak_fee_eur(step, meters_kwh)
-        figures = cost_eur, imported, exported, (fleet.planned_kw - power_kw) * step_h
+        figures = (fleet.planned_kw - power_kw) * step_h, cost_eur, imported, exported
         for seller, rows in sellers.items():
             fleet.model.post.send(
-                ReserveCost(fleet.name, seller, fleet.household[rows], *(each[rows] for each in figures))
+                BaselineReading(fleet.name, seller, fleet.household[rows], *(each[rows] for each in figures))
             )
 
     def _peak_fee_eur(self, step: int, meters_kwh: Floats) -> Floats | float:

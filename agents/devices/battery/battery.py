@@ -5,14 +5,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from agents.devices.behaviour import Behaviour
+from agents.behaviour import Behaviour
+from agents.bounds import Stores, power_for_change_kw, stored_change_kwh
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
-from agents.protocols.reserve import ReserveEnrolment
-from agents.protocols.storage import StorageEnquiry, StorageReport, power_for_change_kw, stored_change_kwh
-from environment.clock import Phase
-from environment.messages import Flexibility
+from environment.clock import MarketDay, Phase
+from environment.markets.capacity import Tender
+from environment.messages import Enquiry, Flexibility, Offer, nothing
 from environment.schema.distributions import Varying, varying
 from environment.schema.settings import key
 from environment.units import HORIZON_H, KWH_PER_MWH, Floats, Ints
@@ -127,12 +127,39 @@ class Batteries(DeviceFleet):
         self.reserve_kw = np.zeros(self.size)
         self.uncommitted_kw = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         """The least and the most power in the coming step that leave its reserve whole."""
-        self.model.post.listen(name, ReserveEnrolment, self._enlist)
+        self.model.post.listen(name, Tender, self._take_tender)
+        self.model.post.listen(name, Enquiry, self._offer_stores)
 
-    def _enlist(self, enrolment: ReserveEnrolment) -> None:
+    def _take_tender(self, tender: Tender) -> None:
         if self.controller is None:
             self.assign(self.rows[:0], "co_optimised")  # which makes the controller
-        self.controller.enlist(enrolment.sender)
+        self.controller.take_tender(tender)
+
+    def bid_capacity(self, day: MarketDay) -> None:
+        """At a gate: schedule the next day, and answer the aggregators' tenders."""
+        if self.controller:
+            self.controller.schedule(day)
+
+    def _offer_stores(self, enquiry: Enquiry) -> None:
+        """The dispatched batteries, whose costs assume the worst: all charging is imported, all discharging exported.
+
+        Homes at a fixed price are left out: they would pay for the charging, and not gain by its timing.
+        """
+        homes, rows = self.households, self.enrolled_with(enquiry.sender)
+        rows = rows[(~homes.contracts.fixed[self.household] & self.behaves_as("dispatched"))[rows]]
+        spot, wear = self.model.prices.spot(self.model.now, HORIZON_H), self.wear_eur_per_mwh[rows]
+        fees = spot - homes.export_price_eur_per_mwh(self.household[rows]), self.import_price(rows) - spot
+        up, down = (
+            Flexibility(self.max_power_kw[rows], np.maximum(wear + fee.mean(axis=1), 0.0), nothing()) for fee in fees
+        )
+        down_kwh, up_kwh = (room[rows] for room in self.room_kwh())
+        stores, plans = (
+            Stores(up_kwh - down_kwh, -down_kwh, self.efficiency[rows]),
+            np.zeros((len(rows), enquiry.hours)),
+        )
+        self.model.post.send(
+            Offer(self.name, enquiry.sender, rows, self.household[rows], plans, up, down, bounds=stores)
+        )
 
     def assign(self, rows: Ints, behaviour: Behaviour | str) -> None:
         super().assign(rows, behaviour)
@@ -155,7 +182,8 @@ class Batteries(DeviceFleet):
 
     def prepare(self, step: int) -> None:
         self.site_load_kw = self.households.planned_kw[self.household]
-        self.both_ways_kw[:] = self.reserve_kw[:] = 0.0
+        self.both_ways_kw[:] = self.reserve_kw[:] = self.planned_kw[:] = 0.0
+        self.uncommitted_kw[0][:], self.uncommitted_kw[1][:] = -np.inf, np.inf
 
     def limits_kw(self) -> tuple[Floats, Floats]:
         least, most = (power_for_change_kw(room, self.efficiency, self.model.step_h) for room in self.room_kwh())
@@ -208,31 +236,8 @@ class SelfConsumption(Behaviour, name="passive", device=Battery):
         return -fleet.site_load_kw[rows]
 
 
-class Dispatched(AttachedBehaviour, name="dispatched", device=Battery):
-    """Rests until it is signalled. Its costs assume the worst: all charging is imported, all discharging exported."""
-
-    def __init__(self) -> None:
-        self._fleet: Batteries | None = None
-
-    def join(self, fleet: Batteries) -> None:
-        if self._fleet is None:
-            self._fleet = fleet
-            fleet.model.post.listen(fleet.name, StorageEnquiry, self._report)
+class Dispatched(Behaviour, name="dispatched", device=Battery):
+    """Has no plan of its own, and rests until its aggregator signals."""
 
     def decide(self, fleet: Batteries, rows: Ints) -> Floats:
         return np.zeros(len(rows))
-
-    def _report(self, enquiry: StorageEnquiry) -> None:
-        """Homes at a fixed price are left out: they would pay for the charging, and not gain by its timing."""
-        fleet = self._fleet
-        assert fleet is not None
-        homes, rows = fleet.households, fleet.enrolled_with(enquiry.sender)
-        rows = rows[
-            ~homes.contracts.fixed[fleet.household[rows]] & (fleet.behaviour[rows] == fleet.behaviours.index(self))
-        ]
-        spot, wear = fleet.model.prices.spot(fleet.model.now, HORIZON_H), fleet.wear_eur_per_mwh[rows]
-        fees = fleet.import_price(rows) - spot, spot - homes.export_price_eur_per_mwh(fleet.household[rows])
-        down_kwh, up_kwh = (room[rows] for room in fleet.room_kwh())
-        sizes = fleet.max_power_kw[rows], up_kwh - down_kwh, -down_kwh, fleet.efficiency[rows]
-        costs = (np.maximum(wear + fee.mean(axis=1), 0.0) for fee in fees)
-        fleet.model.post.send(StorageReport(fleet.name, enquiry.sender, fleet.household[rows], *sizes, *costs))

@@ -2,49 +2,53 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from agents.behaviour import Behaviour
+from agents.bounds import power_for_change_kw, stored_change_kwh
 from agents.devices.battery.baseline import Twins
 from agents.devices.battery.battery import AttachedBehaviour, Batteries, SelfConsumption
 from agents.devices.battery.site import Sites
-from agents.devices.behaviour import Behaviour
+from agents.devices.device import FleetPart
 from agents.planning import reserve as dp
-from agents.protocols.reserve import (
-    ReserveActivation,
-    ReserveCall,
-    ReserveCover,
-    ReserveDuty,
-    ReserveNeeds,
-    ReserveProposal,
-    ReserveReading,
-    fitted_kw,
-    most_kw,
-)
-from agents.protocols.storage import power_for_change_kw, stored_change_kwh
-from environment.clock import Calendar, MarketDay, Order, Phase
+from environment.clock import Calendar, MarketDay
 from environment.markets.capacity import (
     EVENING,
     FCR_D,
     FCR_D_DOWN,
     FCR_N,
-    GATES,
     LASTING_DOWN,
     LASTING_UP,
     MFRR_DOWN,
     MFRR_UP,
     ActivationShares,
+    Availability,
+    Call,
+    CapacityAward,
+    CapacityBid,
+    Delivery,
     Products,
+    Tender,
     by_product,
+    fitted_kw,
+    gate_under_way,
+    most_kw,
 )
+from environment.messages import nothing
 from environment.rules.settings import PRODUCTS
 from environment.units import Bools, Floats, Ints
 
 _HALVINGS = 30
 _CLOSE_KWH = 1e-12
 _NEGLIGIBLE_KW = 1e-9
+
+
+def pro_rata_cover_kw(need_kw: Floats, offer_kw: Floats) -> Floats:
+    """The same share of every offer, and no more in all than is needed."""
+    offered_kw = float(offer_kw.sum())
+    return offer_kw * (min(float(need_kw.sum()) / offered_kw, 1.0) if offered_kw > 0 else 0.0)
 
 
 class Duties:
@@ -56,7 +60,7 @@ class Duties:
         """By the day's number: products by batteries by hours."""
         self._rows: dict[int, dict[str, Ints]] = {}
 
-    def add(self, duty: ReserveDuty) -> None:
+    def add(self, duty: CapacityAward) -> None:
         day = duty.day
         if day.number not in self._rows:
             self._capacity_kw[day.number] = np.zeros((len(PRODUCTS), self._batteries, day.length_h))
@@ -170,7 +174,7 @@ class ReserveBehaviour(AttachedBehaviour):
         return np.full((len(PRODUCTS), len(rows)), np.inf)
 
 
-class Controller:
+class Controller(FleetPart):
     """One for the fleet. Reserve acts by itself, so households do not override it."""
 
     def __init__(self, fleet: Batteries) -> None:
@@ -185,7 +189,8 @@ class Controller:
         self.rules = Products.none_bought()
         """As of the last call."""
         self.flagged_hours: Counter[str] = Counter()
-        self._calls: list[ReserveCall] = []
+        self._tenders: dict[str, Tender] = {}
+        """By aggregator: those of the gate under way."""
         self._duties = Duties(model.calendar, fleet.size)
         self._scheduled_day: Ints = np.full(fleet.size, -1)
         self._last_held_kw = self.held_kw.copy()
@@ -196,20 +201,17 @@ class Controller:
         """The batteries that each aggregator sells reserve from."""
         self._own_behaviour: Ints = np.full(fleet.size, -1)
         """For a plain battery that is `co_optimised` only while it is enlisted: the behaviour that it has otherwise."""
-        model.post.listen(fleet.name, ReserveCall, self._take_call)
-        model.post.listen(fleet.name, ReserveDuty, self._take_duty)
-        model.post.listen(fleet.name, ReserveCover, self._take_cover)
-        model.post.listen(fleet.name, ReserveActivation, self._take_activation)
-        for name, gate in GATES.items():
-            model.clock.every_day(gate.schedule[0], fleet.name, partial(self._schedule, name), gate.schedule[1])
-        model.clock.every_step(Phase.STORAGE_PLANS, fleet.name, self._hold, Order.LATE)
-        model.clock.every_step(Phase.ACTIVATION, fleet.name, self._plan_twins)
-        model.clock.every_step(Phase.PHYSICS, fleet.name, self._respond, Order.EARLY)
-        model.clock.every_step(Phase.PHYSICS, fleet.name, self._meter, Order.LATE)
-        model.clock.every_step(Phase.METERING, fleet.name, self._tell_costs)
+        model.post.listen(fleet.name, CapacityAward, self._duties.add)
+        model.post.listen(fleet.name, Call, self._take_call)
+        fleet.fleet_parts.append(self)
         model.reporters["battery_sites"] = self.figures
 
-    def enlist(self, seller: str) -> None:
+    def take_tender(self, tender: Tender) -> None:
+        self._enlist(tender.sender)
+        if tender.products:
+            self._tenders[tender.sender], self.rules = tender, tender.rules
+
+    def _enlist(self, seller: str) -> None:
         """Let an aggregator sell from its members' batteries. One that has left still serves out the day's duty."""
         fleet, before = self.fleet, self._enlisted.get(seller, self.fleet.rows[:0])
         on_duty = self._duties.sellers(self.model.now).get(seller, before[:0])
@@ -228,7 +230,7 @@ class Controller:
         """Which batteries have sold anything for today or tomorrow."""
         return self._duties.any_from(self.model.now)
 
-    def _plan_twins(self, step: int) -> None:
+    def _plan_twins(self) -> None:
         if not self._enlisted:
             return
         fleet, kinds = self.fleet, dict[type[Behaviour], Ints]()
@@ -238,14 +240,6 @@ class Controller:
             kind = getattr(fleet.behaviours[index], "without_reserve", type(fleet.behaviours[index]))
             kinds[kind] = np.union1d(kinds.get(kind, rows[:0]), rows[own == index])
         self._twins.plan(kinds)
-
-    def _tell_costs(self, step: int) -> None:
-        if self._enlisted:
-            self._twins.report(step, self._enlisted)
-
-    @property
-    def fcr_d_endurance_h(self) -> float:
-        return self.rules.fcr_d_endurance_h
 
     def numbers(self, rows: Ints) -> Floats:
         """The batteries as `agents.planning.reserve` takes them: its numbers by rows."""
@@ -281,26 +275,15 @@ class Controller:
     def _scheduled_rows(self) -> Ints:
         return np.sort(np.concatenate([np.zeros(0, np.int64), *(rows for _, rows in self._scheduled())]))
 
-    def _take_call(self, call: ReserveCall) -> None:
-        self._calls.append(call)
-        self.rules = call.rules
-
-    def _take_duty(self, duty: ReserveDuty) -> None:
-        self._duties.add(duty)
-        self.pooled[duty.rows] = duty.pooled
-
-    def _take_cover(self, cover: ReserveCover) -> None:
-        self.held_kw[cover.product, cover.rows] += cover.capacity_kw
-
-    def _take_activation(self, activation: ReserveActivation) -> None:
+    def _take_call(self, call: Call) -> None:
         """A battery may not undo a call by restoring its content. Only the plan that stood may go on, for an hour."""
-        fleet, now, seller, sign = self.fleet, self.model.now, activation.sender, float(np.sign(activation.change_kw))
-        self._called_kw[seller], call = activation.change_kw, self._under_way.get(seller)
-        if not call or call.sign != sign:
-            call = self._under_way[seller] = _Call(sign, now, fleet.planned_kw.copy())
+        fleet, now, seller, sign = self.fleet, self.model.now, call.sender, float(np.sign(call.change_kw.sum()))
+        self._called_kw[seller], first = float(call.change_kw.sum()), self._under_way.get(seller)
+        if not first or first.sign != sign:
+            first = self._under_way[seller] = _Call(sign, now, fleet.planned_kw.copy())
         rows = self._duties.sellers(now).get(seller, fleet.rows[:0])
-        is_new = now < call.first_step + self.model.calendar.steps_an_hour
-        allowed_kw = is_new * np.minimum(sign * call.first_plans_kw[rows], 0.0)
+        is_new = now < first.first_step + self.model.calendar.steps_an_hour
+        allowed_kw = is_new * np.minimum(sign * first.first_plans_kw[rows], 0.0)
         fleet.power_kw[rows] = sign * np.maximum(sign * fleet.power_kw[rows], allowed_kw)
 
     def _needs(self, seller: str) -> Floats:
@@ -311,8 +294,9 @@ class Controller:
             needs[lasting] = min(needs[lasting], self.model.step_h)
         return needs
 
-    def _schedule(self, gate: str, day: MarketDay) -> None:
-        fleet, homes, (calls, self._calls) = self.fleet, self.fleet.households, (self._calls, [])
+    def schedule(self, day: MarketDay) -> None:
+        fleet, homes, gate = self.fleet, self.fleet.households, gate_under_way(self.model.clock)
+        calls, self._tenders = list(self._tenders.values()), {}
         if not (calls or gate == EVENING) or not len(scheduled := self._scheduled_rows()):
             return
         self.sites.forecast(day)
@@ -324,14 +308,14 @@ class Controller:
         wanted, worth = np.zeros(self.held_kw.shape, bool), np.zeros((*self.held_kw.shape, day.length_h))
         for call, rows in zip(calls, members, strict=True):
             wanted[np.ix_(call.products, rows)] = True
-            worth[:, rows] = call.worth_eur_per_mw[:, None]
+            worth[:, rows] = np.asarray(call.price_eur_per_mw)[:, None]
         called = sorted({product for call in calls for product in call.products})
         self.wanted[called] = wanted[called]
         bids_kw = self._bids_kw(day, Demand(wanted, worth), gate == EVENING)
         for call, rows in zip(calls, members, strict=True):
             if len(rows):
-                bids = rows, fleet.household[rows], bids_kw[:, rows], fleet.cycle_cost_eur_per_mwh(rows)
-                self.model.post.send(ReserveProposal(fleet.name, call.sender, *bids))
+                cost, self.pooled[rows] = float(fleet.cycle_cost_eur_per_mwh(rows).mean()), call.is_pooled
+                self.model.post.send(CapacityBid(fleet.name, call.sender, day, bids_kw[:, rows], nothing(), rows, cost))
 
     def _bids_kw(self, day: MarketDay, demand: Demand, is_last_gate: bool) -> Floats:
         bids_kw = np.zeros_like(demand.worth_eur_per_mw)
@@ -345,17 +329,16 @@ class Controller:
                 bids_kw[:, rows] = by_product(behaviour.schedule(self.fleet, rows, day, own))
         return np.where(demand.wanted[..., None] & (bids_kw >= _NEGLIGIBLE_KW), bids_kw, 0.0)
 
-    def _hold(self, step: int) -> None:
-        """Keep as much of the duty as the real content allows, and settle the rest with the aggregator."""
+    def planned(self, step: int) -> None:
+        """Keep as much of the duty as the real content allows, and let the others cover the rest."""
         fleet, self._last_held_kw = self.fleet, self.held_kw.copy()
         self.held_kw[:] = 0.0
-        fleet.uncommitted_kw[0][:], fleet.uncommitted_kw[1][:] = -np.inf, np.inf
         if sellers := self._duties.sellers(step):
             willing_kw, duty_kw = np.zeros_like(self.held_kw), self.duty_kw(step)
             for behaviour, rows in self._scheduled():
                 willing_kw[:, rows] = by_product(behaviour.willing_kw(fleet, rows))
             for seller, rows in sellers.items():
-                self._ask_for_cover(seller, rows, duty_kw[:, rows], willing_kw[:, rows])
+                self._cover(seller, rows, duty_kw[:, rows], willing_kw[:, rows])
         an_hour_on = step + self.model.calendar.steps_an_hour
         if sellers or self._duties.sellers(an_hour_on):
             self._protect(np.maximum(self.duty_kw(step + 1), self.duty_kw(an_hour_on)))
@@ -373,17 +356,20 @@ class Controller:
         going_on_kw = fitted_kw(going_on_kw * is_resting, endless, needs)
         return going_on_kw + fitted_kw(wanted_kw - going_on_kw, room - needs @ going_on_kw, needs), room
 
-    def _ask_for_cover(self, seller: str, rows: Ints, duty_kw: Floats, willing_kw: Floats) -> None:
+    def _cover(self, seller: str, rows: Ints, duty_kw: Floats, willing_kw: Floats) -> None:
         """One product after the other, so that no spare kilowatt is offered twice."""
         fleet, needs = self.fleet, self._needs(seller)
         own_kw, room = self._possible_kw(seller, rows, fleet.planned_kw[rows], np.minimum(duty_kw, willing_kw))
         self.held_kw[:, rows] = own_kw
-        for product in np.flatnonzero(self.wanted.any(axis=1) | duty_kw.any(axis=1)).tolist():
+        for product in np.flatnonzero(self.wanted[:, rows].any(axis=1) | duty_kw.any(axis=1)).tolist():
             spare_kw = most_kw(room - needs @ self.held_kw[:, rows], needs[:, product])
             offer_kw = np.clip(willing_kw[product] - own_kw[product], 0.0, spare_kw)
-            self.model.post.send(
-                ReserveNeeds(fleet.name, seller, product, rows, duty_kw[product] - own_kw[product], offer_kw)
-            )
+            need_kw = duty_kw[product] - own_kw[product]
+            cover_kw = pro_rata_cover_kw(need_kw, offer_kw) * self.pooled[rows]
+            self.held_kw[product, rows] += cover_kw
+            self.model.hourly.add(f"{PRODUCTS[product]}_need_kw", need_kw.sum())
+            self.model.hourly.add(f"{PRODUCTS[product]}_spare_kw", (offer_kw - cover_kw).sum())
+        self.model.post.send(Availability(fleet.name, seller, self.held_kw[:, rows]))
 
     def _protect(self, next_duty_kw: Floats) -> None:
         """Fence off this step's reserve, and the content with which a resting battery can hold the next hour's."""
@@ -397,31 +383,33 @@ class Controller:
         )
         fleet.uncommitted_kw = np.maximum(least, low), np.minimum(most, high)
 
-    def _respond(self, step: int) -> None:
-        """Physics. What counts as delivered is checked anew, against the power that the signals have left."""
+    def acting(self, step: int) -> None:
+        """Respond. What counts as delivered is checked anew, against the power that the signals have left."""
         fleet, step_h = self.fleet, self.model.step_h
+        self._plan_twins()
         self._under_way = {seller: self._under_way[seller] for seller in self._called_kw}
         called_kw, self._called_kw = self._called_kw, {}
         for seller, rows in self._duties.sellers(step).items():
             held_kw, _ = self._possible_kw(seller, rows, fleet.power_kw[rows], self.held_kw[:, rows])
             shares = ActivationShares.of(
-                self.model.data, step, self.fcr_d_endurance_h, step_h, held_kw[FCR_D_DOWN].any()
+                self.model.data, step, self.rules.fcr_d_endurance_h, step_h, held_kw[FCR_D_DOWN].any()
             )
             response = Response.within_content(fleet, rows, held_kw, shares, called_kw.get(seller, 0.0))
             self.held_kw[:, rows], fleet.both_ways_kw[rows] = response.held_kw, response.both_ways_kw
             fleet.reserve_kw[rows] = (response.down_kw - response.up_kw).sum(axis=0)
             energies_kwh = response.up_kw * step_h, response.down_kw * step_h
-            self.model.post.send(
-                ReserveReading(fleet.name, seller, fleet.household[rows], response.held_kw, *energies_kwh)
-            )
+            self.model.post.send(Delivery(fleet.name, seller, response.held_kw, *energies_kwh, fleet.household[rows]))
 
-    def _meter(self, step: int) -> None:
+    def acted(self, step: int) -> None:
         """Reserve energy reaches the meter after the fleet's own reading, so it never passes for a signal obeyed."""
         fleet = self.fleet
         if fleet.reserve_kw.any():
             fleet.power_kw = fleet.power_kw + fleet.reserve_kw
             fleet.energy_kwh += fleet.reserve_kw * self.model.step_h
             fleet.households.meter(fleet.load_column, fleet.household, fleet.reserve_kw * self.model.step_h)
+        self.sites.read_meters(step)
+        if self._enlisted:
+            self._twins.report(step, self._enlisted)
 
 
 def controller_of(fleet: Batteries) -> Controller:

@@ -8,15 +8,14 @@ from enum import IntEnum
 
 import numpy as np
 
+from agents.behaviour import Behaviour
+from agents.bounds import power_for_change_kw, stored_change_kwh
 from agents.devices.battery.battery import Batteries, Battery
 from agents.devices.battery.controller import Demand, ReserveBehaviour, controller_of
 from agents.devices.battery.site import RING_H, ring
-from agents.devices.behaviour import Behaviour
 from agents.planning.reserve import rooms
-from agents.protocols.reserve import fitted_kw
-from agents.protocols.storage import power_for_change_kw, stored_change_kwh
 from environment.clock import MarketDay
-from environment.markets.capacity import FCR_D, FCR_N, LASTING_DOWN, LASTING_UP
+from environment.markets.capacity import FCR_D, FCR_N, LASTING_DOWN, LASTING_UP, fitted_kw
 from environment.units import ONE_H, Bools, Floats, Ints
 
 _CLOSE_KWH = 1e-9
@@ -227,6 +226,8 @@ class PeakAndReserve(ReserveBehaviour, name="peak_and_reserve", device=Battery):
         fcr_n_kw = np.minimum(-low_kwh, high_kwh) * efficiency / ONE_H
         # FCR-D gets the energy that FCR-N could not take, so that both offers can be called.
         fcr_n_kw = np.maximum(fcr_n_kw, 0.0) * controller_of(fleet).wanted[FCR_N, rows]
-        fcr_d_kw = np.maximum(-low_kwh * efficiency - fcr_n_kw * ONE_H, 0.0) / controller_of(fleet).fcr_d_endurance_h
+        fcr_d_kw = (
+            np.maximum(-low_kwh * efficiency - fcr_n_kw * ONE_H, 0.0) / controller_of(fleet).rules.fcr_d_endurance_h
+        )
         willing_kw = np.where(self.flags[slot, rows] == Flag.FR, np.inf, [fcr_n_kw, fcr_d_kw])
         return np.where(self._shaving, 0.0, willing_kw)

@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.devices.battery.battery import Batteries
 from agents.devices.pv import PvSettings, SolarPanels
-from environment.clock import MarketDay, Phase, Timeline
+from environment.clock import MarketDay, Timeline
 from environment.forecasts import DailyProfile
 from environment.units import Floats, Ints, ratio
 
@@ -136,7 +136,6 @@ class Sites:
         self._month = 0
         self._hour_kw = np.zeros((3, fleet.size))
         """The meter, the net load and the sun so far in this hour, as parts of its means."""
-        fleet.model.clock.every_step(Phase.METERING, fleet.name, self._read_meters)
 
     def forecast(self, day: MarketDay) -> None:
         """Note the net load that is expected in each of the day's hours."""
@@ -204,7 +203,7 @@ class Sites:
             sun_kw[panels.household] = output_kw
         return sun_kw[self.fleet.household]
 
-    def _read_meters(self, step: int) -> None:
+    def read_meters(self, step: int) -> None:
         fleet, calendar = self.fleet, self.fleet.model.calendar
         meter_kw = fleet.households.load_kwh[fleet.household] / calendar.step_h
         self._hour_kw += (

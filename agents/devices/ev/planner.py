@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from agents.bounds import fill_tiers_kw, power_for_change_kw
 from agents.devices.battery.planner import storage_costs, storage_problem, within_limits
 from agents.devices.ev.vehicle import ElectricVehicle, ElectricVehicles
 from agents.devices.offers import Planner
 from agents.households.prices import Prices
 from agents.planning.solving import solve_stores
-from agents.protocols.jobs import fill_tiers_kw
-from agents.protocols.storage import power_for_change_kw
 from environment.units import HORIZON_H, Floats, Ints, ratio
 
 _TIE_BREAK_EUR_PER_MWH = 1e-4

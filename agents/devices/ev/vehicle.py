@@ -1,22 +1,20 @@
 """An electric car at its home charger."""
 
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import PrivateAttr, SerializerFunctionWrapHandler, model_serializer
 
-from agents.devices.behaviour import Behaviour
+from agents.behaviour import Behaviour
+from agents.bounds import Charges
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.ev.journeys import NORWEGIAN_FLATS, Journeys
 from agents.devices.offers import shifted
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
-from agents.protocols.envelopes import Envelope, EnvelopeRequest
-from agents.protocols.jobs import Charges
 from environment.clock import MarketDay, Order
 from environment.data.readers.sessions import SessionSource
-from environment.messages import EV, Flexibility
+from environment.messages import EV, Enquiry, Flexibility, Offer
 from environment.schema.distributions import Varying, varying
 from environment.schema.settings import key
 from environment.units import KWH_PER_MWH, Bools, Floats, Hours, Ints, ratio
@@ -188,14 +186,16 @@ class ElectricVehicles(DeviceFleet):
         self.discharge = Discharge(self)
         self._put_off_kwh = np.zeros(self.size)
         """How far each is behind charging at once."""
-        self.model.post.listen(EV, EnvelopeRequest, self._tell_needs)
+        self.model.post.listen(EV, Enquiry, self._tell_needs)
 
-    def _tell_needs(self, request: EnvelopeRequest) -> None:
-        """The envelope of passive cars, whose plan reaches no further than the coming step."""
-        if len(rows := self.passive_members(request.sender)):
+    def _tell_needs(self, enquiry: Enquiry) -> None:
+        """The offer of passive cars, whose plan reaches no further than the coming step."""
+        if len(rows := self.passive_members(enquiry.sender)):
             needs = Charges(self.hours_to_departure[rows], self.need_kwh[rows], self.charger_kw[rows])
-            answer = partial(Envelope, self.name, request.sender, self.household[rows], needs)
-            self.model.post.send(answer(self.planned_kw[rows, None], unsteered_kw=self._at_once_kw()[rows, None]))
+            plans = rows, self.household[rows], self.planned_kw[rows, None]
+            self.model.post.send(
+                Offer(self.name, enquiry.sender, *plans, bounds=needs, baseline_kw=self._at_once_kw()[rows, None])
+            )
 
     def _at_once_kw(self) -> Floats:
         return np.clip((self.need_kwh - self._put_off_kwh) / self.model.step_h, 0.0, self.charger_kw)
@@ -248,9 +248,9 @@ class ElectricVehicles(DeviceFleet):
         """Other devices would take what it gives for a surplus, and value it at the export price."""
         return np.maximum(super()._ahead_kw(chosen), 0.0)
 
-    def _act(self, step: int) -> None:
+    def live_step(self, step: int) -> None:
         self.discharge.hold_back_export()
-        super()._act(step)
+        super().live_step(step)
 
     def advance(self, power_kw: Floats, step: int) -> None:
         self._put_off_kwh += (self._at_once_kw() - power_kw) * self.model.step_h

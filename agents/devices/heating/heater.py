@@ -1,11 +1,10 @@
 """A heating system in its building: what direct heaters and heat pumps share."""
 
-from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
 
-from agents.devices.behaviour import Behaviour
+from agents.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet
 from agents.devices.heating.building import (
     Setback,
@@ -26,6 +25,8 @@ from environment.messages import Flexibility
 from environment.units import HORIZON_H, KWH_PER_MWH, Bools, Floats, Ints, ratio
 
 BLOCK_H = 12
+RATING_POINT_C = 7.0
+"""The outdoor temperature at which data sheets state COP and capacity (EN 14511)."""
 _NOTICEABLE_K = 1e-6
 
 
@@ -70,8 +71,12 @@ class Heater(Device):
 class HeatingFleet(DeviceFleet):
     load_column = "heating_kwh"
     plan_order = Order.LAST
+    # A radiator is a heat pump whose COP is 1 in any weather.
+    capacity_kw: Floats
+    capacity_fall_per_k: Floats
+    rated_cop: Floats
+    cop_fall_per_k: Floats
     backup_kw: Floats
-    """The most resistive heat."""
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households, name, cohorts)
@@ -115,9 +120,12 @@ class HeatingFleet(DeviceFleet):
         )
         self.model.hourly.declare("indoor_temperature_c")
 
-    @abstractmethod
     def performance(self, rows: Ints, outdoor_c: Floats) -> tuple[Floats, Floats]:
-        """Rows by the given temperatures: the COP, and the most heat at that COP."""
+        """Rows by the given temperatures: the COP, and the most heat at that COP. Both fall in a straight line."""
+        colder_k = RATING_POINT_C - outdoor_c
+        cop = np.maximum(self.rated_cop[rows, None] - self.cop_fall_per_k[rows, None] * colder_k, 1.0)
+        share = np.minimum(np.maximum(1 - self.capacity_fall_per_k[rows, None] * colder_k, 0.0), 1.0)
+        return cop, self.capacity_kw[rows, None] * share
 
     @cached_property
     def step_by_kind(self) -> Floats:
@@ -167,7 +175,7 @@ class HeatingFleet(DeviceFleet):
 
     @property
     def aim_c(self) -> Floats:
-        """The same for all in the coming step."""
+        """What each thermostat aims at in the coming step."""
         return self.setpoint_c - self._lowered_k
 
     def prepare(self, now: int) -> None:
@@ -181,6 +189,17 @@ class HeatingFleet(DeviceFleet):
         self.drift_c, self._mass_drift_c = next_temperatures_c(
             self.step, self.indoor_c, self.mass_c, self.outdoor_c, gain_kw
         )
+        vars(self).pop("_thermostat_c", None)
+
+    @cached_property
+    def _thermostat_c(self) -> tuple[Floats, Floats]:
+        """Where the thermostat's house ends the coming step. Until the behaviours decide, it aims as it is set."""
+        return self._thermostat_after_c(self.aim_c)
+
+    def _thermostat_after_c(self, aim_c: Floats) -> tuple[Floats, Floats]:
+        drift_c, most_kw = (self.drift_c, self._mass_drift_c), self.compressor_kw + self.backup_kw
+        weather = self.outdoor_c, self.opens_at_c
+        return thermostat_temperatures_c(self.step, drift_c, self.over_thermostat_k, aim_c, most_kw, *weather)
 
     def amended_kw(self, wanted_kw: Floats) -> Floats:
         """A behaviour that does not plan is taken for a thermostat at the temperature that it asks for.
@@ -190,10 +209,7 @@ class HeatingFleet(DeviceFleet):
         asked_c = self.drift_c + self.step[2] * heat_kw(wanted_kw, self.cop, self.compressor_kw)
         aim_c = np.where(wanted_kw > 0, asked_c, np.minimum(self.drift_c, self.aim_c))
         aim_c = np.where(self._plans, self.aim_c, aim_c)
-        drift_c, most_kw = (self.drift_c, self._mass_drift_c), self.compressor_kw + self.backup_kw
-        self._thermostat_c = thermostat_temperatures_c(
-            self.step, drift_c, self.over_thermostat_k, aim_c, most_kw, self.outdoor_c, self.opens_at_c
-        )
+        self._thermostat_c = self._thermostat_after_c(aim_c)
         higher_k = repayment_k(self.account_kh, self.comfort_band_k) * (self.keeps_account & ~self._plans)
         if not higher_k.any():
             return wanted_kw

@@ -1,9 +1,12 @@
 """Heated houses under an aggregator's schedule: their offers over many hours, against houses that are left alone."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from agents.bounds import HeatStore
+from agents.devices.device import FleetPart
 from agents.devices.heating.building import (
     heated_temperatures_c,
     next_account_kh,
@@ -14,23 +17,15 @@ from agents.devices.heating.building import (
 from agents.devices.heating.heater import HeatingFleet, Thermostat, electricity_kw
 from agents.devices.heating.planner import STATE, LeastCostHeating, Situation, heating_problem
 from agents.planning.solving import solve
-from agents.protocols.envelopes import Envelope, EnvelopeRequest, HeatStore, Schedule, ShiftReading
-from environment.clock import Order, Phase
-from environment.messages import HEATING
+from environment.messages import HEATING, BaselineReading, ControlSignal, Enquiry, Offer
 from environment.units import HORIZON_H, KWH_PER_MWH, ONE_H, Bools, Floats, Ints, ratio
 
 MOST_HOUSES_PLAYED = 1000
 
 
-def decides_as(behaviour: object, *kinds: type) -> bool:
-    """Whether it is of one of these classes, or of a subclass that only gives it another name."""
-    own = type(behaviour)
-    return own in kinds or (own.__base__ in kinds and not any(map(callable, vars(own).values())))
-
-
 def behaving_as(fleet: HeatingFleet, rows: Ints, *kinds: type) -> Bools:
-    """Which of the rows have a behaviour that decides as one of these classes does."""
-    return np.array([decides_as(behaviour, *kinds) for behaviour in fleet.behaviours])[fleet.behaviour[rows]]
+    """Which of the rows have a behaviour of one of these very classes."""
+    return np.array([type(behaviour) in kinds for behaviour in fleet.behaviours])[fleet.behaviour[rows]]
 
 
 def play_hour(fleet: HeatingFleet, rows: Ints, seen: Situation) -> tuple[Floats, Situation]:
@@ -119,40 +114,65 @@ class Twins:
         return power_kw
 
 
-class LentBand:
-    """The band lies around the temperature at which a house's own plan would end the hour.
+def as_one_store(fleet: HeatingFleet, rows: Ints, start: int, hours: int, band_k: float) -> HeatStore:
+    """Each house weighs in by the power that a degree takes, which is exact for like houses."""
+    step = fleet.step[:, rows]
+    cop, compressor_kw = fleet.performance(rows, fleet.model.weather.temperature_c(start, hours))
+    most_kw = (compressor_kw / cop).sum(axis=0) + fleet.backup_kw[rows].sum()
+    kw_per_k, edge_k = 1 / (step[2][:, None] * cop), np.full(hours, band_k)
+    carry = np.average([*step[[0, 1, 3, 4]], step[5] / step[2]], axis=1, weights=kw_per_k.sum(axis=1))
+    return HeatStore(most_kw, kw_per_k.sum(axis=0), carry, -edge_k, edge_k, start_k=np.zeros(2))
 
-    A schedule is for the coming hour. Each house leaves its plan by the same share of its most power.
+
+class HeatSchedules(FleetPart):
+    """Answers enquiries with the houses as one store of heat, and follows the schedule that comes back.
+
+    A band that is asked for lies around the temperature at which a house's own plan would end the hour. Its schedule is
+    for that hour, and each house leaves its plan by the same share of its most power. Without a band, each group's
+    passive houses offer their comfort bands.
     """
 
     def __init__(self, fleet: HeatingFleet) -> None:
-        self.fleet = fleet
+        self.fleet, self._address = fleet, f"{fleet.name}.band"
         self.planned_c = fleet.indoor_c.copy()
         """The middle of each house's band in the hour under way, if it was asked about that hour."""
         self.unsteered_kw = np.zeros(fleet.size)
         self._twins = Twins(fleet)
-        self._open: dict[str, Envelope[HeatStore]] = {}
-        """The envelopes of the hour under way, by aggregator."""
-        fleet.model.post.listen(HEATING, EnvelopeRequest, self._answer)
-        fleet.model.post.listen(fleet.name, Schedule, self._follow)
-        fleet.model.clock.every_hour(Phase.METERING, fleet.name, self._read_meters)
+        self._open: dict[str, Offer] = {}
+        """The bands of the hour under way, by aggregator."""
+        self._groups: dict[str, list[_Group]] = {}
+        fleet.model.post.listen(HEATING, Enquiry, self._answer)
+        fleet.model.post.listen(self._address, ControlSignal, self._follow)
 
-    def _answer(self, request: EnvelopeRequest) -> None:
+    def _answer(self, enquiry: Enquiry) -> None:
+        fleet, aggregator = self.fleet, enquiry.sender
+        if enquiry.band_k is None:
+            if aggregator not in self._groups:
+                rows = fleet.passive_members(aggregator)
+                cohorts = np.unique(fleet.cohort[rows])
+                self._groups[aggregator] = [
+                    _Group(fleet, rows[fleet.cohort[rows] == each], aggregator) for each in cohorts
+                ]
+            for group in self._groups[aggregator]:
+                group.answer(enquiry.start, enquiry.hours)
+        elif len(rows := fleet.enrolled_with(aggregator)):
+            fleet.model.post.send(
+                self._band(enquiry, rows, as_one_store(fleet, rows, enquiry.start, enquiry.hours, enquiry.band_k))
+            )
+
+    def _band(self, enquiry: Enquiry, rows: Ints, store: HeatStore) -> Offer:
         fleet = self.fleet
-        if request.band_k is None or not len(rows := fleet.enrolled_with(request.sender)):
-            return
-        store = self._as_one(rows, request.start, request.hours, request.band_k)
-        answer = partial(Envelope, fleet.name, request.sender, fleet.household[rows], store)
-        if request.spot_errors_eur_per_mwh is None:
-            self._enter_hour(rows)
-            unsteered_kw = self.unsteered_kw[rows].sum().reshape(1, 1)
-            envelope = answer(self._plans_kw(rows, request.hours)[None], unsteered_kw=unsteered_kw)
-            self._open[request.sender] = envelope
-        else:
-            paths_kw = expected_totals_kw(fleet, rows, request.start, request.spot_errors_eur_per_mwh)
-            declared_kw = fleet.typical_kw(rows, fleet.model.calendar.day_of(request.start))
-            envelope = answer(paths_kw.mean(axis=0, keepdims=True), unsteered_kw=paths_kw, declared_kw=declared_kw)
-        fleet.model.post.send(envelope)
+        offer = partial(Offer, self._address, enquiry.sender, rows, fleet.household[rows])
+        if enquiry.spot_errors_eur_per_mwh is not None:
+            paths_kw = expected_totals_kw(fleet, rows, enquiry.start, enquiry.spot_errors_eur_per_mwh)
+            store = replace(store, declared_kw=fleet.typical_kw(rows, fleet.model.calendar.day_of(enquiry.start)))
+            return offer(paths_kw.mean(axis=0, keepdims=True), bounds=store, baseline_kw=paths_kw)
+        if self not in fleet.fleet_parts:
+            fleet.fleet_parts.append(self)
+        self._enter_hour(rows)
+        plans_kw, baseline_kw = self._plans_kw(rows, enquiry.hours)[None], self.unsteered_kw[rows].sum().reshape(1, 1)
+        self._open[enquiry.sender] = offer(plans_kw, bounds=store, baseline_kw=baseline_kw)
+        return self._open[enquiry.sender]
 
     def _enter_hour(self, rows: Ints) -> None:
         fleet = self.fleet
@@ -165,18 +185,9 @@ class LentBand:
         """Those that have no plan beyond the hour are expected to go on as they do."""
         plans_kw = np.repeat(self.fleet.planned_kw[rows, None], hours, axis=1)
         for index, behaviour in enumerate(self.fleet.behaviours):
-            if decides_as(behaviour, LeastCostHeating) and (own := self.fleet.behaviour[rows] == index).any():
+            if type(behaviour) is LeastCostHeating and (own := self.fleet.behaviour[rows] == index).any():
                 plans_kw[own, 1:] = behaviour.ahead_kw(self.fleet, rows[own])[:, 1:hours]
         return np.asarray(plans_kw.sum(axis=0))
-
-    def _as_one(self, rows: Ints, start: int, hours: int, band_k: float) -> HeatStore:
-        """Each house weighs in by the power that a degree takes, which is exact for like houses."""
-        fleet, step = self.fleet, self.fleet.step[:, rows]
-        cop, compressor_kw = fleet.performance(rows, fleet.model.weather.temperature_c(start, hours))
-        most_kw = (compressor_kw / cop).sum(axis=0) + fleet.backup_kw[rows].sum()
-        kw_per_k, edge_k = 1 / (step[2][:, None] * cop), np.full(hours, band_k)
-        carry = np.average([*step[[0, 1, 3, 4]], step[5] / step[2]], axis=1, weights=kw_per_k.sum(axis=1))
-        return HeatStore(most_kw, kw_per_k.sum(axis=0), carry, -edge_k, edge_k, start_k=np.zeros(2))
 
     def _edges_c(self, rows: Ints, band_k: float) -> tuple[Floats, Floats]:
         """The band does not follow a plan out of the range that the house aims for.
@@ -190,77 +201,54 @@ class LentBand:
         lowest_c = np.maximum(np.maximum(planned_c, coldest_c) - band_k, fleet.coldest_by_account_c(rows))
         return lowest_c, np.minimum(planned_c, warmest_c) + band_k
 
-    def _follow(self, schedule: Schedule) -> None:
-        fleet, envelope = self.fleet, self._open[schedule.sender]
-        share = ratio(schedule.schedule_kw[0] - envelope.schedule_kw[0], envelope.bounds.most_kw)[0]
+    def _follow(self, schedule: ControlSignal) -> None:
+        fleet, offer = self.fleet, self._open[schedule.sender]
+        share = ratio(schedule.power_kw[0] - offer.planned_kw[0], offer.bounds.most_kw)[0]
         rows = fleet.enrolled_with(schedule.sender)
         rows = rows[~fleet.households.overrides(fleet.household[rows])]
         planned_kw, max_kw = fleet.planned_kw[rows], fleet.limits_kw()[1][rows]
-        coldest_c, warmest_c = self._edges_c(rows, float(envelope.bounds.most_k[0]))
+        coldest_c, warmest_c = self._edges_c(rows, float(offer.bounds.most_k[0]))
         least_kw = np.minimum(fleet.power_to_reach_kw(rows, coldest_c), planned_kw)
         most_kw = np.maximum(np.minimum(fleet.power_to_reach_kw(rows, warmest_c), max_kw), planned_kw)
         fleet.steer(rows, np.clip(planned_kw + share * max_kw, least_kw, most_kw))
         fleet.windows_shut[rows] = fleet.power_kw[rows] > planned_kw
 
-    def _read_meters(self, hour: int) -> None:
-        fleet, (lenders, self._open) = self.fleet, (self._open, {})
-        for aggregator in lenders:
-            if fleet.model.post.listens(aggregator, ShiftReading):
-                rows = fleet.enrolled_with(aggregator)
-                homes, change_kwh = fleet.household[rows], (fleet.power_kw - self.unsteered_kw)[rows] * ONE_H
-                cost_eur = change_kwh * fleet.households.import_price_eur_per_mwh(homes, 1)[:, 0] / KWH_PER_MWH
-                fleet.model.post.send(ShiftReading(fleet.name, aggregator, homes, change_kwh, cost_eur))
+    def acted(self, step: int) -> None:
+        fleet, (offers, self._open) = self.fleet, (self._open, {})
+        for aggregator, offer in offers.items():
+            change_kwh = (fleet.power_kw - self.unsteered_kw)[offer.rows] * ONE_H
+            cost_eur = change_kwh * fleet.households.import_price_eur_per_mwh(offer.households, 1)[:, 0] / KWH_PER_MWH
+            fleet.model.post.send(BaselineReading(self._address, aggregator, offer.households, change_kwh, cost_eur))
 
 
-class LentThermostats:
-    """Answers for a fleet's passive houses, with one envelope for each group of households."""
-
-    def __init__(self, fleet: HeatingFleet) -> None:
-        self.fleet = fleet
-        self._groups: dict[str, list[_Group]] = {}
-        fleet.model.post.listen(HEATING, EnvelopeRequest, self._answer)
-
-    def _answer(self, request: EnvelopeRequest) -> None:
-        if request.band_k is not None:
-            return
-        fleet, aggregator = self.fleet, request.sender
-        if aggregator not in self._groups:
-            rows = fleet.passive_members(aggregator)
-            self._groups[aggregator] = [
-                _Group(fleet, rows[fleet.cohort[rows] == cohort], aggregator, f"{fleet.name}.{cohort}.{aggregator}")
-                for cohort in np.unique(fleet.cohort[rows])
-            ]
-        for group in self._groups[aggregator]:
-            group.answer(request.start, request.hours)
-
-
-class _Group:
+class _Group(FleetPart):
     """Houses that all keep the same offset from the temperature that their thermostats alone would have given.
 
-    Unless a schedule says otherwise, the offset falls evenly to nothing over the hours of an envelope.
+    Unless a schedule says otherwise, the offset falls evenly to nothing over the hours of an offer.
     """
 
-    def __init__(self, fleet: HeatingFleet, rows: Ints, aggregator: str, address: str) -> None:
-        self._fleet, self._rows, self._aggregator, self._address = fleet, rows, aggregator, address
+    def __init__(self, fleet: HeatingFleet, rows: Ints, aggregator: str) -> None:
+        self._fleet, self._rows, self._aggregator = fleet, rows, aggregator
+        self._address = f"{fleet.name}.{fleet.cohort[rows[0]]}.{aggregator}"
         self._twins = Twins(fleet)
         self._offset_k = np.zeros(fleet.model.calendar.hours)
         """For the end of each hour of the run."""
         self._offered_until = 0
-        fleet.model.post.listen(address, Schedule, self._adopt)
-        fleet.model.clock.every_hour(Phase.PHYSICS, address, self._live, Order.EARLY)
+        fleet.model.post.listen(self._address, ControlSignal, self._adopt)
+        fleet.fleet_parts.append(self)
 
     def answer(self, start: int, hours: int) -> None:
-        """Send the envelope of these hours, by the weather forecast."""
+        """Send the offer of these hours, by the weather forecast."""
         self._rows = self._rows[self._fleet.connected[self._rows]]
         self._hours = slice(start, start + hours)
         if start >= self._offered_until:
             self._offset_k[self._hours] = np.linspace(self._offset_k[start - 1], 0.0, hours + 1)[1:]
             self._offered_until = start + hours
         if len(self._rows):
-            self._envelope = self._played_ahead(start, hours)
-            self._fleet.model.post.send(self._envelope)
+            self._offer = self._played_ahead(start, hours)
+            self._fleet.model.post.send(self._offer)
 
-    def _played_ahead(self, start: int, hours: int) -> Envelope[HeatStore]:
+    def _played_ahead(self, start: int, hours: int) -> Offer:
         fleet, rows, now = self._fleet, self._rows, self._fleet.model.now
         twins, steered_c = self._twins.situation(rows, start + hours - now), (fleet.indoor_c[rows], fleet.mass_c[rows])
         played = []
@@ -274,7 +262,7 @@ class _Group:
         schedule_kw, unsteered_kw, unsteered_c = np.array(played[-hours:]).transpose(1, 2, 0)
         store = self._as_one(unsteered_kw, unsteered_c, start_k)
         homes = fleet.household[rows]
-        return Envelope(self._address, self._aggregator, homes, store, schedule_kw, unsteered_kw=unsteered_kw)
+        return Offer(self._address, self._aggregator, rows, homes, schedule_kw, bounds=store, baseline_kw=unsteered_kw)
 
     def _comfort_c(self) -> tuple[Floats, Floats]:
         setpoint_c, band_k = self._fleet.setpoint_c[self._rows], self._fleet.comfort_band_k[self._rows]
@@ -308,10 +296,10 @@ class _Group:
             start_k=start_k,
         )
 
-    def _adopt(self, schedule: Schedule) -> None:
-        left_k, rise_k_per_kw = self._envelope.bounds.response()
-        change_kw = schedule.schedule_kw[0] - self._envelope.unsteered_kw.sum(axis=0)
+    def _adopt(self, schedule: ControlSignal) -> None:
+        left_k, rise_k_per_kw = self._offer.bounds.response()
+        change_kw = schedule.power_kw[0] - self._offer.baseline_kw.sum(axis=0)
         self._offset_k[self._hours] = left_k[0] + rise_k_per_kw[0] @ change_kw
 
-    def _live(self, hour: int) -> None:
+    def acting(self, step: int) -> None:
         self._twins.live(self._rows, horizon_h=1)

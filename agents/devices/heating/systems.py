@@ -4,14 +4,10 @@ import numpy as np
 
 from agents.devices.device import DeviceSettings
 from agents.devices.heating.heater import Heater, HeatingFleet
-from agents.devices.heating.schedules import LentBand, LentThermostats
+from agents.devices.heating.schedules import HeatSchedules
 from agents.fleet import Cohort, Column
 from agents.households.household import Households
 from environment.schema.distributions import Varying, varying
-from environment.units import Floats, Ints
-
-RATING_POINT_C = 7.0
-"""The outdoor temperature at which data sheets state COP and capacity (EN 14511)."""
 
 
 class DirectHeater(Heater):
@@ -37,22 +33,10 @@ class DirectHeaters(HeatingFleet):
 
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households, name, cohorts)
-        self.max_power_kw = self.draw("power_kw")
-        self.backup_kw = np.zeros(self.size)
-        self.band, self.thermostats = LentBand(self), LentThermostats(self)
-
-    def performance(self, rows: Ints, outdoor_c: Floats) -> tuple[Floats, Floats]:
-        return np.ones((len(rows), len(outdoor_c))), np.repeat(self.max_power_kw[rows, None], len(outdoor_c), axis=1)
-
-
-def coefficient_of_performance(rated: Floats, fall_per_k: Floats, outdoor_c: Floats) -> Floats:
-    """Falls in a straight line with the outdoor temperature, but never below a resistor's."""
-    return np.maximum(rated - fall_per_k * (RATING_POINT_C - outdoor_c), 1.0)
-
-
-def heat_capacity_kw(rated_kw: Floats, fall_per_k: Floats, outdoor_c: Floats) -> Floats:
-    """Falls in a straight line below the rating point."""
-    return rated_kw * np.minimum(np.maximum(1 - fall_per_k * (RATING_POINT_C - outdoor_c), 0.0), 1.0)
+        self.max_power_kw = self.capacity_kw = self.draw("power_kw")
+        self.rated_cop = np.ones(self.size)
+        self.backup_kw, self.cop_fall_per_k, self.capacity_fall_per_k = np.zeros((3, self.size))
+        self.schedules = HeatSchedules(self)
 
 
 class HeatPump(Heater):
@@ -91,10 +75,4 @@ class HeatPumps(HeatingFleet):
         self.rated_cop = self.draw("cop")
         self.cop_fall_per_k = self.draw("cop_fall_per_k")
         self.backup_kw = self.draw("backup_kw")
-        self.band, self.thermostats = LentBand(self), LentThermostats(self)
-
-    def performance(self, rows: Ints, outdoor_c: Floats) -> tuple[Floats, Floats]:
-        return (
-            coefficient_of_performance(self.rated_cop[rows, None], self.cop_fall_per_k[rows, None], outdoor_c),
-            heat_capacity_kw(self.capacity_kw[rows, None], self.capacity_fall_per_k[rows, None], outdoor_c),
-        )
+        self.schedules = HeatSchedules(self)

@@ -7,7 +7,7 @@ from experiments.scenario.bundled import bundled_scenarios, describe
 def command(plugins: Plugins = None) -> None:
     """Name the bundled scenarios, kinds of home, tariffs, experiments and services, and each device's behaviours."""
     from agents.aggregator.service import SERVICES
-    from agents.devices.behaviour import behaviours_of
+    from agents.behaviour import registered
     from agents.devices.device import DEVICE_TABLES
     from agents.households.presets import presets
     from environment.rules import tariffs
@@ -26,7 +26,7 @@ def command(plugins: Plugins = None) -> None:
             name: (kind.__doc__ or "").partition("\n")[0] for name, kind in sorted(SERVICES.items())
         },
         "Devices (a table in a group of households), and their behaviours": {
-            name: ", ".join(sorted(behaviours_of(table.agent_class))) for name, table in sorted(DEVICE_TABLES.items())
+            name: ", ".join(sorted(registered(table.agent_class))) for name, table in sorted(DEVICE_TABLES.items())
         },
     }
     for heading, entries in sections.items():

@@ -15,7 +15,7 @@ PUBLISHED_SITES = 45
 PUBLISHED_SHAVED_KW = {"aggregated": 154.7, "alone": 115.6}
 PUBLISHED_SHORTFALL_RATIO = 0.5
 KINDS = {SYNTHETIC: "synthetic site", METERED: "metered home", OWN: "home"}
-BEHAVIOURS = {"peak_and_reserve": "the paper's rules", "co_optimised": "optimised schedules"}
+REGISTRY = {"peak_and_reserve": "the paper's rules", "co_optimised": "optimised schedules"}
 _MODE_COLOURS = {"aggregated": BLUE, "alone": ORANGE}
 _PARTS = {
     "capacity_eur": ("Reserve capacity", BLUE),
@@ -111,7 +111,7 @@ def margins(table: pd.DataFrame, reliability: float) -> Chart:
     with figure(1, 2) as (canvas, (margin, later)):
         for (behaviour, own), colour in zip(table.groupby("behaviour", sort=False), (PURPLE, GREEN), strict=False):
             margin.plot(
-                own["sites"], 100 * own["margin"], "o-", color=colour, label=BEHAVIOURS[str(behaviour)].capitalize()
+                own["sites"], 100 * own["margin"], "o-", color=colour, label=REGISTRY[str(behaviour)].capitalize()
             )
             later.plot(own["sites"], 100 * own["later_full_delivery_share"], "o-", color=colour)
         later.axhline(100 * reliability, color=GREY, linestyle="--", label="Aim")

@@ -139,7 +139,7 @@ def _earnings_finding(table: pd.DataFrame) -> str:
 def _margin_finding(parameters: Parameters, table: pd.DataFrame) -> str:
     own = table[table["behaviour"] == table["behaviour"].iloc[0]]
     largest, aim = own.iloc[-1], f"deliver in full in {100 * parameters.margin.reliability:g}% of hours"
-    fleet = f"a fleet of {largest['sites']:,} with {figures.BEHAVIOURS[largest['behaviour']]}"
+    fleet = f"a fleet of {largest['sites']:,} with {figures.REGISTRY[largest['behaviour']]}"
     if math.isnan(largest["margin"]):
         return f"No margin lets {fleet} {aim}."
     text = f"To {aim}, {fleet} must hold back {largest['margin']:.0%} of its bids."
@@ -174,7 +174,7 @@ def _beside_published(growth: pd.DataFrame) -> pd.DataFrame:
 
 def _shown(table: pd.DataFrame, *columns: str) -> pd.DataFrame:
     scaled = {name: 100 * table[name] for name in columns if _HEADINGS.get(name, "").endswith("%")}
-    worded = table.assign(**scaled).replace({"behaviour": figures.BEHAVIOURS})
+    worded = table.assign(**scaled).replace({"behaviour": figures.REGISTRY})
     return worded[list(columns)].dropna(axis=1, how="all").rename(columns=_HEADINGS | {"sites": "Number"})
 
 

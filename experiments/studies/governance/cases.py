@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from agents.large_consumer import Route
-from agents.strategic.aggregator import STRATEGIC_AGGREGATOR
+from agents.strategic.players import STRATEGIC_AGGREGATOR
 from agents.strategic.settings import Role
 from environment.schema.settings import key
 from environment.units import Floats

@@ -7,7 +7,7 @@ from typing import get_args
 import pandas as pd
 
 from agents.large_consumer import Route
-from agents.strategic.aggregator import STRATEGIC_AGGREGATOR
+from agents.strategic.players import STRATEGIC_AGGREGATOR
 from environment.units import Floats
 from experiments.studies._games import advance, build, buyers_surplus_eur, game_of, profits_eur
 from experiments.studies.governance.cases import Parameters, Structure, scenario_values

@@ -178,7 +178,7 @@ def _with_premiums(data: Dataset, premium: Floats) -> Dataset:
 
 def _start(scenario: Scenario, data: Dataset, history_kw: Floats) -> tuple[Simulation, HeatingBand]:
     model = Simulation(scenario, threads=1, dataset=data)
-    strategy = cast(HeatingBand, model.aggregator.strategy)
+    strategy = cast(HeatingBand, model.aggregator.services[0])
     strategy.forecaster.load.remember(history_kw)
     return model, strategy
 
@@ -192,7 +192,7 @@ def _live(model: Simulation, fixed_kw: Floats, job: Job, run: int) -> Record:
         homes.base_load_kwh_per_year *= wanted_kw / usual_kw[0]
         model.step()
         indoor_c[hour] = heaters.indoor_c
-        planned_c[hour] = heaters.band.planned_c if CASES[job.case].get("real_time", True) else heaters.indoor_c
+        planned_c[hour] = heaters.schedules.planned_c if CASES[job.case].get("real_time", True) else heaters.indoor_c
     labels = {"foresight": job.foresight, "case": job.case, "run": run}
     temperatures = {
         "indoor_c": indoor_c @ SHARES,

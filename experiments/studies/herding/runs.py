@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from agents.aggregator.services.coordination import CoordinationSettings
-from agents.devices.behaviour import behaviours_of
+from agents.behaviour import registered
 from environment.grid.feeders import FeederSettings
 from environment.ledger import REST_OF_SYSTEM
 from environment.schema.settings import KeyedError, key
@@ -116,7 +116,7 @@ def remedy_keys(parameters: Parameters) -> dict[str, dict[str, Any]]:
         join_key(["households", name, device.table, "behaviour"]): "random_delay"
         for name, group in groups.items()
         for device, _ in group.devices()
-        if "random_delay" in behaviours_of(device.agent_class)
+        if "random_delay" in registered(device.agent_class)
     }
     return {
         "random_delay": delayed,

@@ -5,8 +5,8 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
+from agents.dso.connection import ConnectionSettings
 from agents.dso.relief import ReliefSettings
-from agents.protocols.connections import ConnectionSettings
 from environment.areas import AreaCode
 from environment.grid.network.settings import NetworkSettings
 from environment.rules.tariffs import TariffSettings

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from agents.strategic.aggregator import STRATEGIC_AGGREGATOR
+from agents.strategic.players import STRATEGIC_AGGREGATOR
 from environment.markets.intraday import estimate_demand
 from environment.schema.settings import key
 from environment.units import KWH_PER_MWH

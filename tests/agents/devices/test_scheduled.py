@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from agents.protocols.envelopes import Envelope, Schedule, ShiftAnswer, ShiftReading
 from experiments import Simulation, run
+from experiments.studies.battery_fleet.earnings import Schedule
 from tests.helpers import data_files, record, scenario
 
 WASH = {"washing_machine": {"runs_per_week": 7, "loading_hour": 10}, "dryer": {"share": 0}, "dishwasher": {"share": 0}}

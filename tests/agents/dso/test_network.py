@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from agents.protocols.relief import ReliefBaseline
 from environment import InputError
 from experiments import Results, Scenario, Simulation, run
 from tests.helpers import scenario

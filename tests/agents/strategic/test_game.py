@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from agents.large_consumer import ReductionCost
-from agents.strategic.cooperative import member_sale
+from agents.strategic.consumers import member_sale
 from environment.schema.errors import InputError
 from experiments import Scenario, Simulation, run
 from tests.helpers import scenario

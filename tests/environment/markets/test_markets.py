@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from environment.rules.regulation import ImbalancePrices, premium_eur_per_mwh
+from environment.messages import ImbalancePrices
+from environment.rules.regulation import premium_eur_per_mwh
 from experiments import Scenario, Simulation, run
 from tests.helpers import data_files, scenario
 

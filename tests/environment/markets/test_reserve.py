@@ -3,7 +3,7 @@ import pytest
 
 from environment import Phase
 from environment.markets.capacity import FCR_D, FCR_N
-from environment.markets.reserve import RESERVE, ReserveAward, ReserveBid, ReserveStatement
+from environment.markets.reserve import RESERVE
 from experiments import Simulation
 from tests.helpers import scenario
 from tests.reserve import with_series

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from agents.aggregator.services.heating_band.decomposition import Part, solve_in_parts
-from agents.protocols.envelopes import Envelope, HeatStore
 from environment.bills import Contracts
+from environment.messages import Offer
 from environment.programme import Programme, earlier
 from environment.rules.regulation import SettlementRule
 from environment.units import KWH_PER_MWH, ONE_H, Floats, Ints, ratio
@@ -184,26 +184,26 @@ class BandProgramme:
 
 @dataclass(frozen=True)
 class Portfolio:
-    """One envelope for each fleet."""
+    """One offer for each fleet."""
 
-    envelopes: list[Envelope[HeatStore]]
+    offers: list[Offer]
 
-    def total(self, part: Callable[[Envelope[HeatStore]], Floats]) -> Floats:
-        """A part of the envelopes, summed over the fleets."""
-        return np.asarray(np.sum([part(envelope) for envelope in self.envelopes], axis=0))
+    def total(self, part: Callable[[Offer], Floats]) -> Floats:
+        """A part of the offers, summed over the fleets."""
+        return np.asarray(np.sum([part(offer) for offer in self.offers], axis=0))
 
     @cached_property
     def load(self) -> HeatingLoad:
         """Each fleet weighs in by the power that a degree takes."""
-        stores = [envelope.bounds for envelope in self.envelopes]
+        stores = [offer.bounds for offer in self.offers]
         return HeatingLoad(
-            planned_kw=self.total(lambda envelope: np.minimum(envelope.schedule_kw[0], envelope.bounds.most_kw)),
-            max_kw=self.total(lambda envelope: envelope.bounds.most_kw),
-            kw_per_k=self.total(lambda envelope: envelope.bounds.kw_per_k),
+            planned_kw=self.total(lambda offer: np.minimum(offer.planned_kw[0], offer.bounds.most_kw)),
+            max_kw=self.total(lambda offer: offer.bounds.most_kw),
+            kw_per_k=self.total(lambda offer: offer.bounds.kw_per_k),
             carry=np.average([each.carry for each in stores], axis=0, weights=[each.kw_per_k.sum() for each in stores]),
         )
 
     def retail_eur_per_mwh(self, contracts: Contracts, spot: Floats) -> Floats:
         """What the mean house pays its supplier in each hour."""
-        households = np.concatenate([envelope.households for envelope in self.envelopes])
+        households = np.concatenate([offer.households for offer in self.offers])
         return np.asarray(contracts.energy_eur_per_mwh(households, spot).mean(axis=0))

@@ -10,9 +10,8 @@ from agents.aggregator.service import Desk, Service
 from agents.aggregator.services.heating_band.programme import BandProgramme, Portfolio, Scenarios
 from agents.aggregator.services.heating_band.scenarios import Forecaster, reduced
 from agents.forecasting.premiums import Regressed
-from agents.protocols.envelopes import Envelope, EnvelopeRequest, Schedule, ShiftReading
 from environment.clock import MarketDay
-from environment.messages import HEATING, HOUSEHOLDS, Declaration
+from environment.messages import HEATING, HOUSEHOLDS, BaselineReading, ControlSignal, Declaration, Enquiry, Offer
 from environment.schema.settings import KeyedError, Settings, key
 from environment.units import KWH_PER_MWH, ONE_H, Floats
 
@@ -88,7 +87,7 @@ class HeatingBand(Service, name="heating_band"):
         self._extra_cost_eur = np.zeros(len(aggregator.contracts.fixed))
         """What each household has paid for heating beyond what it would have without steering."""
         self.model.reporters["heating_band"] = self._summary
-        self.model.post.listen(aggregator.name, ShiftReading, self._take_reading)
+        self.model.post.listen(aggregator.name, BaselineReading, self._take_reading)
         self._now: Portfolio | None = None
         self.model.post.listen(aggregator.name, Declaration, self._take_declaration)
         self.model.hourly.declare("band_forecast_kwh", "band_adjustment_kwh", "band_signal")
@@ -119,7 +118,7 @@ class HeatingBand(Service, name="heating_band"):
 
     def _plan(self, day: MarketDay, portfolio: Portfolio) -> DayPlan:
         settings, heating, hours = self.settings, portfolio.load, len(day)
-        standard_kw = self._declared_kw - portfolio.total(lambda envelope: envelope.declared_kw)
+        standard_kw = self._declared_kw - portfolio.total(lambda offer: offer.bounds.declared_kw)
         self.forecaster.fit(day, standard_kw)
         drawn = self.forecaster.for_day(day, hours + LOOK_AHEAD_H, settings.drawn_scenarios, "bidding")
         purchase_kw = expected_kw = drawn.fixed_kw.mean(axis=0) + heating.planned_kw
@@ -129,7 +128,7 @@ class HeatingBand(Service, name="heating_band"):
             limits_kw = [drawn.fixed_kw.min(axis=0), drawn.fixed_kw.max(axis=0) + heating.max_kw]
             least_kw, most_kw = np.clip(limits_kw, -export_mw * KWH_PER_MWH, most_mw * KWH_PER_MWH)
             # Heating that answers other prices than the forecast is one more load that it cannot know.
-            swings_kw = portfolio.total(lambda envelope: envelope.unsteered_kw - envelope.schedule_kw)
+            swings_kw = portfolio.total(lambda offer: offer.baseline_kw - offer.planned_kw)
             swings_kw = swings_kw[np.arange(settings.drawn_scenarios) % len(swings_kw)]
             scenarios = reduced(replace(drawn, fixed_kw=drawn.fixed_kw + swings_kw), settings.scenarios, hours)
             programme = self._programme(day.start, portfolio, scenarios, least_kw, most_kw)
@@ -172,9 +171,9 @@ class HeatingBand(Service, name="heating_band"):
         if max_kw > 0 and abs(share := change_kw / max_kw) > _NEGLIGIBLE_SHARE:
             self._totals["asked_kwh"] += abs(change_kw) * ONE_H
             self.model.hourly.add("band_signal", share)
-            for envelope in self._now.envelopes:
-                total_kw = envelope.schedule_kw[0] + share * envelope.bounds.most_kw
-                self.model.post.send(Schedule.as_one(envelope, total_kw))
+            for offer in self._now.offers:
+                total_kw = offer.planned_kw[0] + share * offer.bounds.most_kw
+                self.model.post.send(ControlSignal(offer.recipient, offer.sender, offer.rows, total_kw[None]))
 
     def review(self, hour: int) -> None:
         pool, supplier = self.aggregator.pool, self.aggregator.supplier
@@ -191,11 +190,11 @@ class HeatingBand(Service, name="heating_band"):
         """The gain is over having bought the mean forecast and left the houses alone. Merit is the kWh moved."""
         aggregator, pool, hour = self.aggregator, self.aggregator.pool, self.model.now
         spot, mwh_per_kw = self.model.prices.spot(hour, 1), ONE_H / KWH_PER_MWH
-        extra_mwh = (heating_kw - now.total(lambda envelope: envelope.unsteered_kw).item()) * mwh_per_kw
+        extra_mwh = (heating_kw - now.total(lambda offer: offer.baseline_kw).item()) * mwh_per_kw
         margin = (now.retail_eur_per_mwh(aggregator.contracts, spot) - spot).item()
         bought_kw = aggregator.position_kw(hour) - aggregator.awarded_kw - expected_kw
         aggregator.count_trade(bought_kw * mwh_per_kw, margin * extra_mwh)
-        aggregator.book.rebound_mwh[0] += extra_mwh - float(pool.delivered_kw.sum()) * mwh_per_kw
+        aggregator.claim.unplanned_mwh += extra_mwh - float(pool.delivered_kw.sum()) * mwh_per_kw
         moved_kwh = np.abs(pool.delivered_kw) * ONE_H
         aggregator.book.earn(0.0, pool.households, moved_kwh)
         self._totals["delivered_kwh"] += float(moved_kwh.sum())
@@ -203,12 +202,12 @@ class HeatingBand(Service, name="heating_band"):
     def _ask(self, start: int, hours: int, spot_errors_eur_per_mwh: Floats | None = None) -> Portfolio | None:
         """None if no member has heating."""
         name, band_k = self.aggregator.name, self.settings.band_k
-        request = EnvelopeRequest(name, HEATING, start, hours, band_k, spot_errors_eur_per_mwh)
-        envelopes = self.model.post.ask(request, Envelope)
-        return Portfolio(envelopes) if envelopes else None
+        request = Enquiry(name, HEATING, start, hours, band_k, spot_errors_eur_per_mwh)
+        offers = self.model.post.ask(request, Offer)
+        return Portfolio(offers) if offers else None
 
-    def _take_reading(self, reading: ShiftReading) -> None:
-        self._extra_cost_eur[reading.households] += reading.extra_cost_eur
+    def _take_reading(self, reading: BaselineReading) -> None:
+        self._extra_cost_eur[reading.households] += reading.cost_eur
 
     def _summary(self) -> dict[str, float]:
         loss_eur = self._extra_cost_eur - self.aggregator.book.bonus_eur
@@ -243,9 +242,9 @@ class HeatingBand(Service, name="heating_band"):
     def _foreseen_fixed_kw(self, now: Portfolio) -> float | None:
         if not self.settings.load_foresight:
             return None
-        request = EnvelopeRequest(self.aggregator.name, HOUSEHOLDS, self.model.now, hours=1)
-        (homes,) = self.model.post.ask(request, Envelope)
-        return float(homes.schedule_kw.sum() - now.load.planned_kw[0])
+        request = Enquiry(self.aggregator.name, HOUSEHOLDS, self.model.now, hours=1)
+        (homes,) = self.model.post.ask(request, Offer)
+        return float(homes.planned_kw.sum() - now.load.planned_kw[0])
 
     def _todays_plan(self, hour: int) -> DayPlan | None:
         return self.plans.get(int(self.model.calendar.market_day[hour]))

@@ -1,6 +1,5 @@
 """Bids the sources' capacity at each product's gate, reports what they held, and books the income."""
 
-from functools import partial
 from typing import ClassVar, Literal, Self, get_args
 
 import numpy as np
@@ -8,22 +7,25 @@ from pydantic import field_validator, model_validator
 
 from agents.aggregator.pool import SIGNS
 from agents.aggregator.service import Desk, Service
-from agents.aggregator.services.reserve.sources import BatteryReserve, Held, LoadReserve, Source
-from agents.protocols.membership import RatingEnquiry
-from environment.clock import MarketDay, Order, Phase
-from environment.markets.capacity import ACTS_DOWN, ACTS_UP, EVENING, GATES, KEPT_DOWN, KEPT_UP, Products, by_product
-from environment.markets.reserve import (
-    RESERVE,
-    ReserveAward,
-    ReserveBid,
-    ReserveDelivery,
-    ReserveEnquiry,
-    ReserveStatement,
-    ReserveTerms,
-    expected_eur_per_mw,
-    not_bought_notice,
+from agents.aggregator.services.reserve.sources import BatteryReserve, LoadReserve, Source
+from environment.clock import MarketDay, Phase
+from environment.markets.capacity import (
+    ACTS_DOWN,
+    ACTS_UP,
+    GATES,
+    KEPT_DOWN,
+    KEPT_UP,
+    MFRR_UP,
+    CapacityAward,
+    CapacityBid,
+    Delivery,
+    Products,
+    Statement,
+    Tender,
+    gate_under_way,
 )
-from environment.messages import TSO
+from environment.markets.reserve import RESERVE, expected_eur_per_mw, not_bought_notice
+from environment.messages import nothing
 from environment.rules.settings import PRODUCTS, Product
 from environment.schema.settings import KeyedError, Settings, key
 from environment.units import KWH_PER_MWH, Floats, ratio
@@ -75,8 +77,8 @@ class StackedReserveSettings(ReserveServiceSettings):
 class ReserveService(Service, name="frequency_reserve"):
     """Sells the members' batteries, cars, hot water and heating as reserve.
 
-    For batteries it runs on the clock and the post alone, so a strategy can also just hold one. They keep their
-    reserve out of their offers, and its energy out of the pool's meters.
+    Batteries keep their reserve out of their offers, and its energy out of the pool's meters. The bonus goes by the
+    capacity that each household held.
     """
 
     settings_class: ClassVar[type[Settings]] = ReserveServiceSettings
@@ -92,46 +94,41 @@ class ReserveService(Service, name="frequency_reserve"):
         self._may_sell = np.ones(model.calendar.steps, bool)
         if not aggregator.is_supplier:
             self._may_sell = model.rules.by_step("independent_reserve", absent=True)
-        self.min_price_eur_per_mw: float | Floats = settings.min_price_eur_per_mw
-        """One number, or products by tomorrow's hours. It is read at each product's gate: set it before."""
         self.sold_kw = np.zeros((len(PRODUCTS), model.calendar.hours))
         """Products by the hours of the run."""
         has_batteries = "battery" in settings.sellers
         self._batteries = BatteryReserve(aggregator, self.products, settings.pooled) if has_batteries else None
-        has_loads = not has_batteries or any(model.post.listens(use, RatingEnquiry) for use in settings.loads)
+        has_loads = not has_batteries or any(use in aggregator.rating_kw for use in settings.loads)
         self._loads = LoadReserve(aggregator, self.name, settings.loads) if has_loads else None
         self._sources: list[Source] = [source for source in (self._batteries, self._loads) if source]
         self.wants_offers = self.wants_offers or bool(self._loads)
         self._due: tuple[int, ...] = ()
         """The products whose gate closes now."""
         self._asked_eur_per_mw: dict[Source, Floats] = {}
-        self._held: list[Held] = []
-        self._largest_first_bid_kw = 0.0
-        self._enlist(0)
-        model.post.listen(name, ReserveAward, self._take_award)
-        model.post.listen(name, ReserveStatement, self._book)
-        for when, gate in GATES.items():
-            if when != EVENING:
-                model.clock.every_day(gate.call[0], name, partial(self._call, when), gate.call[1])
-            model.clock.every_day(gate.bid[0], name, self._bid, gate.bid[1])
-            model.clock.every_day(gate.results, name, partial(self._hand_out, when), Order.LATE)
-        model.clock.every_step(Phase.BALANCING_BIDS, name, self._bid_energy, Order.EARLY)
-        model.clock.every_step(Phase.METERING, name, self._report_delivery, Order.EARLY)
-
-    def _enlist(self, step: int) -> None:
-        if self._batteries and self._may_sell[step]:
-            self._batteries.enlist()
-
-    def commit_day(self, day: MarketDay) -> None:
-        self._call(EVENING, day)
+        self._largest_first_bid_kw = self._taken_mwh = 0.0
+        aggregator.markets.reserve.open(*self.products)
+        model.post.listen(name, Tender, self._call, RESERVE)
+        model.post.listen(name, CapacityAward, self._hand_out, RESERVE)
+        model.post.listen(name, Statement, self._book, RESERVE)
 
     def bid(self, step: int) -> None:
+        if step == 0 and self._largest_first_bid_kw and not self.sold_kw[:, self.model.calendar.days[0].hours].any():
+            minimum_mw = self._sources[0].rules.minimum_mw[list(self.products)].min()
+            self.model.note_once(
+                f"None of {self.aggregator.name}'s reserve bids for the first day was accepted. The largest pooled one "
+                f"would be {self._largest_first_bid_kw:.3g} kW, and markets.reserve.minimum_bid_mw is {minimum_mw:g}."
+            )
+        for source in self._sources:
+            source.held = None
+            source.bid_energy(step)
         if self._batteries:
             self._batteries.note_offers()
         if self._loads:
             self._loads.hold(step)
 
     def control(self, step: int) -> None:
+        if self._batteries:
+            self._batteries.respond()
         if self._loads:
             self._loads.respond(step)
 
@@ -146,10 +143,9 @@ class ReserveService(Service, name="frequency_reserve"):
             spoken_kw += max(float(needs @ (sold_kw[:, hour] - sold_kw[:, calendar.hour_of(newest)])), 0.0)
         return spoken_kw
 
-    def _call(self, gate: str, day: MarketDay) -> None:
+    def _call(self, tender: Tender) -> None:
         """Call for the sources' bids, telling them what a MW is expected to gain at this gate and at later ones."""
-        (terms,) = self.model.post.ask(ReserveEnquiry(self.aggregator.name, RESERVE, self.products), ReserveTerms)
-        rules, gates = terms.products, list(GATES)
+        rules, day, gate = tender.rules, tender.day, GATES[gate_under_way(self.model.clock)]
         area = self.model.calendar.area.code
         if self.settings.products or not rules.bought.any():
             for product in (each for each in self.products if not rules.bought[each]):
@@ -159,20 +155,19 @@ class ReserveService(Service, name="frequency_reserve"):
                 f"{self.aggregator.name} sold no reserve, since in {area} only a supplier may. "
                 "rules.independent_reserve = true lifts that."
             )
-        self._enlist(day.start)
-        to_come = [each for each in self._within_reach(rules, day) if rules.gate[each] in gates[gates.index(gate) :]]
-        self._due = tuple(product for product in to_come if rules.gate[product] == gate)
+        to_come = [each for each in self._within_reach(rules, day) if GATES[rules.gate[each]] >= gate]
+        self._due = tuple(product for product in to_come if GATES[rules.gate[product]] == gate)
         for source in self._sources:
             source.rules, source.bids_kw = rules, None
         if not self._due:
+            if self._batteries and self._may_sell[day.start]:
+                self._batteries.call(day, (), nothing())
             return
-        price = np.array([expected_eur_per_mw(prices, day.length_h) for prices in terms.published_eur_per_mw])
+        price = np.array([expected_eur_per_mw(prices, day.length_h) for prices in tender.price_eur_per_mw])
         price[rules.pay_as_bid] *= self.settings.asking_share
-        floor, is_to_come = np.asarray(self.min_price_eur_per_mw), np.isin(np.arange(len(PRODUCTS)), to_come)[:, None]
-        if floor.ndim:  # which may have been set for a day of another length
-            floor = floor.take(np.arange(day.length_h), axis=-1, mode="clip")
+        is_to_come = np.isin(np.arange(len(PRODUCTS)), to_come)[:, None]
         for source in self._sources:
-            least = np.maximum(self._given_up_eur_per_mw(source, day), by_product(floor) if floor.ndim == 2 else floor)
+            least = np.maximum(self._given_up_eur_per_mw(source, day), self.settings.min_price_eur_per_mw)
             self._asked_eur_per_mw[source] = np.maximum(least, price * rules.pay_as_bid[:, None])
             source.call(day, self._due, self.settings.safety_factor * (price - least) * is_to_come)
 
@@ -204,7 +199,7 @@ class ReserveService(Service, name="frequency_reserve"):
         )
         return np.asarray(self.model.calendar.in_hours(np.outer(ACTS_UP, up) + np.outer(ACTS_DOWN, down)).mean(axis=-1))
 
-    def _bid(self, day: MarketDay) -> None:
+    def bid_capacity(self, day: MarketDay) -> None:
         """The safety factor applies to the pooled bid, or to each lone one (eq. 13)."""
         bids = [(source, source.bids_kw) for source in self._sources if source.bids_kw is not None]
         silent = self._batteries if self._batteries and self._batteries.bids_kw is None else None
@@ -223,53 +218,36 @@ class ReserveService(Service, name="frequency_reserve"):
             for source, own in bids
         )
         orders_kw = self.settings.safety_factor * (self._total_kw[:, None] if self.settings.pooled else bids[0][1])
-        self._awarded_kw, hours = np.zeros_like(orders_kw), np.tile(np.arange(day.length_h), orders_kw.shape[1])
+        orders_kw *= np.isin(np.arange(len(PRODUCTS)), self._due)[:, None, None]
         if day.number == 0:
-            self._largest_first_bid_kw = max(
-                self._largest_first_bid_kw, self._total_kw.max() * self.settings.safety_factor
-            )
-        for product in self._due:
-            capacity_mw, price = orders_kw[product].ravel() / KWH_PER_MWH, np.asarray(asked)[product, hours]
-            self.model.post.send(
-                ReserveBid(self.aggregator.name, RESERVE, product, day.hours.start + hours, capacity_mw, price)
-            )
+            self._largest_first_bid_kw = max(self._largest_first_bid_kw, float(orders_kw.sum(axis=1).max()))
+        self.model.post.send(CapacityBid(self.aggregator.name, RESERVE, day, orders_kw, np.asarray(asked)))
 
-    def _take_award(self, award: ReserveAward) -> None:
-        self._awarded_kw[award.product] = award.capacity_mw.reshape(self._awarded_kw.shape[1:]) * KWH_PER_MWH
-        np.add.at(self.sold_kw[award.product], award.hours, award.capacity_mw * KWH_PER_MWH)
-
-    def _hand_out(self, gate: str, day: MarketDay) -> None:
+    def _hand_out(self, award: CapacityAward) -> None:
+        self.sold_kw[:, award.day.hours] += award.capacity_kw.sum(axis=1)
         for source in self._sources:
             if (own_kw := source.bids_kw) is not None:
-                pooled_kw = own_kw * ratio(self._awarded_kw, self._total_kw[:, None])
-                source.take_duty(day, pooled_kw if self.settings.pooled else self._awarded_kw)
-        if gate == EVENING and day.number == 0 and self._largest_first_bid_kw and not self.sold_kw.any():
-            minimum_mw = self._sources[0].rules.minimum_mw[list(self.products)].min()
-            self.model.note_once(
-                f"None of {self.aggregator.name}'s reserve bids for the first day was accepted. The largest pooled one "
-                f"would be {self._largest_first_bid_kw:.3g} kW, and markets.reserve.minimum_bid_mw is {minimum_mw:g}."
+                pooled_kw = own_kw * ratio(award.capacity_kw, self._total_kw[:, None])
+                source.take_duty(award.day, pooled_kw if self.settings.pooled else award.capacity_kw)
+
+    def report_delivery(self, step: int) -> None:
+        """Only FCR's energy is paid here, where the rules pay it."""
+        self._taken_mwh = 0.0
+        if held := [
+            np.sum([each.capacity_kw, each.up_kwh, each.down_kwh], axis=2)
+            for source in self._sources
+            if (each := source.held)
+        ]:
+            (capacity_kw, up_kwh, down_kwh), rules = np.sum(held, axis=0), self._sources[0].rules
+            is_paid = rules.energy_paid & (np.arange(len(PRODUCTS)) < MFRR_UP)
+            self._taken_mwh = float((down_kwh - up_kwh) @ is_paid) / KWH_PER_MWH
+            self.model.post.send(
+                Delivery(self.aggregator.name, RESERVE, capacity_kw, up_kwh * is_paid, down_kwh * is_paid)
             )
 
-    def _bid_energy(self, step: int) -> None:
-        for source in self._sources:
-            source.held = None
-            source.bid_energy(step)
-
-    def _report_delivery(self, step: int) -> None:
-        self._held = [source.held for source in self._sources if source.held]
-        if self._held:
-            capacity_kw = np.sum([held.capacity_kw for held in self._held], axis=0)
-            up_kwh, down_kwh = sum(held.up_kwh for held in self._held), sum(held.down_kwh for held in self._held)
-            amounts = capacity_kw / KWH_PER_MWH, up_kwh / KWH_PER_MWH, down_kwh / KWH_PER_MWH
-            self.model.post.send(ReserveDelivery(self.aggregator.name, TSO, *amounts))
-
-    def _book(self, statement: ReserveStatement) -> None:
-        """The book counts energy against spot. The bonus goes by the capacity that each household held."""
-        taken_mwh = sum(held.down_kwh - held.up_kwh for held in self._held) / KWH_PER_MWH
-        energy_eur = statement.energy_eur + taken_mwh * self.model.prices.spot_at(self.model.now)
-        self.aggregator.book.earn(statement.capacity_eur + statement.penalty_eur + energy_eur)
-        for held in self._held:
-            self.aggregator.book.earn(0.0, held.households, held.merit_kw * self.model.step_h)
+    def _book(self, statement: Statement) -> None:
+        """The book counts energy against spot."""
+        self.aggregator.book.earn(statement.total_eur + self._taken_mwh * self.model.prices.spot_at(self.model.now))
 
 
 class Reserve(ReserveService, name="reserve"):

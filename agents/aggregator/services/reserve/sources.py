@@ -1,30 +1,30 @@
 """The devices that hold reserve: batteries, which bid by themselves, and loads, which deliver through the pool."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from agents.aggregator.pool import SIGNS, UsualOffer, in_merit_order
 from agents.aggregator.service import Desk
 from agents.planning.mix import LIMITS, bases_of, best_mix_kw
-from agents.protocols.membership import Rating, RatingEnquiry
-from agents.protocols.reserve import (
-    ReserveActivation,
-    ReserveCall,
-    ReserveCost,
-    ReserveCover,
-    ReserveDuty,
-    ReserveEnrolment,
-    ReserveNeeds,
-    ReserveProposal,
-    ReserveReading,
+from environment.clock import MarketDay
+from environment.markets.balancing import BALANCING
+from environment.markets.capacity import (
+    FCR_D_DOWN,
+    KEPT_DOWN,
+    KEPT_UP,
+    MFRR_DOWN,
+    MFRR_UP,
+    ActivationShares,
+    Availability,
+    Call,
+    CapacityBid,
+    Delivery,
+    Products,
+    Tender,
     fitted_kw,
 )
-from environment.clock import MarketDay, Order, Phase
-from environment.markets.capacity import FCR_D_DOWN, KEPT_DOWN, KEPT_UP, MFRR_DOWN, MFRR_UP, ActivationShares, Products
-from environment.messages import BATTERY
+from environment.messages import BATTERY, BaselineReading, Bid
 from environment.rules.settings import PRODUCTS
-from environment.units import KWH_PER_MWH, ONE_H, Bools, Floats, Ints, ratio
+from environment.units import KWH_PER_MWH, ONE_H, Bools, Floats, ratio
 
 _TOKEN_SHARE = 0.01
 """Of sold mFRR, which it always bids. That tells how long the need lasts, so the batteries do not recharge into it."""
@@ -32,19 +32,6 @@ _DAYS_REMEMBERED, _LEAST_DAYS = 7, 2
 _KEPT = [KEPT_UP, KEPT_DOWN]
 _SURE_SHARE = 0.9
 """Of the room that devices expect for later steps. Their plans drift, and some homes override a signal."""
-
-
-@dataclass(frozen=True)
-class Held:
-    """What some households held through a step, and the energy that the frequency drew and the TSO pays for."""
-
-    households: Ints
-    merit_kw: Floats
-    """Each one's capacity."""
-    capacity_kw: Floats
-    """By product."""
-    up_kwh: float
-    down_kwh: float
 
 
 class Source:
@@ -61,8 +48,8 @@ class Source:
         """The premium at which it bids the energy of its mFRR."""
         self.bids_kw: Floats | None = None
         """For the gate under way: products by bidders by hours."""
-        self.held: Held | None = None
-        """In the step under way."""
+        self.held: Delivery | None = None
+        """What its devices held in the step under way, and the energy that the frequency drew."""
         self.rules = Products.none_bought()
 
     def size_kw(self) -> float:
@@ -82,42 +69,32 @@ class Source:
         calendar, step = self.model.calendar, step + self.aggregator.gate_lead
         if step < calendar.steps and (sold_kw := self.sold_kw[[MFRR_UP, MFRR_DOWN], calendar.hour_of(step)]).any():
             prices = self.model.prices.spot_at(step) - np.array(SIGNS) * self.energy_cost_eur_per_mwh
-            self.aggregator.bid_obliged(self.label, np.array(SIGNS) * self.callable_kw(sold_kw), prices)
+            volume_mwh = np.array(SIGNS) * self.callable_kw(sold_kw) * calendar.step_h / KWH_PER_MWH
+            hours = calendar.hours_at(np.full(2, step))
+            self.model.post.send(Bid(self.aggregator.name, BALANCING, hours, volume_mwh, prices, self.label, True))
 
     def callable_kw(self, sold_kw: Floats) -> Floats:
         """How much of the mFRR that it has sold, up and down, it can deliver in the step whose gate closes."""
         raise NotImplementedError
 
 
-def pro_rata_cover_kw(need_kw: Floats, offer_kw: Floats) -> Floats:
-    """The same share of every offer, and no more in all than is needed."""
-    offered_kw = float(offer_kw.sum())
-    return offer_kw * (min(float(need_kw.sum()) / offered_kw, 1.0) if offered_kw > 0 else 0.0)
-
-
 class BatteryReserve(Source):
-    """Covers one battery's shortfall with the others' spare capacity."""
+    """Passes the TSO's tenders, awards and calls on to the batteries."""
 
     def __init__(self, aggregator: Desk, products: tuple[int, ...], pooled: bool) -> None:
         super().__init__(aggregator, "the batteries' reserve")
-        self._products, self._pooled = products, pooled
+        self._pooled = pooled
         self._lacking_kw = np.zeros(len(PRODUCTS))
         """Of what was sold for the step under way."""
         model, name = self.model, aggregator.name
         model.hourly.declare(*(f"{PRODUCTS[each]}_{what}_kw" for each in products for what in ("need", "spare")))
-        model.post.listen(name, ReserveProposal, self._take_proposal)
-        model.post.listen(name, ReserveNeeds, self._cover)
-        model.post.listen(name, ReserveReading, self._take_reading)
-        model.post.listen(name, ReserveCost, self._take_cost)
-        model.clock.every_step(Phase.CONTROL, name, self._activate, Order.EARLY)
-
-    def enlist(self) -> None:
-        """Tell the members' batteries that it sells their reserve."""
-        if self.model.post.listens(BATTERY, ReserveEnrolment):
-            self.model.post.send(ReserveEnrolment(self.aggregator.name, BATTERY))
+        model.post.listen(name, CapacityBid, self._take_bid, BATTERY)
+        model.post.listen(name, Availability, self._note_shortfall, BATTERY)
+        model.post.listen(name, Delivery, self._take_delivery, BATTERY)
+        model.post.listen(name, BaselineReading, self._take_cost, BATTERY)
 
     def size_kw(self) -> float:
-        return sum(each.gives_kw for each in self.model.post.ask(RatingEnquiry(self.aggregator.name, BATTERY), Rating))
+        return float(self.aggregator.rating_kw.get(BATTERY, np.zeros(2))[1])
 
     def note_offers(self) -> None:
         """Learn what they offer the other services."""
@@ -126,49 +103,41 @@ class BatteryReserve(Source):
                 usual.add(self.aggregator.pool.room(sign), own)
 
     def call(self, day: MarketDay, products: tuple[int, ...], worth_eur_per_mw: Floats) -> None:
-        if self.model.post.listens(BATTERY, ReserveCall):
-            self.model.post.send(ReserveCall(self.aggregator.name, BATTERY, products, worth_eur_per_mw, self.rules))
+        """Even a tender for no product tells the members' batteries that it sells their reserve."""
+        if BATTERY in self.aggregator.rating_kw:
+            terms = day, self.rules, products, worth_eur_per_mw
+            self.model.post.send(Tender(self.aggregator.name, BATTERY, *terms, is_pooled=self._pooled))
 
     def take_duty(self, day: MarketDay, duty_kw: Floats) -> None:
         super().take_duty(day, duty_kw)
-        self.model.post.send(ReserveDuty(self.aggregator.name, BATTERY, day, self._rows, duty_kw, self._pooled))
+        self.model.post.send(self._bid.award(duty_kw))
 
     def callable_kw(self, sold_kw: Floats) -> Floats:
         """What they lack now, as after a long call, is not offered again until they have it back."""
         lacking_kw, self._lacking_kw = self._lacking_kw, np.zeros(len(PRODUCTS))
         return np.maximum(sold_kw - lacking_kw[[MFRR_UP, MFRR_DOWN]], _TOKEN_SHARE * sold_kw)
 
-    def _take_proposal(self, proposal: ReserveProposal) -> None:
-        self._rows, self.bids_kw = proposal.rows, proposal.capacity_kw
-        self.energy_cost_eur_per_mwh = float(proposal.cost_eur_per_mwh.mean())
+    def _take_bid(self, bid: CapacityBid) -> None:
+        self._bid, self.bids_kw, self.energy_cost_eur_per_mwh = bid, bid.capacity_kw, bid.energy_eur_per_mwh
 
-    def _cover(self, needs: ReserveNeeds) -> None:
-        if needs.product not in self._products:
-            return
-        cover_kw = pro_rata_cover_kw(needs.need_kw, needs.offer_kw) * self._pooled
-        self._lacking_kw[needs.product] = needs.need_kw.sum() - cover_kw.sum()
-        if cover_kw.any():
-            self.model.post.send(ReserveCover(self.aggregator.name, needs.sender, needs.product, needs.rows, cover_kw))
-        self.model.hourly.add(f"{PRODUCTS[needs.product]}_need_kw", needs.need_kw.sum())
-        self.model.hourly.add(f"{PRODUCTS[needs.product]}_spare_kw", (needs.offer_kw - cover_kw).sum())
+    def _note_shortfall(self, held: Availability) -> None:
+        self._lacking_kw = self.sold_kw[:, self.model.calendar.hour_of(self.model.now)] - held.capacity_kw.sum(axis=1)
 
-    def _activate(self, step: int) -> None:
-        if change_kw := self.aggregator.called_kw(self.label):
-            self.aggregator.outside_pool_kw = change_kw
-            self.model.post.send(ReserveActivation(self.aggregator.name, BATTERY, change_kw))
+    def respond(self) -> None:
+        """Pass on the TSO's call for mFRR."""
+        if (claim := self.aggregator.pool.claim(self.label)).awarded_kw:
+            claim.outside_kw = claim.awarded_kw
+            self.model.post.send(Call(self.aggregator.name, BATTERY, np.array([claim.awarded_kw])))
 
-    def _take_reading(self, reading: ReserveReading) -> None:
+    def _take_delivery(self, delivery: Delivery) -> None:
         """mFRR's energy was traded on the balancing market, so it counts as steered."""
-        aggregator, net_kwh = self.aggregator, reading.down_kwh - reading.up_kwh
-        paid = self.rules.energy_paid & (np.arange(len(PRODUCTS)) < MFRR_UP)
-        energies_kwh = float(reading.up_kwh[paid].sum()), float(reading.down_kwh[paid].sum())
-        capacity_kw = reading.capacity_kw
-        self.held = Held(reading.households, capacity_kw.sum(axis=0), capacity_kw.sum(axis=1), *energies_kwh)
+        aggregator, net_kwh, self.held = self.aggregator, delivery.down_kwh - delivery.up_kwh, delivery
         aggregator.answer_for(float(net_kwh[:MFRR_UP].sum()) / KWH_PER_MWH)
-        aggregator.outside_pool_kw = float(net_kwh[MFRR_UP:].sum()) / self.model.step_h
-        aggregator.book.earn(0.0, reading.households, np.abs(net_kwh[MFRR_UP:].sum(axis=0)))
+        aggregator.pool.claim(self.label).outside_kw = float(net_kwh[MFRR_UP:].sum()) / self.model.step_h
+        aggregator.book.earn(0.0, delivery.households, np.abs(net_kwh[MFRR_UP:].sum(axis=0)))
+        aggregator.book.earn(0.0, delivery.households, delivery.capacity_kw.sum(axis=0) * self.model.step_h)
 
-    def _take_cost(self, cost: ReserveCost) -> None:
+    def _take_cost(self, cost: BaselineReading) -> None:
         """This covers all that moved the batteries, so their offers' costs and rebounds are not counted again."""
         aggregator, homes, pool = self.aggregator, cost.households, self.aggregator.pool
         aggregator.book.owe(homes, cost.cost_eur)
@@ -179,7 +148,7 @@ class BatteryReserve(Source):
             margin = contracts.energy_eur_per_mwh(homes, spot)[:, 0] - spot
             margin_eur = cost.import_kwh @ margin + cost.export_kwh @ contracts.export_fee_eur_per_mwh[homes]
             aggregator.book.earn(float(margin_eur) / KWH_PER_MWH)
-            aggregator.book.rebound_mwh[0] += cost.unplanned_kwh.sum() / KWH_PER_MWH
+            pool.claim(self.label).unplanned_mwh += float(cost.change_kwh.sum()) / KWH_PER_MWH
 
 
 class LoadReserve(Source):
@@ -262,7 +231,7 @@ class LoadReserve(Source):
     def respond(self, step: int) -> None:
         """Signal mFRR's call, and FCR's net activation, cheapest first. What is not obeyed becomes imbalance."""
         aggregator, model, held_kw = self.aggregator, self.model, self._held_kw
-        self._answer_call(step, aggregator.called_kw(self.label))
+        self._answer_call(step, aggregator.pool.claim(self.label).awarded_kw)
         if not held_kw.any():
             return
         self._kept_kw = [
@@ -280,6 +249,7 @@ class LoadReserve(Source):
             aggregator.signal(sign * asked_kw)
             kept_kw -= asked_kw
         self._keep()
-        up_kwh, down_kwh = (float(each_kw @ self.rules.energy_paid) * model.step_h for each_kw in (up_kw, down_kw))
-        aggregator.count_trade((down_kwh - up_kwh) / KWH_PER_MWH, 0.0)
-        self.held = Held(aggregator.pool.households, self._kept_kw[0] + self._kept_kw[1], held_kw, up_kwh, down_kwh)
+        aggregator.count_trade(float((down_kw - up_kw) @ self.rules.energy_paid) * model.step_h / KWH_PER_MWH, 0.0)
+        aggregator.book.earn(0.0, aggregator.pool.households, (self._kept_kw[0] + self._kept_kw[1]) * model.step_h)
+        amounts = np.array([held_kw, up_kw * model.step_h, down_kw * model.step_h])[..., None]
+        self.held = Delivery(self.label, aggregator.name, *amounts)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from environment import Phase
-from environment.markets.reserve import ReserveBid
 from experiments import Simulation
 from tests.helpers import data_files, scenario
 from tests.reserve import paid_eur, watched, with_series

@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 
 from agents.aggregator.pool import Pool
-from agents.protocols.relief import ReliefOrder
-from environment.markets.reserve import ReserveAward
 from environment.messages import Award, Bid, MeterReading, Offer
 from experiments import Simulation
 from tests.helpers import data_files, scenario, wavy_prices

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from agents.aggregator.services.balancing import option_eur_per_mwh
-from agents.forecasting.premium_outcomes import equally_likely
+from environment.forecasts import equally_likely
 from environment.schema.errors import InputError
 from experiments import Simulation, run
 from tests.helpers import data_files, scenario, wavy_prices

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from agents import Strategy
-from agents.devices.behaviour import Behaviour
+from agents.behaviour import Behaviour
 from tests.helpers import data_files, fared, record, scenario
 
 KINDS = ["direct_heating", "heat_pump"]

@@ -3,9 +3,9 @@ import pytest
 
 from agents import Strategy
 from agents.devices.heating.schedules import expected_totals_kw
-from agents.protocols.envelopes import Envelope, EnvelopeRequest, Schedule
 from environment.messages import HEATING
 from experiments import Simulation
+from experiments.studies.battery_fleet.earnings import Schedule
 from tests.helpers import record, scenario
 
 HOUSES = {"count": 10, "enrolled": 1.0, "behaviour": "price_responsive", "override_probability": 0}

@@ -4,8 +4,8 @@ from scipy.sparse import csr_array
 
 from agents.aggregator.book import best_bonus_share
 from agents.households.enrolment import EnrolmentSettings, Experience, social_ties
-from agents.protocols.membership import Poll
 from environment.data.readers.columns import choose
+from environment.messages import Poll
 
 ROW_OF_FOUR = csr_array(np.eye(4, k=1) + np.eye(4, k=-1))
 

@@ -1,11 +1,15 @@
-"""Energy that devices must take within a window. Tables are devices by steps from the one under way."""
+"""What bounds an offer over many steps: jobs to be done within a window, a store of heat, or one of charge.
 
-from dataclasses import dataclass
+Tables are devices by steps from the one under way.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from agents.planning.compiled import compiled_pass
-from environment.messages import Frozen
+from environment.messages import Frozen, nothing
 from environment.units import ONE_H, Bools, Floats, Hours, Ints
 
 
@@ -38,7 +42,7 @@ def fill_tiers_kw(need_kwh: Floats, width_kw: Floats, price: Floats, step_h: flo
 
 
 def fill_cheapest_kw(need_kwh: Floats, max_kw: Floats, price: Floats, step_h: float) -> Floats:
-    """The same with one tier a step. A step away is priced infinite."""
+    """Cars by steps: the cheapest steps until the need is met. A step away is priced infinite."""
     return fill_tiers_kw(need_kwh, (max_kw[:, None] * np.isfinite(price))[..., None], price[..., None], step_h)
 
 
@@ -123,3 +127,52 @@ class Charges(Jobs):
         most_kw = self.max_kw[:, None] * (np.arange(schedule_kw.shape[1]) < self.window_h[:, None])
         possible = ((schedule_kw >= 0) & (schedule_kw <= most_kw + 1e-9)).all(axis=1)
         return np.asarray(possible & (np.abs(schedule_kw.sum(axis=1) * ONE_H - self.energy_kwh) < 1e-6))
+
+
+def compensation_factor(shifts: Floats, possible_shifts: Floats | float) -> Floats:
+    """Grows from 1 to 2 with the shifts so far, the one in question included, as the owner tires of them."""
+    return np.asarray(1 + shifts / np.maximum(possible_shifts, np.maximum(shifts, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class HeatStore(Frozen):
+    """Many houses as one, by hour. Temperatures count from those that the houses would have if nobody steered."""
+
+    most_kw: Floats
+    kw_per_k: Floats
+    """The electric power that lifts every house's air by one degree within the hour."""
+    carry: Floats
+    """The hour's transfer air to air, mass to air, air to mass and mass to mass, and the mass's rise for each
+    degree that heating gives the air."""
+    least_k: Floats
+    most_k: Floats
+    start_k: Floats
+    """Of the air and of the mass, as the first hour begins."""
+    declared_kw: Floats = field(default_factory=nothing)
+    """On a market day: the houses' part of the standard profile that their supplier was given."""
+
+    def response(self) -> tuple[Floats, Floats]:
+        """For air and mass at the end of each hour: what is left of `start_k`, and the rise for a kW in each hour."""
+        transfer = self.carry[:4].reshape(2, 2)
+        powers = np.array([np.linalg.matrix_power(transfer, hours) for hours in range(len(self.most_kw) + 1)])
+        left_k, pulse_k = powers[1:] @ self.start_k, powers[:-1] @ (1.0, self.carry[4])
+        return left_k.T, np.array([np.tril(toeplitz(path)) for path in pulse_k.T]) / self.kw_per_k
+
+
+@dataclass(frozen=True, eq=False)
+class Stores(Frozen):
+    """Batteries. Capacity and content are counted from the lowest state of charge."""
+
+    capacity_kwh: Floats
+    content_kwh: Floats
+    efficiency: Floats
+
+
+def stored_change_kwh(charge_kw: Floats, discharge_kw: Floats, efficiency: Floats, step_h: float) -> Floats:
+    """The efficiency applies once on the way in and once on the way out."""
+    return (charge_kw * efficiency - discharge_kw / efficiency) * step_h
+
+
+def power_for_change_kw(change_kwh: Floats, efficiency: Floats, step_h: float) -> Floats:
+    """The power at the terminals that changes the content by this much, flowing one way only."""
+    return np.where(change_kwh > 0, change_kwh / efficiency, change_kwh * efficiency) / step_h
