@@ -212,10 +212,12 @@ class Retailer(Actor):
 
     def _take_declaration(self, declaration: Declaration) -> None:
         """Until midnight it trades for both today's customers and tomorrow's."""
-        both, self._declared = (self._declared, declaration), declaration
-        limits_kw = max(each.max_import_kw for each in both), max(each.max_export_kw for each in both)
+        self._trade_for(self._declared, declaration)
+        self._declared, self._first_customers = declaration, self._first_customers or declaration.customers
+
+    def _trade_for(self, *days: Declaration) -> None:
+        limits_kw = max(day.max_import_kw for day in days), max(day.max_export_kw for day in days)
         self.model.positions.set_limits(self.name, *(limit_kw / KWH_PER_MWH for limit_kw in limits_kw))
-        self._first_customers = self._first_customers or declaration.customers
 
     def bid_day_ahead(self, day: MarketDay) -> None:
         """Forecast the next day's load, and bid for what its behaviour wants."""
@@ -258,6 +260,8 @@ class Retailer(Actor):
         """Take in the step's load, less what an aggregator has caused, which will not recur."""
         if size := float(self._size[step]):
             self._forecast.learn(step, self._unsteered_mwh / size)
+        if step == self.model.calendar.day_of(step).stop - 1:
+            self._trade_for(self._declared)
 
     def bill(self, step: int) -> None:
         """Bill its customers for the step's imports, and pay for their exports."""

@@ -68,6 +68,7 @@ class Tso(Actor):
 
     def set_need(self, day: MarketDay) -> None:
         """Before the first gate for a day: decide how much it buys of each reserve that is on offer."""
+        self.reserve.open()
         for product, name in self.reserve.open_products.items():
             need_mw = by_step(self.behaviour.need_mw(self, name, day), day, self.behaviour.need_mw, least=0.0)
             self.reserve.need_mw[product, day.hours] = self.model.calendar.in_hours(need_mw).mean(axis=1)
@@ -86,7 +87,7 @@ class Tso(Actor):
         ledger, hourly = self.model.ledger, self.model.hourly
         spot, premium = self.model.prices.spot_at(step), self.market.premium_eur_per_mwh
         up_price, down_price = spot + max(premium, 0.0), spot + min(premium, 0.0)
-        if self.reserve.is_open:
+        if self.reserve.on_offer:
             self.reserve.settle(step, up_price, down_price)
         imbalance_price = spot + self.market.imbalance_premium(step)
         rule, net_short_mwh = self.market.in_force[step].settlement, 0.0

@@ -10,7 +10,6 @@ import pandas as pd
 
 from environment.clock import Clock
 from environment.rules.regulation import SettlementRule
-from environment.schema.settings import Settings
 from environment.units import HORIZON_H, KWH_PER_MWH, ONE_H, Floats, Hours, Ints
 
 HOUSEHOLDS = "households"
@@ -416,11 +415,13 @@ class Post:
 
 
 def _plain(value: Any) -> Any:
-    """A message's content as JSON's types. Long arrays are summarised, to keep the trace small."""
+    """A message's content as JSON's types. Long arrays are summarised, and empty fields left out."""
     if is_dataclass(value):
-        return {name: _plain(field) for name, field in vars(value).items()}
-    if isinstance(value, Settings):
-        return value.model_dump()
+        value = vars(value)
+    if isinstance(value, dict):
+        return {name: plain for name, part in value.items() if (plain := _plain(part)) not in ([], {}, (), "")}
+    if isinstance(value, tuple):
+        return [_plain(part) for part in value]
     if isinstance(value, np.ndarray) and value.size > _LONGEST_TRACED_ARRAY:
         return {"count": len(value), "sum": float(value.sum()), "min": float(value.min()), "max": float(value.max())}
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -205,8 +205,8 @@ def keep_timetable(model: Simulation) -> None:
     at(Phase.BALANCING_BIDS, *services("confirm_capacity"), order=Order.LATE)
 
     # Once a day, for the next: reserve at night and in the morning, energy at noon, reserve and relief in the evening
-    tenders = [homes.send_rosters, tso.reserve.tender, *each(batteries, "bid_capacity")]
-    at(Phase.NIGHT_RESERVE_BIDS, tso.set_need, *tenders, *services("bid_capacity"))
+    tenders = [tso.reserve.tender, *each(batteries, "bid_capacity")]
+    at(Phase.NIGHT_RESERVE_BIDS, homes.send_rosters, tso.set_need, *tenders, *services("bid_capacity"))
     at(Phase.NIGHT_RESERVE_RESULTS, tso.reserve.hold_auctions)
     at(Phase.MORNING_RESERVE_BIDS, *tenders, *services("bid_capacity"))
     at(Phase.MORNING_RESERVE_RESULTS, tso.reserve.hold_auctions)

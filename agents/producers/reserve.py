@@ -32,7 +32,7 @@ class PlantReserve:
         self.model, self.name, self.band_mw, self._sells_balancing = plant.model, plant.name, band_mw, sells_balancing
         self.held_mw = np.zeros(self.model.calendar.hours)
         """By hour: the band that it may keep, and once the reserve auction is held, what it has sold."""
-        market.open()
+        market.expect()
         self.model.post.listen(self.name, Tender, self._take_tender, RESERVE)
         self.model.post.listen(self.name, CapacityAward, self._take_award)
 

@@ -88,7 +88,7 @@ class ReserveMarket:
             (4, len(PRODUCTS), model.calendar.hours)
         )
         """The last two are real MW: what the TSO bought from all sellers, and what it wants in this run."""
-        self.is_open = False
+        self.on_offer: set[int] = set()
         self._deliveries: dict[str, Delivery] = {}
         self.counts: Counter[str] = Counter()
         """How many `bids` there have been, and how many were `large_enough` and `accepted`."""
@@ -104,10 +104,14 @@ class ReserveMarket:
         """Their names, by their places in `PRODUCTS`."""
         return {product: name for product, name in enumerate(PRODUCTS) if self._rules[product]}
 
-    def open(self, *products: int) -> None:
-        """Begin to buy FCR-N, FCR-D and these products. Until then it reads no data and adds no columns for them."""
-        self.is_open, self.model.reporters[RESERVE] = True, self.figures
-        for product in (each for each in (FCR_N, FCR_D, *products) if not self._rules[each]):
+    def expect(self, *products: int) -> None:
+        """Note that someone sells FCR and these products. It reads no data and adds no columns for the others."""
+        self.on_offer |= {FCR_N, FCR_D, *products}
+        self.model.reporters[RESERVE] = self.figures
+
+    def open(self) -> None:
+        """Read the rules, prices and volumes of what is newly on offer."""
+        for product in (each for each in sorted(self.on_offer) if not self._rules[each]):
             name, settings = PRODUCTS[product], self.settings
             given = {key: settings.given(key) for key in ("minimum_bid_mw", "pricing")}
             given["endurance_h"] = settings.given("fcr_d_endurance_h") if name.startswith("fcr_d") else None
@@ -154,7 +158,8 @@ class ReserveMarket:
             raise ValueError(f"{bid.sender} bid reserve without a capacity and a price for each product and hour.")
         if not (np.isfinite(numbers).all() and (numbers >= 0).all()):
             raise ValueError(f"{bid.sender} bid reserve with a capacity or price that is negative or not a number.")
-        self.open(*np.flatnonzero(bid.capacity_kw.any(axis=(1, 2))))
+        self.expect(*np.flatnonzero(bid.capacity_kw.any(axis=(1, 2))).tolist())
+        self.open()
         self._bids.append(bid)
 
     def hold_auctions(self, day: MarketDay) -> None:

@@ -10,12 +10,14 @@ from agents.aggregator.service import SERVICES
 from agents.aggregator.services.load_shifting import LoadShiftingSettings
 from agents.aggregator.services.reserve.service import ReserveServiceSettings
 from agents.aggregator.services.stacked import PARTS, StackedSettings
+from agents.behaviour import DEFAULT, ChoosingSettings, tables_of
 from agents.devices.battery.battery import BatterySettings
 from agents.devices.device import DeviceSettings
 from agents.devices.ev.vehicle import EvSettings
 from agents.devices.heating.building import BuildingSettings
 from agents.devices.hot_water import HotWaterSettings
 from agents.population import GroupSettings
+from agents.tso import TsoSettings
 from environment.data.sources import DataSettings
 from environment.messages import HEATERS
 from environment.rules.settings import PRODUCTS
@@ -41,6 +43,23 @@ def _when(keys: str, other: str, *values: object) -> Need:
 
 def _behaviours(group: GroupSettings) -> set[str]:
     return {device.behaviour or group.behaviour for device, _ in group.devices() if device.share}
+
+
+def _decides(group: GroupSettings) -> bool:
+    return group.decisions != DEFAULT
+
+
+def _reaches_a_months_end(group: GroupSettings, scenario: Scenario) -> bool:
+    return not _decides(group) or scenario.start.replace(day=1) != (scenario.start + timedelta(scenario.days)).replace(
+        day=1
+    )
+
+
+def _tso_has_sellers(tso: TsoSettings, scenario: Scenario) -> bool:
+    if tso.behaviour == "cautious":
+        return _sells(scenario, "reserve", "frequency_reserve")
+    is_active = any(not aggregator.is_idle for aggregator in scenario.aggregators.values())
+    return bool(tso.behaviour == DEFAULT or is_active or scenario.producers or scenario.parties.model_extra)
 
 
 def _has(group: GroupSettings, *tables: str) -> bool:
@@ -112,8 +131,11 @@ _SELLER = "an aggregator or a plant that sells reserve"
 _PLAIN_BATTERIES = (None, "passive", "price_responsive", "dispatched")
 _BY_KIND: dict[type[Settings], tuple[Need, ...]] = {
     GroupSettings: (
-        _when("fixed_price_eur_per_mwh", "contract", "fixed"),
-        _when("margin_eur_per_mwh", "contract", "spot", "norgespris"),
+        Need("fixed_price_eur_per_mwh", lambda g, _: g.contract == "fixed" or _decides(g), 'contract = "fixed"'),
+        Need(
+            "margin_eur_per_mwh", lambda g, _: g.contract != "fixed" or _decides(g), 'contract = "spot" or "norgespris"'
+        ),
+        Need("decisions", _reaches_a_months_end, "a run that reaches a month's end"),
         Need("hourly_mean_price", lambda _, scenario: scenario.step_minutes == 15, "step_minutes = 15"),
         Need(
             "export_fee_eur_per_mwh",
@@ -135,7 +157,11 @@ _BY_KIND: dict[type[Settings], tuple[Need, ...]] = {
             "a device that is not passive",
         ),
         Need("behaviour", lambda g, _: g.behaviour != "price_responsive" or _behaviours(g), "a device in the group"),
-        Need("override_probability", lambda g, s: g.enrolled or g.enrolled_with or s.enrolment, "enrolled above 0"),
+        Need(
+            "override_probability",
+            lambda g, s: g.enrolled or g.enrolled_with or s.enrolment or _decides(g),
+            "enrolled above 0",
+        ),
     ),
     BuildingSettings: (
         _when("air_capacity_share mass_coupling mass_loss_share", "model", "two_capacity"),
@@ -259,6 +285,7 @@ _BY_PLACE: dict[str, tuple[Need, ...]] = {
     "dso.relief": (_when("capacity_eur_per_mw_h", "contract", "option"),),
     "enrolment": (_when("rewiring", "network", "small_world"),),
     "forecasts": (_when("foresight_error", "foresight", "noisy"), Need("wind_error", _has_wind, "a wind farm")),
+    "tso": (Need("behaviour", _tso_has_sellers, "a party that sells what it decides on"),),
     "markets": (Need("reserve", _reserve_is_sold, _SELLER),),
     "retailer": (
         Need("intraday", lambda _, scenario: scenario.markets.intraday, "the table [markets.intraday]"),
@@ -271,4 +298,6 @@ def needs_of(place: str, table: Settings) -> list[Need]:
     """Of the table at this dotted place."""
     by_kind = [need for kind, needs in _BY_KIND.items() if isinstance(table, kind) for need in needs]
     of_services = _service_tables() if isinstance(table, AggregatorSettings) else ()
+    if isinstance(table, ChoosingSettings):
+        by_kind += [_when(name, table.behaviour_key, name) for name in tables_of(table.behaviour_class)]
     return [*by_kind, *of_services, *_BY_PLACE.get(place, ())]

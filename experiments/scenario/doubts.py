@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from agents.aggregator.service import SERVICES
 from environment.schema.distributions import Distribution
 from environment.schema.settings import Settings
 from experiments.scenario.conditions import needs_of
@@ -85,8 +84,8 @@ def _idle(table: Settings, scenario: Scenario, path: tuple[str, ...] = ()) -> It
     unmet = [need for need in needs_of(join_key(path), table) if not need.is_met(table, scenario)]
     missing = {name: need.what for need in unmet for name in need.keys.split()}
     for name, value in _set_keys(table, scenario):
-        # A strategy gets its table unasked, and that stays when another strategy is chosen.
-        if name in SERVICES and name in (table.model_extra or ()) and not any(_set_keys(value, scenario)):
+        # A strategy or a behaviour gets its table unasked, and that stays when another is chosen.
+        if name in (table.model_extra or ()) and not any(_set_keys(value, scenario)):
             continue
         if name in missing:
             yield join_key([*path, name]), missing[name]

@@ -10,10 +10,11 @@ import pytest
 
 from agents import Battery, DirectHeater, Household
 from agents.devices.device import Device
-from environment import InputError, Phase, clock
+from environment import InputError, Phase
+from environment.clock import Order
 from experiments import Simulation
 from tests.helpers import EVERYTHING, busy_scenario, scenario
-from tests.pinned.cases import scenario_of, totals
+from tests.pinned.cases import scenario_of
 
 
 @pytest.fixture(scope="module")
@@ -80,17 +81,12 @@ def test_offers_can_be_read_and_acted_on_within_the_hour():
     assert offered_kw.sum() > 1
 
 
-@pytest.mark.parametrize("case", ["stacked", "wind_following", "balancing, with a rival and reviews"])
-def test_no_result_hangs_on_how_owners_are_spelt(case, monkeypatch):
-    settings = scenario_of(case).with_values({"days": 3})
-    usual = totals(settings)
-
-    def backwards(actions, entry, key):
-        actions.insert(0, entry)
-        actions.sort(key=lambda each: (each[0], [-ord(letter) for letter in each[1]]))
-
-    monkeypatch.setattr(clock, "insort", backwards)
-    assert totals(settings) == {name: pytest.approx(sums, rel=1e-6, abs=1e-5) for name, sums in usual.items()}
+def test_of_equals_the_models_own_actions_run_first_whatever_an_owner_is_named():
+    model, seen = Simulation(scenario(days=1)), {}
+    for order in (Order.EARLY, Order.NORMAL):
+        model.clock.every_step(Phase.SETTLEMENT, "a", lambda _, o=order: seen.update({o: model.dso.cash_eur}), order)
+    model.step()
+    assert seen[Order.EARLY] == 0 < seen[Order.NORMAL]
 
 
 def batch_loads_kwh(parameters, **options):
@@ -124,7 +120,7 @@ def test_an_attribute_that_nothing_reads_is_never_set_in_silence():
     for agent, name, advice in [
         (battery, "capacity_kw", "Did you mean 'capacity_kwh'"),
         (heater, "solar_aperture_m2", "Set it in the scenario"),
-        (heater.household, "contract", "Set it in the scenario"),
+        (heater.household, "persons", "Set it in the scenario"),
         (model.aggregator, "bonus_share", "Set it in the scenario"),
     ]:
         with pytest.raises(AttributeError, match=advice):

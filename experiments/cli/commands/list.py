@@ -5,7 +5,8 @@ from experiments.scenario.bundled import bundled_scenarios, describe
 
 
 def command(plugins: Plugins = None) -> None:
-    """Name the bundled scenarios, kinds of home, tariffs, experiments and services, and each device's behaviours."""
+    """Name the bundled scenarios, kinds of home, tariffs, experiments and services, and all behaviours."""
+    from agents import DsoBehaviour, HouseholdBehaviour, Party, ProducerBehaviour, RetailerBehaviour, TsoBehaviour
     from agents.aggregator.service import SERVICES
     from agents.behaviour import registered
     from agents.devices.device import DEVICE_TABLES
@@ -15,6 +16,14 @@ def command(plugins: Plugins = None) -> None:
     from experiments.studies import find_study, study_names
 
     load_installed()
+    chosen_by: dict[str, type] = {
+        "households.NAME.decisions": HouseholdBehaviour,
+        "producers.NAME.behaviour": ProducerBehaviour,
+        "retailer.behaviour": RetailerBehaviour,
+        "dso.behaviour": DsoBehaviour,
+        "tso.behaviour": TsoBehaviour,
+        "parties": Party,
+    }
     sections = {
         "Scenarios (flexflock run NAME)": {name: describe(path) for name, path in bundled_scenarios().items()},
         "Kinds of home (preset = NAME in a group of households)": {
@@ -28,6 +37,10 @@ def command(plugins: Plugins = None) -> None:
         "Devices (a table in a group of households), and their behaviours": {
             name: ", ".join(sorted(registered(table.agent_class))) for name, table in sorted(DEVICE_TABLES.items())
         },
+        "Behaviours of other agents, by the key that chooses one, and parties of your own": {
+            key: ", ".join(sorted(registered(kind))) for key, kind in chosen_by.items() if registered(kind)
+        },
     }
     for heading, entries in sections.items():
-        print(heading, *(f"  {name:<18} {text}" for name, text in entries.items()), "", sep="\n")
+        width = max(18, *map(len, entries))
+        print(heading, *(f"  {name:<{width}} {text}" for name, text in entries.items()), "", sep="\n")

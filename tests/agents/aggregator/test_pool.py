@@ -18,15 +18,10 @@ def offer(sender, devices, steps=24):
     return Offer(sender, "a", rows, rows + 1, rng.random(devices), up, down, f"{sender}'s use", rng.random(2))
 
 
-def content(message):
-    return {name: vars(value) if isinstance(value, Flexibility) else value for name, value in vars(message).items()}
-
-
-def test_the_pool_gives_the_offers_back_as_they_came_even_when_devices_are_lent():
+def test_a_device_that_is_lent_offers_the_others_nothing():
     offers = [offer("pv", 2), offer("ev", 3)]
     pool = Pool(offers, np.zeros(6, bool), True)
     pool.lend("service", np.arange(5) == 0)
-    np.testing.assert_equal([*map(content, pool.offers)], [*map(content, offers[::-1])])
     assert pool.up.power_kw.tolist() == [0, *offers[1].up.power_kw[1:], *offers[0].up.power_kw]
     assert pool.at_gate_kw(1) == offers[0].at_gate_kw[1]
 

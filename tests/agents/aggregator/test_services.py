@@ -30,10 +30,6 @@ class Greedy(Strategy, name="test_greedy"):
             self.aggregator.signal(self.aggregator.awarded_kw * room_kw / room_kw.sum())
 
 
-class OwnBook(Strategy, name="test_own_book"):
-    keeps_own_book = True
-
-
 class Nosy(Service, name="test_nosy"):
     pass
 
@@ -107,18 +103,17 @@ def test_devices_lent_to_one_service_are_left_to_it():
 def test_the_pool_refuses_what_is_taken_held_or_barred():
     room = Flexibility(np.full(4, 2.0), np.zeros(4), np.zeros((4, 24)))
     pool = Pool([Offer("ev", "a", np.arange(4), np.arange(4), np.full(4, 2.0), room, room)], np.zeros(4, bool), True)
-    pool.claim("first", np.array([-1.5, 0, 0, 0]))
+    pool.grant(pool.claim("first"), np.array([-1.5, 0, 0, 0]))
     pool.hold("first", -1.0, np.array([0, 0.5, 0, 0]))
     pool.bar(-1.0, np.arange(4) == 2)
-    assert pool.claim("second", np.full(4, -2.0)).tolist() == [-0.5, -1.5, 0, -2]
-    assert pool.claim("third", np.ones(4)).tolist() == [0, 0, 1, 0], "no device is moved both ways"
+    assert pool.grant(pool.claim("second"), np.full(4, -2.0)).tolist() == [-0.5, -1.5, 0, -2]
+    assert pool.grant(pool.claim("third"), np.ones(4)).tolist() == [0, 0, 1, 0], "no device is moved both ways"
 
 
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
         ({"services": ["heating_band", "balancing"]}, "heating_band cannot be combined with balancing: its programme"),
-        ({"services": ["balancing", "test_own_book"]}, "it keeps its own book"),
         ({"services": ["reserve", "frequency_reserve"]}, "sell the same thing"),
         ({"services": ["stacked", "balancing"]}, "sell the same thing"),
         ({"services": ["balancing", "balancing"]}, "sell the same thing"),
@@ -149,4 +144,4 @@ def test_a_service_is_handed_no_other_agent():
     model = Simulation(scenario(aggregator={"services": ["test_nosy"], "role": "independent"}))
     others = [model.households, *model.fleets.values(), model.retailer, model.tso, model.dso]
     assert not [name for name, value in vars(model.aggregator).items() if any(value is other for other in others)]
-    assert type(model.aggregator.strategy) is SERVICES["test_nosy"]
+    assert type(model.aggregator.services[0]) is SERVICES["test_nosy"]

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from environment.messages import ControlSignal, Offer
 from experiments import Simulation, run
-from experiments.studies.battery_fleet.earnings import Schedule
 from tests.helpers import data_files, record, scenario
 
 WASH = {"washing_machine": {"runs_per_week": 7, "loading_hour": 10}, "dryer": {"share": 0}, "dishwasher": {"share": 0}}
@@ -50,10 +50,12 @@ def test_a_household_refuses_too_little_money_or_a_broken_run(tmp_path, schedule
     spot = np.where(np.isin(np.arange(24), [10, 11]), 30.0, 50.0)
     home = {"count": 1, "enrolled": 1, "override_probability": 0, "appliances": WASH | {"behaviour": "scheduled"}}
     model = Simulation(scenario(home, days=1, data=data_files(tmp_path, spot_price=spot), taxes__vat=0))
-    terms, answers = (np.array([True]), np.array([schedule_kw], float), np.array([compensation_eur])), []
-    model.post.listen("aggregator", Envelope, lambda n: model.post.send(Schedule(n.recipient, n.sender, *terms)))
-    model.post.listen("aggregator", ShiftAnswer, answers.append)
-    model.post.listen("aggregator", ShiftReading, lambda _: None)
+    terms, answers = (np.array([schedule_kw], float), np.array([compensation_eur])), []
+
+    def answer(notice):
+        answers.extend(model.post.ask(ControlSignal(notice.recipient, notice.sender, notice.rows, *terms), Offer))
+
+    model.post.listen("aggregator", Offer, answer)
     model.run_model()
-    assert [answer.accepted.tolist() for answer in answers] == [[accepted]]
+    assert [len(answer.rows) for answer in answers] == [accepted]
     assert np.flatnonzero(model.hourly["appliance_kwh"]).tolist() == ([12, 13] if accepted else [10, 11])

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from environment import InputError
+from environment.markets.capacity import Availability, Call
 from experiments import Results, Scenario, Simulation, run
 from tests.helpers import scenario
 from tests.networks import MESHED, TWO_BUSES, TWO_ROADS, solved, write_tables
@@ -191,10 +192,12 @@ def test_relief_is_bought_elsewhere_against_a_rebound_that_cannot_wait(tmp_path)
     model = Simulation(scenario({"count": 3}, dso__network=network, aggregator__strategy="congestion_relief"))
     near, far, none = np.array([[40.0, 0, 0], [0, 10, 0], [0, 0, 0]])
     calls = []
+    model.post.listen("aggregator", Call, calls.append)
     for waiting_kw, firm_kw in ((far, none), (none, far)):
-        model.post.send(ReliefBaseline("aggregator", "dso", near, near, waiting_kw, firm_kw))
-        calls.append(model.dso.relief._relief_and_room_kw(none, none))
-    (called_kw, room_kw), (called_instead_kw, _) = calls
+        model.post.send(Availability("aggregator", "dso.relief", near, near, waiting_kw, firm_kw))
+        model.dso.relief.committed_kw[0] = none[None]
+        model.dso.relief.call(0)
+    (called_kw, room_kw), (called_instead_kw, _) = ((-call.change_kw, call.room_kw) for call in calls)
     assert not called_kw.any()
     assert 0 < room_kw[1] < 10
     assert called_instead_kw == pytest.approx([10 - room_kw[1], 0, 0], rel=0.15)

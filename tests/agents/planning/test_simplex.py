@@ -88,7 +88,7 @@ def assert_as_good_as_highs(problem):
 
 @pytest.fixture(autouse=True)
 def no_stand_in(monkeypatch):
-    monkeypatch.setattr("agents.planning.highs.HighsPlanner", None)
+    monkeypatch.setattr("agents.planning.solving.HighsPlanner", None)
 
 
 @pytest.mark.parametrize("step_h", [HOURLY, GROWING], ids=["hours", "growing steps"])

@@ -12,7 +12,8 @@ def test_a_profile_forgets_all_but_its_last_days():
         profile.add(24 * day + 5, value)
     assert profile.usual(slice(4, 6)).tolist() == [[0], [3]]
     assert (profile.highest(29)[0], profile.days_seen(29)) == (6, 3)
-    assert profile.following(np.array([10.0]), 5) == [13]
+    profile.add(24 * 3 + 4, 10.0)
+    assert profile.following(5) == [10 + (3 - 10)]
 
 
 @pytest.mark.parametrize(("guess_days", "expected"), [(0, [8, 6]), (1, [4, 4]), (np.inf, [2, 2.5])])

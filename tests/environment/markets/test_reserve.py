@@ -1,15 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from environment import Phase
-from environment.markets.capacity import FCR_D, FCR_N
+from environment.markets.capacity import FCR_D, FCR_N, CapacityAward, CapacityBid
 from environment.markets.reserve import RESERVE
 from experiments import Simulation
 from tests.helpers import scenario
 from tests.reserve import with_series
 
 
-def auction(orders, product=FCR_N, hour=5, **rules):
+def auction(orders, product=FCR_N, days_late=0, **rules):
     """Sellers' orders of MW and price for one hour, against others at 40 (FCR-N) and 10 (FCR-D). None delivers."""
     model = Simulation(scenario({"count": 1}, days=1, markets__reserve=rules))
     with_series(model, fcr_n_price=40.0, fcr_d_price=10.0)
@@ -17,14 +19,17 @@ def auction(orders, product=FCR_N, hour=5, **rules):
 
     def bid(day):
         for seller, (mw, price) in orders.items():
-            model.post.send(ReserveBid(seller, RESERVE, product, np.array([hour]), np.array([mw]), np.array([price])))
+            capacity_kw = np.zeros((5, 1, 24))
+            capacity_kw[product, 0, 5] = 1000 * mw
+            bid_day = replace(day, start=day.start + 24 * days_late, stop=day.stop + 24 * days_late)
+            model.post.send(CapacityBid(seller, RESERVE, bid_day, capacity_kw, np.full((5, 24), price)))
+
+    def note(award):
+        awards[award.recipient] = award.capacity_kw[product, 0, 5] / 1000, award.price_eur_per_mw[product, 5]
 
     for seller in orders:
         model.positions.set_limits(seller, 0, 0)
-        model.post.listen(seller, ReserveStatement, lambda statement: None)
-        model.post.listen(
-            seller, ReserveAward, lambda a: awards.update({a.recipient: (a.capacity_mw[0], a.price_eur_per_mw[0])})
-        )
+        model.post.listen(seller, CapacityAward, note)
     model.clock.every_day(Phase.RESERVE_BIDS, "test", bid)
     model.run_model()
     return model, awards
@@ -65,6 +70,6 @@ def test_the_market_saturates(orders, rules, sold, price):
 
 def test_a_bid_for_another_day_or_below_zero_is_refused():
     with pytest.raises(ValueError, match="hours 0 to 23"):
-        auction({"a": (1.0, 0.0)}, hour=24)
+        auction({"a": (1.0, 0.0)}, days_late=1)
     with pytest.raises(ValueError, match="negative or not a number"):
         auction({"a": (-1.0, 0.0)})

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from environment.messages import Award
 from experiments import Simulation, run
 from tests.helpers import busy_scenario, data_files, wavy_prices
 
@@ -38,6 +39,9 @@ def test_each_actors_cash_follows_from_volumes_and_prices(tmp_path, rule):
     model, cash = Simulation(settings.with_values({"aggregator.bonus_share": 0})), Counter()
     homes = model.households
     passive, enrolled = np.arange(42) >= 30, np.array([home.enrolled for home in homes.agents])
+    activated_mwh = Counter()
+    for party in model.positions.parties:
+        model.post.listen(party, Award, lambda a: activated_mwh.update({a.recipient: a.volume_mwh.sum()}), "balancing")
     for hour in range(72):
         model.step()
         spot, up, down = (prices[name][hour] for name in ("spot_price", "up_price", "down_price"))
@@ -59,7 +63,7 @@ def test_each_actors_cash_follows_from_volumes_and_prices(tmp_path, rule):
             metered[supplier] = (taken - given)[own].sum()
         cash["producers.gas"] += metered["producers.gas"] * 70
         for party, energy in metered.items():
-            position, activated = model.positions.net_mwh(party, hour), model.tso.activation.purchases_mwh.get(party, 0)
+            position, activated = model.positions.net_mwh(party, hour), activated_mwh.pop(party, 0)
             short = energy - position
             price = regulating if rule == "one_price" else up if short > 0 else down
             cash[party] -= (position - activated) * spot + activated * regulating + short * price

@@ -106,7 +106,7 @@ class ReserveService(Service, name="frequency_reserve"):
         """The products whose gate closes now."""
         self._asked_eur_per_mw: dict[Source, Floats] = {}
         self._largest_first_bid_kw = self._taken_mwh = 0.0
-        aggregator.markets.reserve.open(*self.products)
+        aggregator.markets.reserve.expect(*self.products)
         model.post.listen(name, Tender, self._call, RESERVE)
         model.post.listen(name, CapacityAward, self._hand_out, RESERVE)
         model.post.listen(name, Statement, self._book, RESERVE)

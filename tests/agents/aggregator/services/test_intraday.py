@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -34,21 +35,23 @@ def test_an_independent_aggregators_book_agrees_with_the_ledger(tmp_path, rule):
 
 def test_it_sells_nothing_that_another_service_holds(tmp_path):
     model = Simulation(trading(tmp_path))
-    model.aggregator.strategy.trader.promised_kw[-1.0] = 1e6
+    model.aggregator.services[0].other_services = [
+        SimpleNamespace(priority=0, spoken_for_kw=lambda sign, _: 1e6 * (sign < 0))
+    ]
     model.run_model()
     assert model.hourly["aggregator_intraday_kwh"].min() == 0 < model.hourly["aggregator_intraday_kwh"].max()
 
 
 def test_it_delivers_only_from_what_is_still_free(tmp_path):
     model = Simulation(trading(tmp_path))
-    aggregator = model.aggregator
+    aggregator, bid = model.aggregator, model.aggregator.services[0].bid
 
     def greedy_first(hour):
         aggregator.signal(-aggregator.pool.up.power_kw)
-        aggregator.strategy.trader.deliver(hour)
+        bid(hour)
         assert (aggregator.pool.asked_kw >= -aggregator.pool.up.power_kw - 1e-9).all()
 
-    aggregator.strategy.bid = greedy_first
+    aggregator.services[0].bid = greedy_first
     model.run_model()
     sold = -model.hourly["aggregator_intraday_kwh"]
     assert sold.max() > 0

@@ -48,8 +48,9 @@ def test_compensation_grows_until_a_shift_no_longer_pays(tmp_path, role):
     assert [figures["saving_eur"], figures["forecast_saving_eur"]] == pytest.approx([gain(results)] * 2)
     assert figures["household_profit_eur"] == pytest.approx(0.0198 * 1.5)
     assert (figures["shifted_kwh"], figures["shifted_hours"]) == pytest.approx((5.94, 6))
-    game = [name for name in results.trace["message"] if name.startswith(("Envelope", "Schedule", "Shift"))]
-    assert game[:5] == ["Envelope", "Schedule", "ShiftAnswer", "ShiftReading", "ShiftReading"]
+    game = results.trace[(results.trace["sender"] + results.trace["recipient"]).str.contains("timetable")]
+    talk = game["message"].tolist()[:5]
+    assert talk == ["Offer", "ControlSignal", "Offer", "BaselineReading", "BaselineReading"]
 
 
 def test_a_household_that_refuses_keeps_its_schedule_and_is_not_paid(tmp_path):
@@ -108,7 +109,7 @@ def test_other_customers_deviate_by_two_percent_and_mostly_with_the_system(tmp_p
     values = {"aggregator__role": "independent", "aggregator__other_customers__households": 1000}
     model = Simulation(shifting({"count": 1}, days=20, data=data_files(tmp_path, **prices), **values))
     model.run_model()
-    short_kwh = model.aggregator.strategy.book.unshifted_short_kwh[: 24 * 20]
+    short_kwh = model.aggregator.services[0].book.unshifted_short_kwh[: 24 * 20]
     premium = (prices["up_price"] + prices["down_price"] - 2 * prices["spot_price"]).round(6)
     assert np.abs(short_kwh).mean() == pytest.approx(0.02 * 1000 * 10140 / 8760 * 1.1, rel=0.05)  # March is above mean
     assert (short_kwh * premium < 0)[premium != 0].mean() == pytest.approx(0.05, abs=0.03)

@@ -75,7 +75,7 @@ def test_a_kilowatt_sold_elsewhere_is_no_relief(monkeypatch):
     model = Simulation(street())
     for _ in range(2 * 24 + 19):
         model.step()
-    assert model.aggregator.strategy.kept_kw == pytest.approx(2 * 65)
+    assert model.aggregator.services[0].kept_kw == pytest.approx(2 * 65)
     assert model.hourly["relief_called_kwh"][-1] == pytest.approx(2 * 65)
     assert model.hourly["relief_delivered_kwh"][-1] == pytest.approx(2 * 0.2 * 110)
 

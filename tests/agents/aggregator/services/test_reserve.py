@@ -10,7 +10,7 @@ from experiments import Simulation, run
 from tests.reserve import LOSSLESS, paid_eur, reserve_scenario, watched, with_loads, with_past, with_series
 
 BOTH = {"products": ["fcr_n", "fcr_d"]}
-REGISTRY = ["peak_and_reserve", "co_optimised"]
+BEHAVIOURS = ["peak_and_reserve", "co_optimised"]
 
 
 def three_batteries(pooled):
@@ -83,7 +83,7 @@ def test_a_battery_off_its_middle_needs_the_difference_and_pays_for_it():
     assert paid_eur(model, "aggregator", "tso", "fcr_n_penalty").sum() == pytest.approx(2 * 1.5 * 0.050)
 
 
-@pytest.mark.parametrize("behaviour", REGISTRY)
+@pytest.mark.parametrize("behaviour", BEHAVIOURS)
 @pytest.mark.parametrize("products", [["fcr_n"], ["fcr_d"], ["fcr_n", "fcr_d"]])
 def test_limits_hold_under_the_worst_activation_and_what_is_held_could_be_delivered(behaviour, products):
     battery = {"capacity_kwh": {"uniform": [0, 12]}, "power_kw": {"uniform": [0, 12]}, "efficiency": 0.9}
@@ -141,13 +141,13 @@ def test_the_safety_factor_scales_the_bid_and_only_a_pool_passes_the_minimum():
     assert any("minimum_bid_mw" in notice for notice in alone["notices"])
 
 
-@pytest.mark.parametrize("behaviour", REGISTRY)
+@pytest.mark.parametrize("behaviour", BEHAVIOURS)
 def test_bids_know_neither_tomorrows_prices_nor_its_frequency(behaviour):
     def bids(later):
         model, after = Simulation(reserve_scenario(behaviour, service=BOTH)), np.arange(72) >= 48
         with_series(model, fcr_n_price=90 + 900 * later * after, fcr_d_price=20.0)
         with_series(model, fcr_n_up_activation=0.1 + 0.5 * later * (np.arange(72) >= 42))
-        return watched(model)[0].tso.reserve.market.bid_mw
+        return watched(model)[0].tso.reserve.bid_mw
 
     assert bids(0)[:, 48:].any()
     np.testing.assert_array_equal(bids(0), bids(1))
@@ -166,7 +166,7 @@ def stacked():
     del SERVICES[Stacked.name]
 
 
-@pytest.mark.parametrize("behaviour", REGISTRY)
+@pytest.mark.parametrize("behaviour", BEHAVIOURS)
 @pytest.mark.parametrize("asked_kw", [-100.0, 100.0])
 def test_offers_leave_the_reserve_out_and_no_signal_reaches_it(stacked, behaviour, asked_kw):
     home = {"override_probability": 0}

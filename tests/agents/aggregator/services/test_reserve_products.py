@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from environment import Phase
+from environment.markets.capacity import CapacityBid
 from experiments import Simulation
 from tests.helpers import data_files, scenario
 from tests.reserve import paid_eur, watched, with_series
@@ -127,7 +128,7 @@ def test_bids_close_before_the_days_spot_prices_are_known(tmp_path):
         prices = dict.fromkeys(("spot_price", "up_price", "down_price"), spot)
         model = seller(tmp_path, ["fcr_d", "mfrr_down"], series=prices, rules=rules)
         model.run_model()
-        return model.aggregator.strategy.sold_kw.tolist()
+        return model.aggregator.services[0].sold_kw.tolist()
 
     evening = {name: {"gate": "evening"} for name in ("fcr_d", "mfrr_down")}
     assert sold_kw(2000) == sold_kw(0)
@@ -136,7 +137,9 @@ def test_bids_close_before_the_days_spot_prices_are_known(tmp_path):
 
 def test_mfrr_cannot_be_bid_after_its_gate(tmp_path):
     model = seller(tmp_path, ["fcr_n"])
-    bid = ReserveBid("late", "reserve", 3, np.arange(1), np.ones(1), np.ones(1))
+    capacity_kw = np.zeros((5, 1, 24))
+    capacity_kw[3] = 1000.0
+    bid = CapacityBid("late", "reserve", model.calendar.days[0], capacity_kw, np.ones((5, 24)))
     model.clock.every_day(Phase.RESERVE_BIDS, "late", lambda _: model.post.send(bid))
     with pytest.raises(ValueError, match="mfrr_up is sold in the morning"):
         model.step()

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from agents.aggregator.pool import Pool
+from environment.markets.capacity import CapacityAward
 from environment.messages import Award, Bid, MeterReading, Offer
 from experiments import Simulation
 from tests.helpers import data_files, scenario, wavy_prices
@@ -76,14 +77,16 @@ def audited(folder, role="retailer"):
             note(message.sender, message.hours[0], 1000 * volume_mwh.sum(keepdims=True))
 
     def reserve(message):
-        seen[("fcr_n", "fcr_d")[message.product]][message.hours] += 1000 * message.capacity_mw
+        for product, name in enumerate(("fcr_n", "fcr_d")):
+            seen[name][message.day.hours] += message.capacity_kw[product].sum(axis=0)
 
     def relief(message):
-        seen["relief_committed"][message.day.hours] = message.power_kw.sum(axis=1)
+        seen["relief_committed"][message.day.hours] = message.capacity_kw.sum(axis=1)
 
-    for kind, listener in {Offer: offer, MeterReading: reading, Award: award, ReserveAward: reserve}.items():
+    for kind, listener in {Offer: offer, MeterReading: reading, Award: award}.items():
         model.post.listen("aggregator", kind, listener)
-    model.post.listen("dso", ReliefOrder, relief)
+    model.post.listen("aggregator", CapacityAward, reserve, "reserve")
+    model.post.listen("aggregator", CapacityAward, relief, "dso.relief")
     model.post.listen("balancing", Bid, lambda bid: note("bid", model.hour, 1000 * bid.volume_mwh))
     model.run_model()
     return model, pd.DataFrame(seen).join(model.hourly.table())

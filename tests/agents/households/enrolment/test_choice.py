@@ -3,8 +3,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from agents.aggregator.book import best_bonus_share
-from agents.households.enrolment import EnrolmentSettings, Experience, social_ties
-from environment.data.readers.columns import choose
+from agents.households.enrolment import EnrolmentSettings, Experience, choose, social_ties
 from environment.messages import Poll
 
 ROW_OF_FOUR = csr_array(np.eye(4, k=1) + np.eye(4, k=-1))

@@ -3,9 +3,8 @@ import pytest
 
 from agents import Strategy
 from agents.devices.heating.schedules import expected_totals_kw
-from environment.messages import HEATING
+from environment.messages import HEATING, ControlSignal, Enquiry, Offer
 from experiments import Simulation
-from experiments.studies.battery_fleet.earnings import Schedule
 from tests.helpers import record, scenario
 
 HOUSES = {"count": 10, "enrolled": 1.0, "behaviour": "price_responsive", "override_probability": 0}
@@ -21,12 +20,13 @@ class Rough(Strategy, name="test_rough_band"):
         self.outlooks = []
 
     def bid(self, hour):
-        self.outlooks += self.model.post.ask(EnvelopeRequest(self.aggregator.name, HEATING, hour, 2, 1.0), Envelope)
+        self.outlooks += self.model.post.ask(Enquiry(self.aggregator.name, HEATING, hour, 2, 1.0), Offer)
 
     def control(self, hour):
         share = 1.0 if hour // 7 % 2 else -1.0
-        for envelope in self.outlooks[-1:]:
-            self.model.post.send(Schedule.as_one(envelope, envelope.schedule_kw[0] + share * envelope.bounds.most_kw))
+        for offer in self.outlooks[-1:]:
+            schedule_kw = offer.planned_kw + share * offer.bounds.most_kw
+            self.model.post.send(ControlSignal(offer.recipient, offer.sender, offer.rows, schedule_kw))
 
 
 def rough(homes, kind, **values):
@@ -65,7 +65,7 @@ def test_those_who_override_or_are_not_members_keep_their_plan(homes):
 def test_the_twins_take_what_the_houses_do_in_a_run_without_signals(behaviour):
     model, _, power_kw, _ = rough({"behaviour": behaviour}, "heat_pump")
     idle_kw = record(model.settings.baseline_scenario(), "heat_pump", "power_kw")[1].sum(axis=1)
-    assert [outlook.unsteered_kw.item() for outlook in model.aggregator.strategy.outlooks] == pytest.approx(
+    assert [outlook.baseline_kw.item() for outlook in model.aggregator.services[0].outlooks] == pytest.approx(
         idle_kw, abs=1e-6
     )
     assert np.abs(power_kw.sum(axis=1) - idle_kw).mean() > 1
