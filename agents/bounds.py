@@ -23,11 +23,9 @@ def fill_tiers_kw(need_kwh: Floats, width_kw: Floats, price: Floats, step_h: flo
         left_kw, count = need_kwh[car] / step_h, 0
         for step in range(steps):
             for tier in range(tiers):
-                open_at[count], open_kw[count], open_price[count] = (
-                    step,
-                    width_kw[car, step, tier],
-                    price[car, step, tier],
-                )
+                open_at[count] = step
+                open_kw[count] = width_kw[car, step, tier]
+                open_price[count] = price[car, step, tier]
                 count += open_kw[count] > 0
         while left_kw > 0:  # a few tiers meet the need, so looking for each costs less than sorting all
             best, best_price = -1, np.inf
@@ -147,7 +145,7 @@ class HeatStore(Frozen):
     least_k: Floats
     most_k: Floats
     start_k: Floats
-    """Of the air and of the mass, as the first hour begins."""
+    """How much warmer the air and the mass are as the first hour begins."""
     declared_kw: Floats = field(default_factory=nothing)
     """On a market day: the houses' part of the standard profile that their supplier was given."""
 

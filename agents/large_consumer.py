@@ -116,7 +116,7 @@ class LargeConsumer(Actor):
 def build_large_consumers(
     model: World, groups: Mapping[str, LargeConsumerSettings], strategic: type[LargeConsumer]
 ) -> list[LargeConsumer]:
-    """Those of a group that names a route are of the class `strategic`."""
+    """The consumers of a group that names a route are of the class `strategic`."""
     consumers = []
     for group, settings in groups.items():
         draws = model.streams.draws(f"large_consumers.{group}", settings.count)

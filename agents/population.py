@@ -17,7 +17,8 @@ from pydantic import (
 from agents.devices.device import DEVICE_TABLES, DeviceFleet, DeviceSettings
 from agents.devices.heating.building import BuildingSettings
 from agents.fleet import Cohort
-from agents.households.household import Households, HouseholdSettings
+from agents.households.homes import Households
+from agents.households.household import HouseholdSettings
 from agents.households.presets import PresetName, presets
 from environment.data.readers.meters import read_meters
 from environment.grid.feeders import HomeGroup
@@ -143,10 +144,8 @@ class Population:
             responsive.append(first + _chosen(draws, "response", group.responsive_share))
             having: dict[str | None, Ints] = {}
             for device, before in group.devices():
-                ranking, preferred = (
-                    device.slot or device.goes_with or device.table,
-                    having.get(device.goes_first_with()),
-                )
+                ranking = device.slot or device.goes_with or device.table
+                preferred = having.get(device.goes_first_with())
                 own = having[device.table] = _chosen(draws, ranking, device.share, before, preferred)
                 if len(own):
                     owners[device.table].append(Cohort(name, device, group, first + own, draws[own]))

@@ -170,7 +170,7 @@ class Tariffs:
         self.has_steps: Bools = np.isin(of_home, [index for index, own in self._peaks.items() if own.fee.steps_eur])
 
     def anew(self) -> Self:
-        """The same tariffs, with nothing metered."""
+        """A copy of these tariffs, with nothing metered."""
         return type(self)(self._calendar, self.tariffs, self.of_home)
 
     def of_kind(self, kind: str) -> Bools:
@@ -230,12 +230,10 @@ class Levies:
     """
 
     def __init__(self, model: World, taxes: TaxSettings, contracts: Contracts) -> None:
-        self._model, self._contracts, self.norgespris, size = (
-            model,
-            contracts,
-            contracts.norgespris,
-            len(contracts.fixed),
-        )
+        self._model = model
+        self._contracts = contracts
+        self.norgespris = contracts.norgespris
+        size = len(contracts.fixed)
         self.is_heated: Bools = np.zeros(size, bool)
         """Set by the electric heaters."""
         self.tax_eur_per_mwh = self._rule("electricity_tax_eur_per_mwh", given=taxes.electricity_eur_per_mwh)

@@ -102,7 +102,7 @@ class Calendar(Timeline):
         self.local_step: Ints = self.local_hour * parts + np.arange(periods) % parts
         """Steps since local midnight, by the wall clock."""
         self.hourly: Calendar = self if parts == 1 else Calendar(area, start, days)
-        """The same run in hours, for habits and for what is traded or billed by the hour."""
+        """This run's calendar in hours, for habits and for what is traded or billed by the hour."""
 
     def steps_in(self, hours: float) -> int:
         """The length of a time in steps."""
@@ -127,7 +127,7 @@ class Calendar(Timeline):
         return step // self.steps_an_hour
 
     def steps_left_in_hour(self, step: int) -> int:
-        """That step included."""
+        """The steps from this one to the hour's end, itself included."""
         return self.steps_an_hour - step % self.steps_an_hour
 
     def by_step(self, by_hour: Floats) -> Floats:

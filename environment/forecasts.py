@@ -182,7 +182,7 @@ class PriceBoard:
         return float(self.spot(step, self._calendar.step_h)[0])
 
     def hourly_spot(self, start: int, hours: float) -> Floats:
-        """As `spot`, with each step at the mean of its hour."""
+        """Spot prices from step `start`, with each step at the mean of its hour."""
         calendar = self._calendar
         before = start % calendar.steps_an_hour
         means = calendar.in_hours(self.spot(start - before, math.ceil(hours) + 1)).mean(axis=1)

@@ -83,7 +83,7 @@ class Award(Message):
     price_eur_per_mwh: Floats
     """The price at which each order is settled."""
     id: str = ""
-    """That of the bid."""
+    """The id of the bid that it answers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class Flexibility(Frozen):
 
     @classmethod
     def none(cls, devices: int, steps: int) -> "Flexibility":
-        """Of devices that cannot move."""
+        """The flexibility of devices that cannot move."""
         return cls(np.zeros(devices), np.zeros(devices), np.zeros((devices, steps)))
 
     def among(self, devices: int, places: Ints) -> "Flexibility":

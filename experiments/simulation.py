@@ -15,7 +15,6 @@ from agents.aggregator.service import Markets
 from agents.devices.battery.battery import Batteries
 from agents.dso.operator import Dso
 from agents.households.enrolment import Reviews
-from agents.households.recording import HomeRecorder
 from agents.large_consumer import build_large_consumers
 from agents.population import Population
 from agents.producers.producer import PRODUCERS
@@ -35,6 +34,7 @@ from environment.messages import AGGREGATOR, RETAILER
 from environment.model import World
 from environment.rules.book import RuleBook
 from environment.schema.errors import InputError
+from experiments.results.recording import HomeRecorder
 from experiments.scenario.bundled import DEFAULT_SCENARIO
 from experiments.scenario.limits import check_size
 from experiments.scenario.schema import Scenario

@@ -117,10 +117,8 @@ class Aggregator(Desk):
         self._announce_terms()
 
     def _announce_terms(self) -> None:
-        supplier, wants_offers = (
-            self.name if self.is_supplier else RETAILER,
-            any(each.wants_offers for each in self.services),
-        )
+        supplier = self.name if self.is_supplier else RETAILER
+        wants_offers = any(each.wants_offers for each in self.services)
         limit = self.settings.max_shift_cost_eur_per_mwh if wants_offers else None
         share = None if self.settings.is_idle else self.business.bonus_share
         self.model.post.send(

@@ -11,7 +11,7 @@ from agents.bounds import Runs, started_kw
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.offers import between_plans
 from agents.fleet import Cohort, Column
-from agents.households.household import Households
+from agents.households.homes import Households
 from agents.households.prices import Prices
 from environment.clock import MarketDay
 from environment.messages import Flexibility
@@ -209,7 +209,7 @@ class Appliances(DeviceFleet):
         return np.where(asked_kw >= most / 2, most, least)
 
     def waiting_runs(self, rows: Ints) -> Runs:
-        """Of rows that have one, in what is left of their windows."""
+        """The runs that wait in these rows, in what is left of their windows."""
         return Runs(self.slack_h[rows] + self.length_h[rows], self.profile_kw[rows], self.model.step_h)
 
     def window_prices(self, rows: Ints) -> Prices:
@@ -217,7 +217,7 @@ class Appliances(DeviceFleet):
         return self.prices(rows, max(float(self.window_h.max()), 2.0))
 
     def start_costs(self, rows: Ints, prices: Prices) -> Floats:
-        """Of rows that have a waiting run: what it adds to the bill if it starts in each step of its window."""
+        """What each row's waiting run adds to the bill if it starts in each step of its window."""
         runs = self.waiting_runs(rows)
         return runs.within_window(prices.start_costs(runs.profile_kw))
 

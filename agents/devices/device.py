@@ -9,7 +9,8 @@ from pydantic import field_validator
 from agents.behaviour import Behaviour, find
 from agents.devices.offers import Offers, Parts, priced_with_export_losses, shifted_to_next_hour
 from agents.fleet import Cohort, Column, Fleet, Member
-from agents.households.household import Household, Households
+from agents.households.homes import Households
+from agents.households.household import Household
 from agents.households.prices import Prices
 from environment.clock import MarketDay, Order, Phase
 from environment.messages import DEVICES, DSO, ControlSignal, Enquiry, Flexibility, Offer

@@ -13,7 +13,7 @@ from agents.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.offers import Planner, shifted
 from agents.fleet import Cohort, Column
-from agents.households.household import Households
+from agents.households.homes import Households
 from agents.households.prices import Prices
 from agents.planning.compiled import also_compiled, compiled
 from agents.planning.solving import PLAIN_STORE, PlanningProblem, solve
@@ -24,6 +24,8 @@ from environment.schema.settings import key
 from environment.streams import Draws
 from environment.units import ONE_H, Bools, Floats, Ints
 
+KEPT, K_PER_KW = range(2)
+"""The rows of a tank's thermal coefficients."""
 ROOM_C = 20.0
 RUNS_COLD_C = 25.0
 """The mean of a tank in which a quarter is at 70 degC, and the rest as it came in at 10."""
@@ -75,9 +77,9 @@ def step_coefficients(volume_l: Floats, loss_w_per_k: Floats, step_h: float) -> 
 
 
 @also_compiled
-def next_water_c(step: Any, water_c: Any, net_kw: Any) -> Any:
+def next_water_c(thermal: Any, water_c: Any, net_kw: Any) -> Any:
     """After a step in which `net_kw` more goes in than is drawn."""
-    return ROOM_C + (water_c - ROOM_C) * step[0] + net_kw * step[1]
+    return ROOM_C + (water_c - ROOM_C) * thermal[KEPT] + net_kw * thermal[K_PER_KW]
 
 
 @compiled
@@ -85,11 +87,11 @@ def thermostat_kw(steps: Floats, water_c: Floats, drawn: Floats, aim_c: Floats, 
     """Tanks by steps: the heat that ends each step at its aim, as far as there is power. `steps` is tanks by 2."""
     heat_kw = np.empty(drawn.shape)
     for tank in range(len(water_c)):
-        step, now_c = steps[tank], water_c[tank]
+        thermal, now_c = steps[tank], water_c[tank]
         for lead in range(drawn.shape[1]):
-            drift_c = next_water_c(step, now_c, -drawn[tank, lead])
-            heat_kw[tank, lead] = min(max(aim_c[tank, lead] - drift_c, 0.0) / step[1], most_kw[tank])
-            now_c = max(drift_c + heat_kw[tank, lead] * step[1], RUNS_COLD_C)
+            drift_c = next_water_c(thermal, now_c, -drawn[tank, lead])
+            heat_kw[tank, lead] = min(max(aim_c[tank, lead] - drift_c, 0.0) / thermal[K_PER_KW], most_kw[tank])
+            now_c = max(drift_c + heat_kw[tank, lead] * thermal[K_PER_KW], RUNS_COLD_C)
     return heat_kw
 
 
@@ -164,12 +166,12 @@ class WaterHeaters(DeviceFleet):
         self.drawn_kw, self.cold_water_kwh = np.zeros(self.size), np.zeros(self.size)
 
     @cached_property
-    def step(self) -> Floats:
+    def thermal(self) -> Floats:
         """The two rows of `step_coefficients`."""
         return step_coefficients(self.volume_l, self.loss_w_per_k, self.model.step_h)
 
     def changed(self) -> None:
-        vars(self).pop("step", None)
+        vars(self).pop("thermal", None)
 
     def prepare(self, step: int) -> None:
         hour = self.model.calendar.hour_of(step)
@@ -191,8 +193,10 @@ class WaterHeaters(DeviceFleet):
 
     def power_to_reach_kw(self, rows: Ints, aim_c: Floats, from_c: Floats | None = None) -> Floats:
         """The power that ends the coming step at this temperature, whether or not it is possible, or even positive."""
-        step, start_c = self.step[:, rows], self.water_c[rows] if from_c is None else from_c
-        return np.asarray((aim_c - next_water_c(step, start_c, -self.drawn_kw[rows])) / step[1] / self.cop[rows])
+        thermal, start_c = self.thermal[:, rows], self.water_c[rows] if from_c is None else from_c
+        return np.asarray(
+            (aim_c - next_water_c(thermal, start_c, -self.drawn_kw[rows])) / thermal[K_PER_KW] / self.cop[rows]
+        )
 
     def _possible_kw(self, rows: Ints, aim_c: Floats, from_c: Floats | None = None) -> Floats:
         return np.clip(self.power_to_reach_kw(rows, aim_c, from_c), 0.0, self.most_heat_kw[rows] / self.cop[rows])
@@ -213,7 +217,7 @@ class WaterHeaters(DeviceFleet):
 
     def thermostat_kw(self, rows: Ints, from_c: Floats, use_kw: Floats, aims_c: Floats) -> Floats:
         """Rows by steps: the power of passive tanks, at this use."""
-        steps = np.ascontiguousarray(self.step[:, rows].T)
+        steps = np.ascontiguousarray(self.thermal[:, rows].T)
         return thermostat_kw(steps, from_c, use_kw, aims_c, self.most_heat_kw[rows]) / self.cop[rows, None]
 
     def plain_soon_kw(self, rows: Ints, steps: int) -> Floats:
@@ -233,15 +237,15 @@ class WaterHeaters(DeviceFleet):
 
     def with_standing_loss(self, rows: Ints, down: Flexibility) -> Flexibility:
         """Add to offers to heat sooner what that heat leaks until it would have been bought."""
-        leaked = (down.rebound * np.arange(down.rebound.shape[1])).sum(axis=1) * (1 - self.step[0, rows])
+        leaked = (down.rebound * np.arange(down.rebound.shape[1])).sum(axis=1) * (1 - self.thermal[KEPT, rows])
         price = self.households.import_price_eur_per_mwh(self.household[rows], self.model.step_h)[:, 0]
         return replace(down, cost_eur_per_mwh=down.cost_eur_per_mwh + np.maximum(leaked * price, 0.0))
 
     def lasting_room_kw(self, rows: Ints, soon_kw: Floats) -> tuple[Floats, Floats]:
-        step, cop, water_c = self.step[:, rows], self.cop[rows], self.water_c[rows]
+        thermal, cop, water_c = self.thermal[:, rows], self.cop[rows], self.water_c[rows]
         for net_kw in (soon_kw * cop[:, None] - self.expected_use_kw(rows, soon_kw.shape[1])).T:
-            water_c = next_water_c(step, water_c, net_kw)
-        k_per_kw = step[1] * cop * soon_kw.shape[1]
+            water_c = next_water_c(thermal, water_c, net_kw)
+        k_per_kw = thermal[K_PER_KW] * cop * soon_kw.shape[1]
         return (water_c - self.least_c[rows]) / k_per_kw, (self.setpoint_c[rows] - water_c) / k_per_kw
 
     def advance(self, power_kw: Floats, step: int) -> None:
@@ -252,9 +256,9 @@ class WaterHeaters(DeviceFleet):
 
     def _after_step(self, water_c: Floats, power_kw: Floats) -> tuple[Floats, Floats]:
         """The tanks' temperatures, and the heat that was wanted from them after they ran cold."""
-        water_c = next_water_c(self.step, water_c, power_kw * self.cop - self.drawn_kw)
-        lacking_kw = np.clip((RUNS_COLD_C - water_c) / self.step[1], 0.0, self.drawn_kw)
-        return water_c + lacking_kw * self.step[1], lacking_kw
+        water_c = next_water_c(self.thermal, water_c, power_kw * self.cop - self.drawn_kw)
+        lacking_kw = np.clip((RUNS_COLD_C - water_c) / self.thermal[K_PER_KW], 0.0, self.drawn_kw)
+        return water_c + lacking_kw * self.thermal[K_PER_KW], lacking_kw
 
     def rating_kw(self) -> tuple[Floats, Floats]:
         return self.most_heat_kw / self.cop, np.zeros(self.size)

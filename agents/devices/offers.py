@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from agents.behaviour import Behaviour
-from agents.households.household import Households
+from agents.households.homes import Households
 from agents.households.prices import Prices
 from agents.planning.compiled import compiled_pass
 from environment.clock import Phase

@@ -5,7 +5,7 @@ import numpy as np
 from agents.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.fleet import Cohort, Column
-from agents.households.household import Households
+from agents.households.homes import Households
 from environment.clock import MarketDay, Order
 from environment.messages import Flexibility
 from environment.schema.distributions import Varying, varying

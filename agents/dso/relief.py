@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from agents.forecasting.feeder_load import FeederForecast
+from agents.forecasting.load import FeederForecast
 from environment.clock import MarketDay
 from environment.forecasts import DailyProfile
 from environment.grid.feeders import Feeders

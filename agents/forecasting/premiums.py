@@ -96,7 +96,7 @@ class _PremiumByHour:
     regression: DynamicRegression
     mean: float
     sd: float
-    """Of the scores of all hours, which the paths take on as they forget their start."""
+    """The mean and spread of all hours' scores, which the paths take on as they forget their start."""
 
     @classmethod
     def fit(cls, past: _Hours) -> Self | None:

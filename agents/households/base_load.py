@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.forecasting.standard_profiles import ShapeSettings, StandardProfiles
+from agents.forecasting.load import ShapeSettings, StandardProfiles
 from environment.clock import Calendar, Timeline
 from environment.data.borrowing import Lender
 from environment.data.readers.meters import MeterSource

@@ -7,7 +7,8 @@ import networkx as nx  # type: ignore[import-untyped]
 import numpy as np
 from scipy.sparse import csr_array
 
-from agents.households.household import NOT_ENROLLED, Connected, Households
+from agents.households.homes import Households
+from agents.households.memberships import NOT_ENROLLED, Connected
 from environment.messages import HOUSEHOLDS, Bill, Poll, Terms
 from environment.schema.distributions import Varying, VaryingSettings, varying
 from environment.schema.settings import key

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from agents.planning.compiled import across_steps, also_compiled, compiled_pass
-from agents.planning.solving import Stretches
+from agents.planning.solving import PlanningIntervals
 from environment.bills import Tariffs
 from environment.messages import Flexibility
 from environment.model import World
@@ -39,11 +39,11 @@ class Prices:
         """Some devices or hours."""
         return replace(self, **{name: array[index] for name, array in vars(self).items() if np.ndim(array)})
 
-    def over(self, stretches: Stretches) -> Self:
-        """The means over stretches of the horizon, in place of its steps."""
-        if stretches.are_steps:
+    def over(self, intervals: PlanningIntervals) -> Self:
+        """The means over intervals of the horizon, in place of its steps."""
+        if intervals.are_steps:
             return self
-        means: dict[str, Any] = {name: stretches.mean(array) for name, array in vars(self).items() if np.ndim(array)}
+        means: dict[str, Any] = {name: intervals.mean(array) for name, array in vars(self).items() if np.ndim(array)}
         return replace(self, **means)
 
     @property
@@ -76,7 +76,7 @@ class Prices:
         """The power that brings no fee. If a device's need does not fit under the paid peak, a higher one is
         unavoidable, and the lowest that holds the need at up to `most_kw` counts as paid for.
 
-        `length_h` is for columns that are stretches.
+        `length_h` is for columns that are intervals.
         """
         if not self.has_peak_fee:
             return np.full(self.other_kw.shape, np.inf)
@@ -208,7 +208,7 @@ class HomeOutlook:
         """By fleet: the followed homes that it plans anything in, and its plans there."""
 
     def under(self, tariffs: Tariffs) -> Self:
-        """The same expected load, in homes whose peaks so far are those that these tariffs have metered."""
+        """A copy with this expected load, in homes whose peaks so far are those that these tariffs have metered."""
         other = copy(self)
         other._tariffs = tariffs
         return other

@@ -15,7 +15,7 @@ _TIE = 1e-7
 
 @compiled
 def _cost(knots: Floats, slopes: Floats, amount: float) -> float:
-    """Of an amount within the knots, counted from the lowest."""
+    """The cost of an amount within the knots, counted from the lowest."""
     cost = 0.0
     for piece in range(len(slopes)):
         cost += slopes[piece] * (min(max(amount, knots[piece]), knots[piece + 1]) - knots[piece])

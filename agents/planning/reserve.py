@@ -101,7 +101,7 @@ def _share(room: float, need: float) -> float:
 
 @_inlined
 def _reserve_worth(step: Any, room: Any, is_excused: bool, prices: Floats, corners: int) -> float:
-    """Of the share of its duty that it holds, and of the best mix in what is left.
+    """The worth of the share of its duty that it holds, and of the best mix in what is left.
 
     One that is excused from endurance still minds lacking it, since it could then run empty or full.
     """
@@ -121,7 +121,7 @@ def _reserve_worth(step: Any, room: Any, is_excused: bool, prices: Floats, corne
 def _cost(
     battery: Any, step: Any, later: Floats, stored_kwh: float, own_kw: float, prices: Floats, corners: int
 ) -> float:
-    """Of this step at this power, and of all that follow."""
+    """The cost of this step at this power, and of all that follow."""
     meter_kw = step[SITE_KW] + own_kw
     cost = meter_kw * (step[BOUGHT] if meter_kw > 0 else step[SOLD]) + abs(own_kw) * battery[WEAR]
     uncovered_kw = max(step[SURPRISE_KW] - (stored_kwh - battery[EMPTY_KWH]) * battery[EFFICIENCY], 0.0)

@@ -14,13 +14,13 @@ from environment.programme import optimum, quiet_highs
 from environment.units import Floats, Ints
 
 _COUNTS = {1: [24], 4: [8, 4, 4, 8]}
-"""By steps an hour: how many stretches have one step, two, four and eight."""
+"""By steps an hour: how many intervals have one step, two, four and eight."""
 PLAIN_STORE = (1.0, 0.0, 1.0, 0.0, 0.0, 0.0)
 """The `carry` of a store that keeps all that it is given."""
 _ROUNDING = 1e-9
 
 
-class Stretches:
+class PlanningIntervals:
     """In an hourly run they are the steps themselves. Both methods work on an array's last axis."""
 
     def __init__(self, calendar: Calendar) -> None:
@@ -30,11 +30,11 @@ class Stretches:
         self.kinds_h, kind = np.unique(self.length_h, return_inverse=True)
         """The lengths that occur, shortest first."""
         self.kind: Ints = kind.astype(np.int64)
-        """Each stretch's place among those."""
+        """Each interval's place among those."""
         self.are_steps = calendar.steps_an_hour == 1
 
     def mean(self, by_step: Floats) -> Floats:
-        """Over the steps of each stretch. A product with weights would start NumPy's own threads."""
+        """Over the steps of each interval. A product with weights would start NumPy's own threads."""
         if self.are_steps:
             return by_step
         if not by_step.strides[-1]:
@@ -45,9 +45,9 @@ class Stretches:
             rest = rest[..., count::2] + rest[..., count + 1 :: 2]
         return np.asarray(np.concatenate(parts, axis=-1) / self._steps)
 
-    def by_step(self, by_stretch: Floats) -> Floats:
-        """Each stretch's value for each of its steps."""
-        return by_stretch if self.are_steps else np.repeat(by_stretch, self._steps, axis=-1)
+    def by_step(self, by_interval: Floats) -> Floats:
+        """Each interval's value for each of its steps."""
+        return by_interval if self.are_steps else np.repeat(by_interval, self._steps, axis=-1)
 
 
 @dataclass(frozen=True)

@@ -110,10 +110,8 @@ class Producer(Actor):
     def bid_day_ahead(self, day: MarketDay) -> None:
         """Offer the volume that its behaviour wants, at that behaviour's price."""
         price_of, volume_of = self.behaviour.price_eur_per_mwh, self.behaviour.volume_mw
-        prices, volume_mw = (
-            by_step(price_of(self, day), day, price_of),
-            by_step(volume_of(self, day), day, volume_of, 0.0),
-        )
+        prices = by_step(price_of(self, day), day, price_of)
+        volume_mw = by_step(volume_of(self, day), day, volume_of, 0.0)
         self._markup[day.steps] = prices - self.cost_eur_per_mwh
         volume_mwh = np.minimum(volume_mw, self.settings.capacity_mw) * self.model.step_h
         if self.reserve:
@@ -162,10 +160,8 @@ class WindFarm(Producer):
 
     def generate_mwh(self, step: int) -> float:
         share = float(self.model.weather.wind_share(step, self.model.step_h)[0])
-        available_mwh, asked = (
-            self.settings.capacity_mw * self.model.step_h * share,
-            self.cost_eur_per_mwh + self._markup[step],
-        )
+        available_mwh = self.settings.capacity_mw * self.model.step_h * share
+        asked = self.cost_eur_per_mwh + self._markup[step]
         held_back = self._curtailed_mwh > 0 or self.model.prices.spot_at(step) <= asked
         return min(available_mwh, self.sold_mwh(step)) if held_back else available_mwh
 

@@ -207,10 +207,8 @@ class QuantityGame:
         if prices is None or not self.settings.review_probability:
             return
         pooled_mwh = self.cooperative.sale_mwh if self.cooperative else None
-        chance, aggregator = (
-            self.settings.review_probability,
-            self.aggregator if isinstance(self.aggregator, ReducingAggregator) else None,
-        )
+        chance = self.settings.review_probability
+        aggregator = self.aggregator if isinstance(self.aggregator, ReducingAggregator) else None
         due = {name for name, luck in self._luck.items() if luck.uniform("review", hour)[0] < chance}
         if aggregator and aggregator.name in due:  # first, so that nobody joins it just before it leaves
             aggregator.review(prices)

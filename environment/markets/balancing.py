@@ -66,10 +66,8 @@ class BalancingMarket(Market):
             most_mw = min(most_mw, need_mw(step) / self.model.rules.scale)
         if slope > 0:
             most_mw = min(most_mw, abs(premium) / slope)  # by then the price is back at spot
-        spot, limits_mwh = (
-            self.model.prices.spot_at(step),
-            (most_mw * step_h if sign * premium > 0 else 0.0 for sign in (-1, 1)),
-        )
+        spot = self.model.prices.spot_at(step)
+        limits_mwh = (most_mw * step_h if sign * premium > 0 else 0.0 for sign in (-1, 1))
         self.premium_eur_per_mwh = (
             float(self.clear(step, [Outside(spot + premium, slope / step_h, *limits_mwh)])[0]) - spot
         )

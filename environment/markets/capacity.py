@@ -153,7 +153,7 @@ class Tender(Message):
     day: MarketDay
     rules: Products = field(default_factory=Products.none_bought)
     products: tuple[int, ...] = ()
-    """Those that an aggregator wants bids for at this gate."""
+    """The products that an aggregator wants bids for at this gate."""
     price_eur_per_mw: Sequence[Floats] | Floats = ()
     """By product and hour. The TSO gives up to a week of past prices, and an aggregator what it expects to gain."""
     wanted_kw: Floats = field(default_factory=nothing)

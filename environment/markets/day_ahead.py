@@ -38,7 +38,7 @@ class StorageBid(Message):
     """Wear and fees, beside the price."""
     discharge_cost_eur_per_mwh: float
     end_value_eur_per_mwh: float
-    """Of the content that is left after the day."""
+    """The worth of the content that is left after the day."""
 
 
 def residual_supply(volume_mwh: Floats, limit: Floats, outside: Outside, reach_mwh: float) -> tuple[Floats, Floats]:

@@ -121,7 +121,7 @@ class Market:
         self.model = model
         self.name = name
         self.bids: list[Bid] = []
-        """Those that wait for the next auction."""
+        """The bids that wait for the next auction."""
         self._trades: defaultdict[int, list[tuple[str, float, float]]] = defaultdict(list)
         """By step of delivery: a party, its net purchase and the price, for each auction."""
         model.post.listen(name, Bid, self._receive)

@@ -93,7 +93,7 @@ class ReserveMarket:
         self.counts: Counter[str] = Counter()
         """How many `bids` there have been, and how many were `large_enough` and `accepted`."""
         self._rules: list[dict[str, NDArray[Any]]] = [{} for _ in PRODUCTS]
-        """Of the open products, by step."""
+        """The open products' rules, by step."""
         self._minimum = MinimumBid(model, RESERVE, settings.minimum_bid_mw)
         self._bids: list[CapacityBid] = []
         model.post.listen(RESERVE, CapacityBid, self._receive)
@@ -210,11 +210,9 @@ class ReserveMarket:
 
     def settle(self, step: int, up_eur_per_mwh: float, down_eur_per_mwh: float) -> None:
         """Call it before the imbalances are settled: activated energy moves the sellers' positions."""
-        hourly, hour, (deliveries, self._deliveries) = (
-            self.model.hourly,
-            self.model.calendar.hour_of(step),
-            (self._deliveries, {}),
-        )
+        hourly = self.model.hourly
+        hour = self.model.calendar.hour_of(step)
+        deliveries, self._deliveries = self._deliveries, {}
         for product, name in self.open_products.items():
             hourly.add(f"{name}_price_eur_per_mw", self.price_eur_per_mw[product, hour])
             hourly.add(f"{name}_bid_kw", self.bid_mw[product, hour] * KWH_PER_MWH)

@@ -19,7 +19,7 @@ class Ruled(Settings):
     """A table with keys that follow the rules of the area and date while they are left out."""
 
     ruled: ClassVar[dict[str, str]]
-    """Those keys, each with the name of its rule."""
+    """The keys that follow the rules if left out, each with the name of its rule."""
 
     def given(self, name: str) -> Any:
         """The key's value if the scenario sets it, and else None."""

@@ -99,7 +99,7 @@ class PeakFee(When):
         return self
 
     def weight(self, timeline: Timeline) -> Floats:
-        """Of each step; 0 for those that do not count."""
+        """The weight of each step; 0 for those that do not count."""
         weight = np.ones(len(timeline.times))
         for each in self.weights:
             weight[each.covers(timeline)] = each.weight
@@ -158,14 +158,9 @@ class TariffSettings(Settings):
 
     @property
     def peak_fee(self) -> PeakFee | None:
-        """Of any kind."""
+        """The fee on peaks, under any kind of tariff."""
         fee = PeakFee(eur_per_kw=self.peak_eur_per_kw) if self.kind == "monthly_peak" else self.peak
         return fee if fee and fee.eur_per_kw != 0 else None
-
-    @property
-    def charged_peak_eur_per_kw(self) -> float:
-        """0 without a peak fee, and with one in steps."""
-        return (self.peak_fee and self.peak_fee.eur_per_kw) or 0.0
 
     def energy_fee_eur_per_mwh(self, timeline: Timeline) -> Floats:
         """The fee in each step of the timeline."""

@@ -61,7 +61,7 @@ class OpenSettings(Settings):
 
     @classmethod
     def implied_tables(cls, table: dict[str, Any]) -> Collection[str]:
-        """Those that this table needs, and gets with their defaults if it leaves them out."""
+        """The further tables that this one needs, and gets with their defaults if it leaves them out."""
         return ()
 
     @classmethod

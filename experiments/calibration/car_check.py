@@ -26,7 +26,7 @@ _FIRST_MONDAY = np.datetime64("2019-01-07")
 
 
 @dataclass(frozen=True)
-class Stretches:
+class PlanningIntervals:
     """Four weeks of one car in each row."""
 
     load_kw: Floats
@@ -35,7 +35,7 @@ class Stretches:
     """Which four weeks of the year they are."""
 
 
-def measured_stretches(table: pd.DataFrame) -> Stretches:
+def measured_stretches(table: pd.DataFrame) -> PlanningIntervals:
     """From `long_records`, at the times that were recorded."""
     rows = []
     for _, own in table.groupby("user"):
@@ -46,10 +46,10 @@ def measured_stretches(table: pd.DataFrame) -> Stretches:
             load_kw = np.diff(np.clip(since_h * _CHARGER_KW, 0.0, energy_kwh).sum(axis=1))
             season = round((monday - _FIRST_MONDAY.astype(np.int64)) / _DAYS) % _STRETCHES_A_YEAR
             rows.append((load_kw, np.isin(monday + np.arange(_DAYS), own["day"]).sum(), season))
-    return Stretches(*map(np.array, zip(*rows, strict=True)))
+    return PlanningIntervals(*map(np.array, zip(*rows, strict=True)))
 
 
-def simulated_stretches(habits: Habits, seasons: Ints, cars: int = 300) -> Stretches:
+def simulated_stretches(habits: Habits, seasons: Ints, cars: int = 300) -> PlanningIntervals:
     """From a year in the simulator, with the seasons mixed as those given."""
     car = {
         "driving_kwh_per_day": {"lognormal": habits.driving_kwh_per_day},
@@ -69,7 +69,7 @@ def simulated_stretches(habits: Habits, seasons: Ints, cars: int = 300) -> Stret
     season = np.resize(seasons, 10 * cars)
     which = np.arange(len(season)) % cars, season
     days = plugs_in.reshape(cars, _STRETCHES_A_YEAR, _HOURS)[which].sum(axis=1)
-    return Stretches(load_kw.reshape(cars, _STRETCHES_A_YEAR, _HOURS)[which], days, season)
+    return PlanningIntervals(load_kw.reshape(cars, _STRETCHES_A_YEAR, _HOURS)[which], days, season)
 
 
 def compared(habits: Habits, table: pd.DataFrame) -> pd.DataFrame:

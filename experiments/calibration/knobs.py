@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.forecasting.standard_profiles import ShapeSettings
+from agents.forecasting.load import ShapeSettings
 from agents.population import GroupSettings
 from environment.messages import HEATERS
 from environment.schema.distributions import Distribution, VaryingSettings

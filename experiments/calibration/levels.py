@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from agents.forecasting.standard_profiles import PROFILES, ShapeSettings
+from agents.forecasting.load import PROFILES, ShapeSettings
 from environment.units import Floats
 from experiments.calibration.homes import mean_of
 from experiments.calibration.knobs import BASE, LOSS, OF_HOUSES, WATER, Knob, Setting

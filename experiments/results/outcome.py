@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from agents.devices.heating.heater import HeatingFleet
-from agents.households.household import NOT_ENROLLED
+from agents.households.memberships import NOT_ENROLLED
 from agents.producers.producer import HydroPlant
 from environment.data.dataset import SYNTHETIC
 from environment.rules import tariffs

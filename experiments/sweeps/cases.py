@@ -16,7 +16,7 @@ from experiments.results.outcome import Outcome, series_of
 from experiments.scenario.files import replace_whole
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.sweeps.cargo import Cargo
+from experiments.sweeps.inputs import WorkerInputs
 from experiments.sweeps.plain import from_plain, to_plain
 from experiments.sweeps.workers import Job, complete, finished
 
@@ -57,12 +57,14 @@ class Bench:
 
     def run(self, jobs: Sequence[Job], scenarios: Sequence[Scenario], workers: int | None) -> list[Any]:
         """The answers, in order. A job is known by its place in an experiment of the same keys, files and code."""
-        cargo, self._calls = Cargo([*self._parameters, *scenarios]), self._calls + 1
+        worker_inputs, self._calls = WorkerInputs([*self._parameters, *scenarios]), self._calls + 1
         keys = [each.model_dump(exclude={"workers", "scheduler"}) for each in self._parameters]
-        identity = repr([keys, self._calls, cargo.version, cargo.digests, cargo.code.identity()])
+        identity = repr(
+            [keys, self._calls, worker_inputs.version, worker_inputs.digests, worker_inputs.code.identity()]
+        )
         named = {f"{hashlib.sha256(identity.encode()).hexdigest()[:16]}-{n}": job for n, job in enumerate(jobs)}
         answers = {}
-        with closing(complete(named, cargo, self, workers, self._scheduler)) as arriving:
+        with closing(complete(named, worker_inputs, self, workers, self._scheduler)) as arriving:
             for key, answer in arriving:
                 if isinstance(answer, Exception):
                     raise answer
@@ -133,10 +135,12 @@ def replicate(function: Callable[[A], R], cases: Sequence[A], workers: int | Non
     return _BENCH.get(Bench()).replicate(function, cases, workers)
 
 
-def _measure(measure: Callable[[K, Simulation, Outcome], R], case: K, scenario: Scenario, cargo: Cargo) -> Any:
-    model, outcome = finished(scenario, cargo)
+def _measure(
+    measure: Callable[[K, Simulation, Outcome], R], case: K, scenario: Scenario, worker_inputs: WorkerInputs
+) -> Any:
+    model, outcome = finished(scenario, worker_inputs)
     return measure(case, model, outcome), Provenance.of(model)
 
 
-def _call(function: Callable[[A], R], case: A, is_far: bool, cargo: Cargo) -> R:
-    return function(cargo.localised(case) if is_far else case)
+def _call(function: Callable[[A], R], case: A, is_far: bool, worker_inputs: WorkerInputs) -> R:
+    return function(worker_inputs.localised(case) if is_far else case)

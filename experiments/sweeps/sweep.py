@@ -25,9 +25,9 @@ from experiments.scenario.overrides import split_key
 from experiments.scenario.reference import toml_value
 from experiments.scenario.schema import Scenario
 from experiments.sweeps import workers as engine
-from experiments.sweeps.cargo import Cargo
 from experiments.sweeps.cluster import require_dask
 from experiments.sweeps.design import MOST_RUNS, Between, Levels, variants
+from experiments.sweeps.inputs import WorkerInputs
 from experiments.sweeps.report import save_report
 from experiments.sweeps.results import SweepResults
 from experiments.sweeps.store import Store, check_folder
@@ -76,12 +76,12 @@ def sweep(
     runs = [_plan(scenario, values, scenario.seed + n, baseline) for values in points for n in range(seeds)]
     _refuse_useless_values(runs, vary)
     simulations = {key: each for run in runs for key, each in run.simulations.items()}
-    cargo = Cargo(list(simulations.values()))
+    worker_inputs = WorkerInputs(list(simulations.values()))
     identity: dict[str, Any] = {"flexflock": version("flexflock"), "scenario": scenario.to_toml(), "variants": points}
-    identity |= {"baseline": baseline, "files": cargo.digests, "code": cargo.code.identity()}
+    identity |= {"baseline": baseline, "files": worker_inputs.digests, "code": worker_inputs.code.identity()}
     check_folder(folder := Path(out))
     with held(folder):
-        answers = _answers(simulations, cargo, Store(folder, identity), (workers, scheduler), progress)
+        answers = _answers(simulations, worker_inputs, Store(folder, identity), (workers, scheduler), progress)
         results = _collect(runs, answers, list(vary), samples is not None, baseline)
         results = replace(results, currency=scenario.currency, exchange_rate=scenario.units_per_eur)
         if any(priced_devices(each) for each in simulations.values()):
@@ -95,7 +95,7 @@ def sweep(
 
 def _answers(
     simulations: dict[str, Scenario],
-    cargo: Cargo,
+    worker_inputs: WorkerInputs,
     store: Store,
     where: tuple[int | None, str | None],
     progress: Progress | None,
@@ -103,10 +103,10 @@ def _answers(
     """`where` is the number of workers, and the scheduler. A cause names files without their folders."""
     jobs = {key: partial(engine.simulate, each) for key, each in simulations.items()}
     answers: dict[str, Answer] = {}
-    for key, answer in engine.complete(jobs, cargo, store, *where):
+    for key, answer in engine.complete(jobs, worker_inputs, store, *where):
         if isinstance(answer, Exception):
             answer = str(answer) if isinstance(answer, InputError) else f"{type(answer).__name__}: {answer}"
-            for folder in sorted({str(Path(path).parent) for path in cargo.digests}, reverse=True):
+            for folder in sorted({str(Path(path).parent) for path in worker_inputs.digests}, reverse=True):
                 answer = answer.replace(folder + os.sep, "")
         answers[key] = answer
         if progress:

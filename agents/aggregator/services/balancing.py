@@ -30,10 +30,8 @@ class GateForecast:
     def note(self, offers: Flexibility, premium_eur_per_mwh: Floats) -> None:
         """Take in the coming step's offers."""
         if (pays := (offers.power_kw > 0) & np.isfinite(premium_eur_per_mwh)).any():
-            self.shares, self.premium_eur_per_mwh = (
-                offers.power_kw[pays] / offers.power_kw.sum(),
-                premium_eur_per_mwh[pays],
-            )
+            self.shares = offers.power_kw[pays] / offers.power_kw.sum()
+            self.premium_eur_per_mwh = premium_eur_per_mwh[pays]
             self._rebound = self.shares @ offers.rebound[pays, : len(self._rebound)] / self.shares.sum()
 
     def pending_rebound_kw(self) -> float:

@@ -82,7 +82,7 @@ class ShiftRecord:
         self.unshifted_short_kwh[hour] = statement.short_mwh * KWH_PER_MWH - self.change_kwh[:, hour].sum()
 
     def figures(self, group: str | None = None) -> dict[str, float]:
-        """Of all groups, or of one as if it had been the only one to shift."""
+        """The statistics of all groups, or of one as if it had been the only one to shift."""
         own = slice(None) if group is None else [self.groups.index(group)]
         total = {name: float(values[own].sum()) for name, values in self._totals.items()}
         before_kwh = self.unshifted_short_kwh
@@ -158,7 +158,7 @@ class LoadShifting(Service, name="load_shifting"):
         return self.aggregator.market_rules.settlement
 
     def use_rest(self, hour: int) -> None:
-        """The same bargain with the devices that offer by the hour."""
+        """Strike the bargain of `answer_notice` with the devices that offer by the hour."""
         pool = self.aggregator.pool
         if not pool.size:
             return

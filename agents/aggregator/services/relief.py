@@ -4,7 +4,7 @@ import numpy as np
 
 from agents.aggregator.pool import UsualOffer
 from agents.aggregator.service import Desk, Service
-from agents.forecasting.feeder_load import FeederForecast
+from agents.forecasting.load import FeederForecast
 from environment.clock import MarketDay
 from environment.forecasts import DailyProfile
 from environment.markets.capacity import Availability, Call, CapacityAward, CapacityBid, Delivery, Statement, Tender
@@ -45,6 +45,7 @@ class ReliefSeller(Service, name="congestion_relief"):
         self._needed_of_batteries_kw = DailyProfile(model.calendar.local_step, 1)
         self._paid_eur = self._committed_mwh = 0.0
         """Fading sums."""
+        self._in_reserve: Bools = np.zeros(model.calendar.steps, bool)
         self.committed_kw: dict[int, Floats] = {}
         """By coming step: the most that the DSO can call."""
         model.post.listen(aggregator.name, CapacityBid, self._note_reserve, BATTERY)
@@ -52,10 +53,6 @@ class ReliefSeller(Service, name="congestion_relief"):
         model.post.listen(aggregator.name, CapacityAward, self._commit, RELIEF)
         model.post.listen(aggregator.name, Call, self._take_call, RELIEF)
         model.post.listen(aggregator.name, Statement, self._take_statement, RELIEF)
-
-    def commit_day(self, day: MarketDay) -> None:
-        """Get ready for the batteries' proposals of reserve and the DSO's order, which follow in this phase."""
-        self._in_reserve: Bools = np.zeros(len(day), bool)
 
     def bid(self, step: int) -> None:
         """Keep back what the DSO may call, and let nobody raise the load of those feeders, which would undo it."""
@@ -122,7 +119,7 @@ class ReliefSeller(Service, name="congestion_relief"):
         return np.asarray((self.committed_kw[step] > 0)[self._feeder()])
 
     def _note_reserve(self, proposal: CapacityBid) -> None:
-        self._in_reserve = self.model.calendar.by_step(proposal.capacity_kw.sum(axis=(0, 1))) > 0
+        self._in_reserve[proposal.day.steps] |= self.model.calendar.by_step(proposal.capacity_kw.sum(axis=(0, 1))) > 0
 
     def _pays(self, order: Tender) -> bool:
         """Whether commitments have lately earned what the pool is worth to later services, or it is time to try."""
@@ -140,7 +137,7 @@ class ReliefSeller(Service, name="congestion_relief"):
         day, cautious = order.day, order.is_option
         all_kw, others_kw = self._offered.of(day, cautious), self._without_batteries.of(day, cautious)
         power_kw = np.minimum(
-            order.wanted_kw * self._pays(order), np.where(self._in_reserve[:, None], others_kw, all_kw)
+            order.wanted_kw * self._pays(order), np.where(self._in_reserve[day.steps, None], others_kw, all_kw)
         )
         self.model.post.send(CapacityBid(self.aggregator.name, RELIEF, day, power_kw))
         for step, needed_kw in enumerate(np.maximum(order.wanted_kw - others_kw, 0.0), day.start):

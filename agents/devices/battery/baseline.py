@@ -11,7 +11,7 @@ from environment.messages import BaselineReading
 from environment.units import HORIZON_H, KWH_PER_MWH, Floats, Ints
 
 
-class Twins:
+class BaselineBatteries:
     """A twin has its battery's home and a content of its own. It sells nothing and gets no signal.
 
     No price list could tell the cost: most of it is the trades that a battery forgoes while it stands by.

@@ -9,7 +9,7 @@ from agents.behaviour import Behaviour
 from agents.bounds import Stores, power_for_change_kw, stored_change_kwh
 from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.fleet import Cohort, Column
-from agents.households.household import Households
+from agents.households.homes import Households
 from environment.clock import MarketDay, Phase
 from environment.markets.capacity import Tender
 from environment.messages import Enquiry, Flexibility, Offer, nothing
@@ -153,10 +153,8 @@ class Batteries(DeviceFleet):
             Flexibility(self.max_power_kw[rows], np.maximum(wear + fee.mean(axis=1), 0.0), nothing()) for fee in fees
         )
         down_kwh, up_kwh = (room[rows] for room in self.room_kwh())
-        stores, plans = (
-            Stores(up_kwh - down_kwh, -down_kwh, self.efficiency[rows]),
-            np.zeros((len(rows), enquiry.hours)),
-        )
+        stores = Stores(up_kwh - down_kwh, -down_kwh, self.efficiency[rows])
+        plans = np.zeros((len(rows), enquiry.hours))
         self.model.post.send(
             Offer(self.name, enquiry.sender, rows, self.household[rows], plans, up, down, bounds=stores)
         )

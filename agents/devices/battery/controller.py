@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.behaviour import Behaviour
 from agents.bounds import power_for_change_kw, stored_change_kwh
-from agents.devices.battery.baseline import Twins
+from agents.devices.battery.baseline import BaselineBatteries
 from agents.devices.battery.battery import AttachedBehaviour, Batteries, SelfConsumption
 from agents.devices.battery.site import Sites
 from agents.devices.device import FleetPart
@@ -196,7 +196,7 @@ class Controller(FleetPart):
         self._last_held_kw = self.held_kw.copy()
         self._called_kw: dict[str, float] = {}
         self._under_way: dict[str, _Call] = {}
-        self._twins = Twins(fleet)
+        self._baseline = BaselineBatteries(fleet)
         self._enlisted: dict[str, Ints] = {}
         """The batteries that each aggregator sells reserve from."""
         self._own_behaviour: Ints = np.full(fleet.size, -1)
@@ -230,7 +230,7 @@ class Controller(FleetPart):
         """Which batteries have sold anything for today or tomorrow."""
         return self._duties.any_from(self.model.now)
 
-    def _plan_twins(self) -> None:
+    def _plan_baseline(self) -> None:
         if not self._enlisted:
             return
         fleet, kinds = self.fleet, dict[type[Behaviour], Ints]()
@@ -239,7 +239,7 @@ class Controller(FleetPart):
         for index in np.unique(own):
             kind = getattr(fleet.behaviours[index], "without_reserve", type(fleet.behaviours[index]))
             kinds[kind] = np.union1d(kinds.get(kind, rows[:0]), rows[own == index])
-        self._twins.plan(kinds)
+        self._baseline.plan(kinds)
 
     def numbers(self, rows: Ints) -> Floats:
         """The batteries as `agents.planning.reserve` takes them: its numbers by rows."""
@@ -386,7 +386,7 @@ class Controller(FleetPart):
     def acting(self, step: int) -> None:
         """Respond. What counts as delivered is checked anew, against the power that the signals have left."""
         fleet, step_h = self.fleet, self.model.step_h
-        self._plan_twins()
+        self._plan_baseline()
         self._under_way = {seller: self._under_way[seller] for seller in self._called_kw}
         called_kw, self._called_kw = self._called_kw, {}
         for seller, rows in self._duties.sellers(step).items():
@@ -409,7 +409,7 @@ class Controller(FleetPart):
             fleet.households.meter(fleet.load_column, fleet.household, fleet.reserve_kw * self.model.step_h)
         self.sites.read_meters(step)
         if self._enlisted:
-            self._twins.report(step, self._enlisted)
+            self._baseline.report(step, self._enlisted)
 
 
 def controller_of(fleet: Batteries) -> Controller:

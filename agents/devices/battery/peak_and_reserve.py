@@ -175,20 +175,16 @@ class PeakAndReserve(ReserveBehaviour, name="peak_and_reserve", device=Battery):
         slots = ring(hours.start, hours.stop)
         numbers = controller.numbers(rows)
         empty_kwh, full_kwh, power_kw, efficiency = numbers[:4]
-        at_rest, needs = (
-            np.array(rooms(numbers, (empty_kwh + full_kwh) / 2, 0.0)),
-            controller.rules.needs[:, : FCR_D + 1],
-        )
+        at_rest = np.array(rooms(numbers, (empty_kwh + full_kwh) / 2, 0.0))
+        needs = controller.rules.needs[:, : FCR_D + 1]
         fcr_n_kw, fcr_d_kw = bids_kw = fitted_kw(demand.wanted[: FCR_D + 1] * power_kw, at_rest, needs)
         swing_kwh = needs[LASTING_UP] @ bids_kw / efficiency, needs[LASTING_DOWN] @ bids_kw * efficiency
         may_sell = (fcr_n_kw + fcr_d_kw > 0) & (
             np.arange(hours.start, hours.stop)[:, None] >= fleet.first_reserve_hour[rows]
         )
 
-        net_kw, threshold_kw = (
-            controller.sites.forecast_kw[slots],
-            controller.sites.thresholds_kw(hours.start, hours.stop),
-        )
+        net_kw = controller.sites.forecast_kw[slots]
+        threshold_kw = controller.sites.thresholds_kw(hours.start, hours.stop)
         safety = fleet.peak_safety_factor[rows]
         tables = outlook_tables(net_kw[:, rows], threshold_kw[:, rows], power_kw, efficiency, safety)
         outlook = Outlook(empty_kwh, full_kwh, *tables, power_kw / efficiency * ONE_H, swing_kwh, may_sell)

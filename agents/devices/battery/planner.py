@@ -67,7 +67,7 @@ def _storage_costs(
 def with_peak_fee(
     knots: Floats, slopes: Floats, free_kwh: Floats, fee_eur_per_mwh: Floats | float, efficiency: Floats
 ) -> tuple[Floats, Floats]:
-    """The same costs with one more knot, at the change in content above which the home sets a new peak."""
+    """A store's costs with one more knot, at the change in content above which the home sets a new peak."""
     free_kwh = np.clip(free_kwh, knots[..., 0], knots[..., -1])[..., None]
     split = (knots[..., 1:-1] < free_kwh).sum(axis=-1, keepdims=True)
     knots, piece = np.sort(np.concatenate([knots, free_kwh], axis=-1)), np.arange(slopes.shape[-1] + 1)
@@ -79,7 +79,7 @@ def with_peak_fee(
 def within_limits(
     knots: Floats, slopes: Floats, prices: Prices, free_kw: Floats, efficiency: Floats
 ) -> tuple[Floats, Floats]:
-    """The same costs up to the main fuse, and with any peak fee on power above `free_kw`."""
+    """A store's costs up to the main fuse, and with any peak fee on power above `free_kw`."""
     knots = np.minimum(knots, _change_kwh(prices.fuse_room_kw, efficiency, prices.step_h)[..., None])
     if not prices.has_peak_fee:
         return knots, slopes
@@ -143,11 +143,9 @@ class LeastCostStorage(Behaviour, name="price_responsive", device=Battery):
         return np.ascontiguousarray(site_kw)
 
     def problem(self, fleet: Batteries, rows: Ints) -> PlanningProblem:
-        site_kw, prices, efficiency = (
-            self.expected_site_kw(fleet, rows),
-            fleet.prices(rows),
-            fleet.efficiency[rows, None],
-        )
+        site_kw = self.expected_site_kw(fleet, rows)
+        prices = fleet.prices(rows)
+        efficiency = fleet.efficiency[rows, None]
         step_h = fleet.model.step_h
         limits = (fleet.max_power_kw[rows, None], efficiency, fleet.wear_eur_per_mwh[rows, None], step_h)
         knots, slopes = storage_costs(site_kw, prices.import_eur_per_mwh, prices.export_eur_per_mwh, *limits)

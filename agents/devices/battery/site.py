@@ -171,7 +171,7 @@ class Sites:
         return load_kw - (self._sun_kw(hour) if sun_kw is None else sun_kw)
 
     def _first_threshold_kw(self, hour: int) -> Floats:
-        """Of the month that this hour lies in."""
+        """The first threshold of the month that this hour lies in."""
         peak_kw = self.memory.peak_kw(int(self.calendar.month[hour]))
         peak_kw = self._usual_kw(hour, 24).max(axis=1) if peak_kw is None else peak_kw
         if self.fleet.threshold_from_first_day.any():

@@ -140,7 +140,7 @@ class ReplayedTrips:
         return np.asarray(week_kw[local_day % 7 * 24 + local_hour])
 
     def _recorded_day(self, day: int) -> Ints:
-        """The same date if the record has it, else the same season; beyond the record, its whole weeks repeat."""
+        """The day to replay: the same date, or else the same season. Beyond the record, its whole weeks repeat."""
         first, days = self._first_day[self.user], self._days[self.user]
         since = day - first
         whole_weeks = days // 7 * 7
@@ -279,7 +279,7 @@ class Journeys:
         return np.asarray(np.clip(need_kwh[:, None] / self._calendar.step_h - steps_since * charger_kw, 0, charger_kw))
 
     def _invented_day_kw(self, rows: Ints, day: MarketDay) -> Floats:
-        """Of daily cars, with other luck than the real day's."""
+        """The summed load of daily cars, with other luck than the real day's."""
         calendar, stream = self._calendar, "profile" if self._fleet.name == "ev" else f"profile {self._fleet.name}"
         arrives, _, need_kwh = self.daily(int(calendar.local_day[day.stop]) + 1, stream)
         since = (calendar.local_step[day.steps] - calendar.local_step[arrives[rows], None]) % calendar.steps_a_day

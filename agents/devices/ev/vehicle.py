@@ -11,7 +11,7 @@ from agents.devices.device import Device, DeviceFleet, DeviceSettings
 from agents.devices.ev.journeys import NORWEGIAN_FLATS, Journeys
 from agents.devices.offers import shifted
 from agents.fleet import Cohort, Column
-from agents.households.household import Households
+from agents.households.homes import Households
 from environment.clock import MarketDay, Order
 from environment.data.readers.sessions import SessionSource
 from environment.messages import EV, Enquiry, Flexibility, Offer
@@ -99,7 +99,7 @@ class Discharge:
         return np.asarray(-np.clip(spare_kw, 0.0, fleet.charger_kw[rows]) * able)
 
     def tolerated_kw(self, rows: Ints, due_kw: Floats) -> Floats | float:
-        """The same on a signal: only cars that plan give, and no more than they have time to take back.
+        """The most that the rows give on a signal: only if they plan, and no more than they have time to take back.
 
         `due_kw` is what they must take in the step to be ready when they leave: negative, with time to spare.
         """

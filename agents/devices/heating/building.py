@@ -11,6 +11,9 @@ from environment.schema.distributions import Varying, VaryingSettings, varying
 from environment.schema.settings import key
 from environment.units import HORIZON_H, Bools, Floats, Ints
 
+AIR_KEPT, AIR_FROM_MASS, AIR_K_PER_KW, MASS_FROM_AIR, MASS_KEPT, MASS_K_PER_KW = range(6)
+"""The rows of a building's thermal coefficients: what a step adds for each kelvin over the outdoors, and each kW."""
+TRANSFERS = [AIR_KEPT, AIR_FROM_MASS, MASS_FROM_AIR, MASS_KEPT]
 LIMIT_KH = 12.0
 """A house's account counts the degree-hours by which its air has been warmer than under a plain thermostat.
 
@@ -77,38 +80,36 @@ def step_coefficients(
     air_air, air_mass = np.where(two_capacities, same + along * a, kept), np.where(two_capacities, along * b, 0.0)
     mass_air, mass_mass = np.where(two_capacities, along * c, kept), np.where(two_capacities, same + along * d, 0.0)
     # One kW for ever would hold the air and the mass this far above the outside.
-    air_k, mass_k = (
-        1 / loss_kw_per_k,
-        np.where(two_capacities, 1 - mass_loss_share / mass_coupling, 1.0) / loss_kw_per_k,
-    )
+    air_k = 1 / loss_kw_per_k
+    mass_k = np.where(two_capacities, 1 - mass_loss_share / mass_coupling, 1.0) / loss_kw_per_k
     air_heat = air_k - air_air * air_k - air_mass * mass_k
     mass_heat = mass_k - mass_air * air_k - mass_mass * mass_k
     return np.array([air_air, air_mass, air_heat, mass_air, mass_mass, mass_heat])
 
 
 @also_compiled
-def next_temperatures_c(step: Any, air_c: Any, mass_c: Any, outdoor_c: Any, heat_kw: Any) -> tuple[Any, Any]:
+def next_temperatures_c(thermal: Any, air_c: Any, mass_c: Any, outdoor_c: Any, heat_kw: Any) -> tuple[Any, Any]:
     """Air and mass temperature after one step, in which `heat_kw` goes into the air."""
     air_k, mass_k = air_c - outdoor_c, mass_c - outdoor_c
     return (
-        outdoor_c + step[0] * air_k + step[1] * mass_k + step[2] * heat_kw,
-        outdoor_c + step[3] * air_k + step[4] * mass_k + step[5] * heat_kw,
+        outdoor_c + thermal[AIR_KEPT] * air_k + thermal[AIR_FROM_MASS] * mass_k + thermal[AIR_K_PER_KW] * heat_kw,
+        outdoor_c + thermal[MASS_FROM_AIR] * air_k + thermal[MASS_KEPT] * mass_k + thermal[MASS_K_PER_KW] * heat_kw,
     )
 
 
 @also_compiled
-def aired_kw(step: Any, air_c: Any, outdoor_c: Any, opens_at_c: Any) -> Any:
+def aired_kw(thermal: Any, air_c: Any, outdoor_c: Any, opens_at_c: Any) -> Any:
     """The heat that open windows let out of air that would otherwise end the step at `air_c`."""
-    return np.maximum(air_c - np.maximum(opens_at_c, outdoor_c), 0.0) / step[2]
+    return np.maximum(air_c - np.maximum(opens_at_c, outdoor_c), 0.0) / thermal[AIR_K_PER_KW]
 
 
 def heated_temperatures_c(
-    step: Floats, drift_c: tuple[Floats, Floats], heat_kw: Floats, outdoor_c: float, opens_at_c: Floats
+    thermal: Floats, drift_c: tuple[Floats, Floats], heat_kw: Floats, outdoor_c: float, opens_at_c: Floats
 ) -> tuple[Floats, Floats]:
     """Air and mass after a step of heating and airing, from where they would have drifted without either."""
     air_c, mass_c = drift_c
-    net_kw = heat_kw - aired_kw(step, air_c + step[2] * heat_kw, outdoor_c, opens_at_c)
-    return air_c + step[2] * net_kw, mass_c + step[5] * net_kw
+    net_kw = heat_kw - aired_kw(thermal, air_c + thermal[AIR_K_PER_KW] * heat_kw, outdoor_c, opens_at_c)
+    return air_c + thermal[AIR_K_PER_KW] * net_kw, mass_c + thermal[MASS_K_PER_KW] * net_kw
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ class Outlook:
 
 
 def look_ahead(
-    step: Floats,
+    thermal: Floats,
     start_c: Floats,
     setpoint_c: Floats,
     opens_at_c: Floats,
@@ -133,14 +134,14 @@ def look_ahead(
     most_kw: Floats,
     kind: Ints,
 ) -> Outlook:
-    """`step` is houses by kinds of step by 6, and `kind` gives each step's.
+    """`thermal` is houses by kinds of step by 6, and `kind` gives each step's.
 
     `start_c` is 4 by houses: air and mass, and the same in the thermostat's house. `setpoint_c` may differ by step.
 
     Windows are taken to open when they would under the thermostat, which keeps the plan linear.
     """
     aim_c = setpoint_c if setpoint_c.ndim == 2 else across_steps(setpoint_c, len(outdoor_c))
-    return Outlook(*_look_ahead(step, start_c, aim_c, opens_at_c, outdoor_c, gain_kw, most_kw, kind))
+    return Outlook(*_look_ahead(thermal, start_c, aim_c, opens_at_c, outdoor_c, gain_kw, most_kw, kind))
 
 
 @compiled_pass
@@ -158,18 +159,18 @@ def _look_ahead(
     for house in range(len(steps)):
         free_air, free_mass, air, mass = start_c[0, house], start_c[1, house], start_c[2, house], start_c[3, house]
         for lead in range(len(outdoor_c)):
-            step, outdoor, gain = steps[house, kind[lead]], outdoor_c[lead], gain_kw[house, lead]
-            drift = next_temperatures_c(step, air, mass, outdoor, gain)[0]
-            gain -= aired_kw(step, drift, outdoor, opens_at_c[house])
-            heat = min(max(aim_c[house, lead] - drift, 0.0) / step[2], most_kw[house, lead])
-            air, mass = next_temperatures_c(step, air, mass, outdoor, gain + heat)
-            free_air, free_mass = next_temperatures_c(step, free_air, free_mass, outdoor, gain)
+            thermal, outdoor, gain = steps[house, kind[lead]], outdoor_c[lead], gain_kw[house, lead]
+            drift = next_temperatures_c(thermal, air, mass, outdoor, gain)[0]
+            gain -= aired_kw(thermal, drift, outdoor, opens_at_c[house])
+            heat = min(max(aim_c[house, lead] - drift, 0.0) / thermal[AIR_K_PER_KW], most_kw[house, lead])
+            air, mass = next_temperatures_c(thermal, air, mass, outdoor, gain + heat)
+            free_air, free_mass = next_temperatures_c(thermal, free_air, free_mass, outdoor, gain)
             free_c[house, lead], thermostat_c[house, lead], thermostat_kw[house, lead] = free_air, air, heat
     return free_c, thermostat_c, thermostat_kw
 
 
 def thermostat_temperatures_c(
-    step: Floats,
+    thermal: Floats,
     drift_c: tuple[Floats, Floats],
     over_k: Floats,
     aim_c: Floats,
@@ -181,10 +182,10 @@ def thermostat_temperatures_c(
 
     `drift_c` is where the real one would end it without heat.
     """
-    left_k = next_temperatures_c(step, over_k[:, 0], over_k[:, 1], 0.0, 0.0)
+    left_k = next_temperatures_c(thermal, over_k[:, 0], over_k[:, 1], 0.0, 0.0)
     drift_c = drift_c[0] - left_k[0], drift_c[1] - left_k[1]
-    heat_kw = np.minimum(np.maximum((aim_c - drift_c[0]) / step[2], 0.0), most_kw)
-    return heated_temperatures_c(step, drift_c, heat_kw, outdoor_c, opens_at_c)
+    heat_kw = np.minimum(np.maximum((aim_c - drift_c[0]) / thermal[AIR_K_PER_KW], 0.0), most_kw)
+    return heated_temperatures_c(thermal, drift_c, heat_kw, outdoor_c, opens_at_c)
 
 
 def next_account_kh(account_kh: Floats, over_thermostat_k: Floats, step_h: float = 1.0) -> Floats:
@@ -201,14 +202,17 @@ def repayment_k(account_kh: Floats, band_k: Floats) -> Floats:
     return np.where(account_kh < -_NOTICEABLE_KH, np.minimum(-account_kh / _REPAID_IN_H, band_k), 0.0)
 
 
-def thermostat_rebound(step: Floats, step_h: float = 1.0) -> Floats:
+def thermostat_rebound(thermal: Floats, step_h: float = 1.0) -> Floats:
     """Houses by steps: when a thermostat takes back a cut, to warm the air, then the mass, and repay the account."""
-    rebound, (air_k, mass_k) = np.zeros((step.shape[1], round(HORIZON_H / step_h))), -step[[2, 5]]
+    rebound, (air_k, mass_k) = (
+        np.zeros((thermal.shape[1], round(HORIZON_H / step_h))),
+        -thermal[[AIR_K_PER_KW, MASS_K_PER_KW]],
+    )
     account_kh = air_k * step_h
     for lead in range(1, rebound.shape[1]):
-        aim_k, drift_k = -account_kh / _REPAID_IN_H, next_temperatures_c(step, air_k, mass_k, 0.0, 0.0)[0]
-        rebound[:, lead] = (aim_k - drift_k) / step[2]
-        air_k, mass_k = next_temperatures_c(step, air_k, mass_k, 0.0, rebound[:, lead])
+        aim_k, drift_k = -account_kh / _REPAID_IN_H, next_temperatures_c(thermal, air_k, mass_k, 0.0, 0.0)[0]
+        rebound[:, lead] = (aim_k - drift_k) / thermal[AIR_K_PER_KW]
+        air_k, mass_k = next_temperatures_c(thermal, air_k, mass_k, 0.0, rebound[:, lead])
         account_kh = account_kh + air_k * step_h
     return np.asarray(rebound / rebound.sum(axis=1, keepdims=True))
 

@@ -7,6 +7,7 @@ import numpy as np
 from agents.behaviour import Behaviour
 from agents.devices.device import Device, DeviceFleet
 from agents.devices.heating.building import (
+    AIR_K_PER_KW,
     Setback,
     heated_temperatures_c,
     next_account_kh,
@@ -18,8 +19,8 @@ from agents.devices.heating.building import (
     thermostat_temperatures_c,
 )
 from agents.fleet import Cohort, Column
-from agents.households.household import Households
-from agents.planning.solving import Stretches
+from agents.households.homes import Households
+from agents.planning.solving import PlanningIntervals
 from environment.clock import MarketDay, Order
 from environment.messages import Flexibility
 from environment.units import HORIZON_H, KWH_PER_MWH, Bools, Floats, Ints, ratio
@@ -110,7 +111,7 @@ class HeatingFleet(DeviceFleet):
         """How much warmer the air and the mass are than a plain thermostat would have left them."""
         self.account_kh, self._discomfort_eur = np.zeros(self.size), np.zeros(self.size)
         calendar = self.model.calendar
-        self.stretches = Stretches(calendar)
+        self.intervals = PlanningIntervals(calendar)
         self.block: Ints = calendar.local_day * 2 + calendar.local_hour // BLOCK_H
         """For each step of the run, the half of the local day that it lies in."""
         self.block_surplus_kh = np.zeros(self.size)
@@ -128,20 +129,20 @@ class HeatingFleet(DeviceFleet):
         return cop, self.capacity_kw[rows, None] * share
 
     @cached_property
-    def step_by_kind(self) -> Floats:
-        """Houses by the kinds of `stretches` by the 6 coefficients of `building.step_coefficients`."""
+    def thermal_by_kind(self) -> Floats:
+        """Houses by the kinds of `intervals` by the 6 coefficients of `building.step_coefficients`."""
         house = self.loss_w_per_k / 1000, self.time_constant_h, self.two_capacities
         shape = self.air_capacity_share, self.mass_coupling, self.mass_loss_share
-        return np.stack([step_coefficients(*house, *shape, each).T for each in self.stretches.kinds_h], axis=1)
+        return np.stack([step_coefficients(*house, *shape, each).T for each in self.intervals.kinds_h], axis=1)
 
     @cached_property
-    def step(self) -> Floats:
-        """Those coefficients by houses, for one step of the run."""
-        return np.ascontiguousarray(self.step_by_kind[:, 0].T)
+    def thermal(self) -> Floats:
+        """The thermal coefficients by houses, for one step of the run."""
+        return np.ascontiguousarray(self.thermal_by_kind[:, 0].T)
 
     @cached_property
     def _rebound(self) -> Floats:
-        return thermostat_rebound(self.step, self.model.step_h)
+        return thermostat_rebound(self.thermal, self.model.step_h)
 
     @cached_property
     def _plans(self) -> Bools:
@@ -157,16 +158,16 @@ class HeatingFleet(DeviceFleet):
         return np.where(self.airing, self.setpoint_c + self.comfort_band_k, np.inf)
 
     def changed(self) -> None:
-        for derived in ("step_by_kind", "step", "_rebound", "opens_at_c"):
+        for derived in ("thermal_by_kind", "thermal", "_rebound", "opens_at_c"):
             vars(self).pop(derived, None)
 
-    def gain_kw(self, rows: Ints, start: int, hours: float, in_stretches: bool = False) -> Floats:
-        """Rows by steps, or by the horizon's stretches: the expected heat from the sun, people and appliances."""
+    def gain_kw(self, rows: Ints, start: int, hours: float, in_intervals: bool = False) -> Floats:
+        """Rows by steps, or by the horizon's intervals: the expected heat from the sun, people and appliances."""
         if self.gains.any():
             radiation = self.model.weather.radiation_w_per_m2(start, hours)
         else:
             radiation = np.zeros(self.model.calendar.steps_in(hours))
-        sun_w = self.solar_aperture_m2[rows, None] * (self.stretches.mean(radiation) if in_stretches else radiation)
+        sun_w = self.solar_aperture_m2[rows, None] * (self.intervals.mean(radiation) if in_intervals else radiation)
         return (sun_w + self.internal_gain_w[rows, None]) * (self.gains[rows, None] / 1000)
 
     def aims_c(self, rows: Ints, start: int, hours: float) -> Floats:
@@ -187,7 +188,7 @@ class HeatingFleet(DeviceFleet):
         self.cop, self.compressor_kw = (values[:, 0] for values in self.performance(self.rows, outdoor_c))
         gain_kw = self.gain_kw(self.rows, now, self.model.step_h)[:, 0]
         self.drift_c, self._mass_drift_c = next_temperatures_c(
-            self.step, self.indoor_c, self.mass_c, self.outdoor_c, gain_kw
+            self.thermal, self.indoor_c, self.mass_c, self.outdoor_c, gain_kw
         )
         vars(self).pop("_thermostat_c", None)
 
@@ -199,14 +200,14 @@ class HeatingFleet(DeviceFleet):
     def _thermostat_after_c(self, aim_c: Floats) -> tuple[Floats, Floats]:
         drift_c, most_kw = (self.drift_c, self._mass_drift_c), self.compressor_kw + self.backup_kw
         weather = self.outdoor_c, self.opens_at_c
-        return thermostat_temperatures_c(self.step, drift_c, self.over_thermostat_k, aim_c, most_kw, *weather)
+        return thermostat_temperatures_c(self.thermal, drift_c, self.over_thermostat_k, aim_c, most_kw, *weather)
 
     def amended_kw(self, wanted_kw: Floats) -> Floats:
         """A behaviour that does not plan is taken for a thermostat at the temperature that it asks for.
 
         So only signals draw on its account, and the house makes up for them by aiming a little higher.
         """
-        asked_c = self.drift_c + self.step[2] * heat_kw(wanted_kw, self.cop, self.compressor_kw)
+        asked_c = self.drift_c + self.thermal[AIR_K_PER_KW] * heat_kw(wanted_kw, self.cop, self.compressor_kw)
         aim_c = np.where(wanted_kw > 0, asked_c, np.minimum(self.drift_c, self.aim_c))
         aim_c = np.where(self._plans, self.aim_c, aim_c)
         self._thermostat_c = self._thermostat_after_c(aim_c)
@@ -218,12 +219,12 @@ class HeatingFleet(DeviceFleet):
     def without_rebound_kw(self) -> Floats:
         """What the thermostat's house takes, or more if comfort needs it."""
         air_k, mass_k = self.over_thermostat_k.T
-        left_k = next_temperatures_c(self.step, air_k, mass_k, 0.0, 0.0)[0]
+        left_k = next_temperatures_c(self.thermal, air_k, mass_k, 0.0, 0.0)[0]
         usual_kw = self.power_to_reach_kw(self.rows, self._thermostat_c[0] + left_k)
         return np.where(self._plans, np.inf, np.maximum(usual_kw, self.tolerated_kw(self.rows)[0]))
 
     def power_to_reach_kw(self, rows: Ints, indoor_c: Floats) -> Floats:
-        needed_kw = np.maximum(indoor_c - self.drift_c[rows], 0.0) / self.step[2][rows]
+        needed_kw = np.maximum(indoor_c - self.drift_c[rows], 0.0) / self.thermal[AIR_K_PER_KW][rows]
         return electricity_kw(needed_kw, self.cop[rows], self.compressor_kw[rows])
 
     def limits_kw(self) -> tuple[Floats, Floats]:
@@ -237,14 +238,14 @@ class HeatingFleet(DeviceFleet):
 
     def lasting_room_kw(self, rows: Ints, soon_kw: Floats) -> tuple[Floats, Floats]:
         """Within the comfort band and the account, if the weather stays as it is."""
-        step, step_h, cop = self.step[:, rows], self.model.step_h, self.cop[rows]
+        thermal, step_h, cop = self.thermal[:, rows], self.model.step_h, self.cop[rows]
         gain_kw, setpoint_c = self.gain_kw(rows, self.model.now, step_h)[:, 0], self.aim_c[rows]
         state_c, left_kh = (self.indoor_c[rows], self.mass_c[rows]), spare_kh(self.account_kh[rows])
         rise_k, rise_kh = (0.0, 0.0), 0.0  # for a kW more in each step
         for power_kw in soon_kw.T:
             given_kw = gain_kw + heat_kw(power_kw, cop, self.compressor_kw[rows])
-            state_c = next_temperatures_c(step, *state_c, self.outdoor_c, given_kw)
-            rise_k = next_temperatures_c(step, *rise_k, 0.0, cop)
+            state_c = next_temperatures_c(thermal, *state_c, self.outdoor_c, given_kw)
+            rise_k = next_temperatures_c(thermal, *rise_k, 0.0, cop)
             rise_kh, left_kh = rise_kh + rise_k[0] * step_h, left_kh + (state_c[0] - setpoint_c) * step_h
         band_k, above_k = self.comfort_band_k[rows], state_c[0] - setpoint_c
         by_account_kw = np.where(self.keeps_account[rows], left_kh / rise_kh, np.inf)
@@ -258,7 +259,7 @@ class HeatingFleet(DeviceFleet):
     def temperatures_after_c(self, power_kw: Floats, opens_at_c: Floats) -> tuple[Floats, Floats]:
         """Where the air and the mass of all houses would end the coming step at this power."""
         drift_c, given_kw = (self.drift_c, self._mass_drift_c), heat_kw(power_kw, self.cop, self.compressor_kw)
-        return heated_temperatures_c(self.step, drift_c, given_kw, self.outdoor_c, opens_at_c)
+        return heated_temperatures_c(self.thermal, drift_c, given_kw, self.outdoor_c, opens_at_c)
 
     def plain_flexibility(self, rows: Ints) -> tuple[Flexibility, Flexibility]:
         """Heat put in early leaks while it waits to be needed, and only the rest comes back.
@@ -272,7 +273,7 @@ class HeatingFleet(DeviceFleet):
         leak_kw = self.loss_w_per_k[rows] / 1000 * band_k / self.cop[rows]
         kept = np.minimum(ratio(need_k, need_k + band_k), np.maximum(1 - ratio(leak_kw, down.power_kw), 0.0))
         price, by_account = self.import_price(rows), self.keeps_account[rows]
-        degrees_per_mwh = self.step[2][rows] * self.cop[rows] * KWH_PER_MWH
+        degrees_per_mwh = self.thermal[AIR_K_PER_KW][rows] * self.cop[rows] * KWH_PER_MWH
         leaked_degrees_per_mwh = (1 - kept) * self.cop[rows] * KWH_PER_MWH * 1000 / self.loss_w_per_k[rows]
         minded = by_account * self.discomfort_eur_per_degree_hour[rows]
         rebound = np.where(by_account[:, None], self._rebound[rows], up.rebound)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from agents.devices.heating.building import LIMIT_KH, Outlook, look_ahead, spare_kh
+from agents.devices.heating.building import AIR_K_PER_KW, LIMIT_KH, Outlook, look_ahead, spare_kh
 from agents.devices.heating.heater import BLOCK_H, Heater, HeatingFleet, electricity_kw
 from agents.devices.offers import Planner
 from agents.households.prices import Prices
@@ -24,7 +24,7 @@ _FAR_KWH = 1e9
 _FAR_KH = HORIZON_H * FAR_K
 _BLOCKS = 3
 _CHECKED_AFTER_H = np.array([0, 2, 3, 5, 8, 14, 24])
-"""A plan keeps the account at the first end of a stretch from each of these leads on.
+"""A plan keeps the account at the first end of an interval from each of these leads on.
 
 Plans are made anew each step, so the first check holds in every step.
 """
@@ -42,12 +42,12 @@ def thermostat_costs(
     sold: Floats,
     length_h: Floats,
 ) -> tuple[Floats, Floats]:
-    """The mean price of one more kWh of heat on top of the thermostat's, and each stretch's handicap.
+    """The mean price of one more kWh of heat on top of the thermostat's, and each interval's COP offset.
 
-    A stretch's better COP alone is no reason to move heat there. The handicap takes that advantage away, so that a flat
-    price leaves the thermostat's plan the best.
+    An interval's better COP alone is no reason to move heat there. The offset takes that advantage away, so that a
+    flat price leaves the thermostat's plan the best.
     """
-    heat_price, handicap = np.zeros(len(cop)), np.empty(cop.shape)
+    heat_price, offset = np.zeros(len(cop)), np.empty(cop.shape)
     for house in range(len(cop)):
         mean_price = mean_power_per_heat = 0.0
         for step, hours in enumerate(length_h):
@@ -57,10 +57,10 @@ def thermostat_costs(
             heat_price[house] += (sold[at] if is_sunny else bought[at]) * power_per_heat * hours
             mean_price += bought[at] * hours
             mean_power_per_heat += power_per_heat * hours
-            handicap[at] = power_per_heat
+            offset[at] = power_per_heat
         for step in range(len(length_h)):
-            handicap[house, step] = (mean_power_per_heat / HORIZON_H - handicap[house, step]) * (mean_price / HORIZON_H)
-    return heat_price / HORIZON_H, handicap
+            offset[house, step] = (mean_power_per_heat / HORIZON_H - offset[house, step]) * (mean_price / HORIZON_H)
+    return heat_price / HORIZON_H, offset
 
 
 def heat_costs(
@@ -70,15 +70,15 @@ def heat_costs(
     compressor_kw: Floats,
     backup_kw: Floats,
     thermostat_kw: Floats,
-    handicap_eur_per_mwh: Floats,
+    cop_price_offset: Floats,
 ) -> tuple[Floats, Floats]:
     """6 knots in kW of heat, and the 5 prices between them: a heat pump's two stages under the tiers of the bill.
 
-    A positive handicap is added to the price of heat beyond the thermostat's, and a negative one to that short of it.
+    A positive offset is added to the price of heat beyond the thermostat's, and a negative one to that short of it.
     """
     edges_kw = prices.surplus_kw, peak_room_kw, prices.fuse_room_kw
     tiers = prices.export_eur_per_mwh, prices.bought_eur_per_mwh, prices.own_peak_eur_per_mwh
-    return _heat_costs(*edges_kw, *tiers, cop, compressor_kw, backup_kw, thermostat_kw, handicap_eur_per_mwh)
+    return _heat_costs(*edges_kw, *tiers, cop, compressor_kw, backup_kw, thermostat_kw, cop_price_offset)
 
 
 @also_compiled
@@ -98,19 +98,17 @@ def _heat_costs(
     compressors_kw: Floats,
     backup_kw: Floats,
     thermostats_kw: Floats,
-    handicaps: Floats,
+    offsets: Floats,
 ) -> tuple[Floats, Floats]:
     houses, steps = cops.shape
     knots, slopes = np.empty((houses, steps, 6)), np.empty((houses, steps, 5))
     for house in range(houses):
         for step in range(steps):
             at = house, step
-            cop, compressor_kw, thermostat_kw, handicap = (
-                cops[at],
-                compressors_kw[at],
-                thermostats_kw[at],
-                handicaps[at],
-            )
+            cop = cops[at]
+            compressor_kw = compressors_kw[at]
+            thermostat_kw = thermostats_kw[at]
+            offset = offsets[at]
             sunny_kw = _heat_kw(surplus_kw[at], cop, compressor_kw)
             free_kw = _heat_kw(peak_room_kw[at], cop, compressor_kw)
             most_kw = min(_heat_kw(fuse_room_kw[at], cop, compressor_kw), compressor_kw + backup_kw[house])
@@ -121,13 +119,13 @@ def _heat_costs(
                     slopes[house, step, piece], knots[house, step, piece + 1] = slopes[house, step, piece - 1], start_kw
                     continue
                 end_kw = most_kw
-                for edge_kw in (sunny_kw, free_kw, compressor_kw, thermostat_kw if handicap else 0.0):
+                for edge_kw in (sunny_kw, free_kw, compressor_kw, thermostat_kw if offset else 0.0):
                     if start_kw < edge_kw < end_kw:
                         end_kw = edge_kw
                 price = export_price if start_kw < sunny_kw else import_price
                 price += peak_fee if start_kw >= free_kw else 0.0
                 price = price / cop if start_kw < compressor_kw else price
-                price += min(handicap, 0.0) if start_kw < thermostat_kw else max(handicap, 0.0)
+                price += min(offset, 0.0) if start_kw < thermostat_kw else max(offset, 0.0)
                 slopes[house, step, piece] = price
                 start_kw = knots[house, step, piece + 1] = end_kw
     return knots, slopes
@@ -165,11 +163,11 @@ def comfort_costs(
 
 @dataclass(frozen=True)
 class Situation:
-    """Some houses as they enter a step, and what they expect of each stretch of the horizon from then on."""
+    """Some houses as they enter a step, and what they expect of each interval of the horizon from then on."""
 
     step: int
     outdoor_c: Floats
-    """By stretch, the same for all."""
+    """By interval, the same for all."""
     indoor_c: Floats
     mass_c: Floats
     over_thermostat_k: Floats
@@ -182,9 +180,9 @@ class Situation:
     def now(cls, fleet: HeatingFleet, rows: Ints, hours: int = HORIZON_H, prices: Prices | None = None) -> Self:
         """`prices`, by step, stand in for the true ones. Only an hourly run may ask for other `hours`."""
         now, state = fleet.model.now, {name: getattr(fleet, name)[rows] for name in STATE}
-        outdoor_c = fleet.stretches.mean(fleet.model.weather.temperature_c(now, hours))
-        gain_kw, prices = fleet.gain_kw(rows, now, hours, in_stretches=True), prices or fleet.prices(rows, hours)
-        return cls(now, outdoor_c, **state, gain_kw=gain_kw, prices=prices.over(fleet.stretches))
+        outdoor_c = fleet.intervals.mean(fleet.model.weather.temperature_c(now, hours))
+        gain_kw, prices = fleet.gain_kw(rows, now, hours, in_intervals=True), prices or fleet.prices(rows, hours)
+        return cls(now, outdoor_c, **state, gain_kw=gain_kw, prices=prices.over(fleet.intervals))
 
     def of(self, some: Bools) -> Self:
         """Some of the houses, over one planning horizon of an hourly run."""
@@ -206,39 +204,39 @@ def heating_problem(
 ) -> PlanningProblem:
     """The programme of rows whose `mean_blocks` is `rule`. Its choices are kW of heat, and its costs kWh x EUR/MWh.
 
-    Its steps are the fleet's stretches, and so are those of `seen`.
+    Its steps are the fleet's intervals, and so are those of `seen`.
     """
-    by_account, prices, step = rule == "account", seen.prices, fleet.step_by_kind[rows]
-    length_h, kind = fleet.stretches.length_h, fleet.stretches.kind
+    by_account, prices, thermal = rule == "account", seen.prices, fleet.thermal_by_kind[rows]
+    length_h, kind = fleet.intervals.length_h, fleet.intervals.kind
     cop, compressor_kw = fleet.performance(rows, seen.outdoor_c)
     backup_kw, start_c = fleet.backup_kw[rows], np.array([seen.indoor_c, seen.mass_c] * 2)
     start_c[2:] -= by_account * seen.over_thermostat_k.T
     weather = fleet.opens_at_c[rows], seen.outdoor_c, seen.gain_kw
-    aim_c = fleet.stretches.mean(fleet.aims_c(rows, seen.step, HORIZON_H))
-    outlook = look_ahead(step, start_c, aim_c, *weather, compressor_kw + backup_kw[:, None], kind)
+    aim_c = fleet.intervals.mean(fleet.aims_c(rows, seen.step, HORIZON_H))
+    outlook = look_ahead(thermal, start_c, aim_c, *weather, compressor_kw + backup_kw[:, None], kind)
 
     tiers = prices.surplus_kw, prices.import_eur_per_mwh, prices.export_eur_per_mwh
-    heat_price, handicap = thermostat_costs(outlook.thermostat_kw, cop, compressor_kw, *tiers, length_h)
+    heat_price, offset = thermostat_costs(outlook.thermostat_kw, cop, compressor_kw, *tiers, length_h)
     need_kwh = most_kw = None
     if prices.has_peak_fee:
         need_kwh = (electricity_kw(outlook.thermostat_kw, cop, compressor_kw) * length_h).sum(axis=1)
         most_kw = compressor_kw / cop + backup_kw[:, None]
-    heater = cop, compressor_kw, backup_kw, outlook.thermostat_kw, by_account * handicap
+    heater = cop, compressor_kw, backup_kw, outlook.thermostat_kw, by_account * offset
     knots, slopes = heat_costs(prices, prices.peak_room_kw(need_kwh, most_kw, length_h), *heater)
 
     discomfort = by_account * KWH_PER_MWH * fleet.discomfort_eur_per_degree_hour[rows]
     dearest = np.abs(prices.import_eur_per_mwh).max(axis=1, initial=1.0) + prices.own_peak_eur_per_mwh
-    degree = (dearest / step[:, -1, 2] + discomfort) * length_h[-1]
+    degree = (dearest / thermal[:, -1, AIR_K_PER_KW] + discomfort) * length_h[-1]
     band = outlook.free_c, outlook.thermostat_c, aim_c, fleet.setpoint_c[rows], fleet.comfort_band_k[rows]
     levels = comfort_costs(*band, discomfort, degree, length_h, by_account)
     if by_account:
         sums = _account(fleet, rows, seen, outlook, np.maximum(heat_price, 0.0), MEAN_PENALTY * degree)
     else:
         sums = _blocks(fleet, seen, aim_c - outlook.free_c, rule == "rolling", MEAN_PENALTY * degree)
-    if not fleet.stretches.are_steps:
+    if not fleet.intervals.are_steps:
         slopes *= length_h[:, None]
     shift = shift_limit_eur_per_mwh / cop[:, 0] * length_h[0]
-    return PlanningProblem(step, kind, knots, slopes, *levels, *sums, shift, starts_from_levels=by_account)
+    return PlanningProblem(thermal, kind, knots, slopes, *levels, *sums, shift, starts_from_levels=by_account)
 
 
 def _account(
@@ -250,7 +248,7 @@ def _account(
     neither a colder house nor an emptied one looks like a saving. More than the thermostat's is worth nothing.
     Degree-hours over the account's limit are forgotten, so at each check they cost the heat that they took.
     """
-    length_h, loss_kw_per_k = fleet.stretches.length_h, fleet.loss_w_per_k[rows] / 1000
+    length_h, loss_kw_per_k = fleet.intervals.length_h, fleet.loss_w_per_k[rows] / 1000
     lead_kwh = fleet.heat_kwh(rows, *seen.over_thermostat_k.T) + seen.account_kh * loss_kw_per_k
     even_kwh = (outlook.thermostat_kw * length_h).sum(axis=1) - lead_kwh
     usual = outlook.thermostat_c - outlook.free_c, length_h, length_h.cumsum().searchsorted(_CHECKED_AFTER_H)
@@ -296,13 +294,13 @@ def _account_sums(
 def _blocks(fleet: HeatingFleet, seen: Situation, lacking_k: Floats, rolling: bool, penalty: Floats) -> _Sums:
     """Each half-day's mean at or above the set-point. Fixed ones count the steps already lived.
 
-    `lacking_k` is how far under it each stretch would end without heat.
+    `lacking_k` is how far under it each interval would end without heat.
     """
-    calendar, stretches = fleet.model.calendar, fleet.stretches
+    calendar, intervals = fleet.model.calendar, fleet.intervals
     lead = np.arange(calendar.horizon)
     block = lead // calendar.steps_in(BLOCK_H) if rolling else fleet.block[seen.step + lead] - fleet.block[seen.step]
-    weights = np.zeros((_BLOCKS, 2, len(stretches.length_h)))
-    weights[:, 1] = stretches.length_h * stretches.mean(1.0 * (block == np.arange(_BLOCKS)[:, None]))
+    weights = np.zeros((_BLOCKS, 2, len(intervals.length_h)))
+    weights[:, 1] = intervals.length_h * intervals.mean(1.0 * (block == np.arange(_BLOCKS)[:, None]))
     least_kh = lacking_k @ weights[:, 1].T
     least_kh[:, 0] -= 0.0 if rolling else seen.block_surplus_kh
     knots = least_kh[..., None] + np.array([-_FAR_KH, 0.0, _FAR_KH])
@@ -317,8 +315,8 @@ class LeastCostHeating(Planner, name="price_responsive", device=Heater):
 
     def decide(self, fleet: HeatingFleet, rows: Ints) -> Floats:
         self.rows, shift_limit = rows, fleet.shift_limit_eur_per_mwh(rows)
-        self.plans_kw = np.empty((3 if shift_limit.any() else 1, len(rows), len(fleet.stretches.kind)))
-        """By stretch, not by step."""
+        self.plans_kw = np.empty((3 if shift_limit.any() else 1, len(rows), len(fleet.intervals.kind)))
+        """By interval, not by step."""
         self.costs = np.empty(self.plans_kw.shape[:2])
         for rule, follows in fleet.mean_rules.items():
             alike = np.flatnonzero(follows[rows])
@@ -332,13 +330,13 @@ class LeastCostHeating(Planner, name="price_responsive", device=Heater):
         return self.plans_kw[0, :, 0]
 
     def ahead_kw(self, fleet: HeatingFleet, rows: Ints) -> Floats:
-        return fleet.stretches.by_step(super().ahead_kw(fleet, rows))
+        return fleet.intervals.by_step(super().ahead_kw(fleet, rows))
 
     def flexibility(self, fleet: HeatingFleet, rows: Ints) -> tuple[Flexibility, Flexibility]:
-        """Under a peak fee it sells no cold: it needs its account to give way to loads that it cannot foresee."""
+        """Under a peak fee it offers no load cut while its account is negative: unforeseen loads may need that room."""
         up, down = super().flexibility(fleet, rows)
-        if not fleet.stretches.are_steps:
-            up, down = (replace(each, rebound=fleet.stretches.by_step(each.rebound)) for each in (up, down))
+        if not fleet.intervals.are_steps:
+            up, down = (replace(each, rebound=fleet.intervals.by_step(each.rebound)) for each in (up, down))
         if (has_fee := fleet.households.tariffs.has_peak_fee[fleet.household]).any():
             up = replace(up, power_kw=up.power_kw * ((fleet.account_kh >= 0) | ~fleet.keeps_account | ~has_fee)[rows])
         return up, down

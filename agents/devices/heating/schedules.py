@@ -8,6 +8,9 @@ import numpy as np
 from agents.bounds import HeatStore
 from agents.devices.device import FleetPart
 from agents.devices.heating.building import (
+    AIR_K_PER_KW,
+    MASS_K_PER_KW,
+    TRANSFERS,
     heated_temperatures_c,
     next_account_kh,
     next_temperatures_c,
@@ -33,22 +36,22 @@ def play_hour(fleet: HeatingFleet, rows: Ints, seen: Situation) -> tuple[Floats,
 
     Those that do not plan at least cost are played as thermostats.
     """
-    step, outdoor_c = fleet.step[:, rows], float(seen.outdoor_c[0])
+    thermal, outdoor_c = fleet.thermal[:, rows], float(seen.outdoor_c[0])
     cop, compressor_kw = (values[:, 0] for values in fleet.performance(rows, seen.outdoor_c[:1]))
-    drift_c = next_temperatures_c(step, seen.indoor_c, seen.mass_c, outdoor_c, seen.gain_kw[:, 0])
+    drift_c = next_temperatures_c(thermal, seen.indoor_c, seen.mass_c, outdoor_c, seen.gain_kw[:, 0])
     most_kw = compressor_kw + fleet.backup_kw[rows]
     setpoint_c, opens_at_c = fleet.aims_c(rows, seen.step, ONE_H)[:, 0], fleet.opens_at_c[rows]
     aim_c = setpoint_c + repayment_k(seen.account_kh, fleet.comfort_band_k[rows]) * fleet.keeps_account[rows]
-    heat_kw = np.clip((aim_c - drift_c[0]) / step[2], 0.0, most_kw)
+    heat_kw = np.clip((aim_c - drift_c[0]) / thermal[AIR_K_PER_KW], 0.0, most_kw)
     planning = behaving_as(fleet, rows, LeastCostHeating)
     for rule, follows in fleet.mean_rules.items():
         if (these := planning & follows[rows]).any():
             problem = heating_problem(fleet, rows[these], rule, seen.of(these), np.zeros(these.sum()))
             heat_kw[these] = solve(problem, fleet.model.threads).choices[0, :, 0]
 
-    indoor_c, mass_c = heated_temperatures_c(step, drift_c, heat_kw, outdoor_c, opens_at_c)
+    indoor_c, mass_c = heated_temperatures_c(thermal, drift_c, heat_kw, outdoor_c, opens_at_c)
     usual_c = thermostat_temperatures_c(
-        step, drift_c, seen.over_thermostat_k, setpoint_c, most_kw, outdoor_c, opens_at_c
+        thermal, drift_c, seen.over_thermostat_k, setpoint_c, most_kw, outdoor_c, opens_at_c
     )
     same_block = fleet.block[seen.step + 1] == fleet.block[seen.step]
     return electricity_kw(heat_kw, cop, compressor_kw), Situation(
@@ -85,7 +88,7 @@ def expected_totals_kw(fleet: HeatingFleet, rows: Ints, start: int, spot_errors_
     return totals_kw[:, wait_h:] * float(fleet.loss_w_per_k[rows].sum() / fleet.loss_w_per_k[sample].sum())
 
 
-class Twins:
+class BaselineHouses:
     """For each steered house, a copy that never gets a signal.
 
     A house plans anew from wherever steering has left it, so its own plan already holds the rebound of
@@ -98,7 +101,7 @@ class Twins:
         self._entering_hour: Ints = np.full(fleet.size, -1)
 
     def situation(self, rows: Ints, hours: int) -> Situation:
-        """As the twins enter the coming hour. One that missed the last hour starts from its house's state."""
+        """These houses as they enter the coming hour. One that missed the last starts from its real house's state."""
         seen = Situation.now(self.fleet, rows, hours)
         living = self._entering_hour[rows] == seen.step
         for name, column in self._state.items():
@@ -106,7 +109,7 @@ class Twins:
         return seen
 
     def live(self, rows: Ints, horizon_h: int = HORIZON_H) -> Floats:
-        """Move the twins on by the coming hour, and return their power in it."""
+        """Move the baseline houses on by the coming hour, and return their power in it."""
         power_kw, after = play_hour(self.fleet, rows, self.situation(rows, horizon_h))
         for name, column in self._state.items():
             column[rows] = getattr(after, name)
@@ -116,11 +119,13 @@ class Twins:
 
 def as_one_store(fleet: HeatingFleet, rows: Ints, start: int, hours: int, band_k: float) -> HeatStore:
     """Each house weighs in by the power that a degree takes, which is exact for like houses."""
-    step = fleet.step[:, rows]
+    thermal = fleet.thermal[:, rows]
     cop, compressor_kw = fleet.performance(rows, fleet.model.weather.temperature_c(start, hours))
     most_kw = (compressor_kw / cop).sum(axis=0) + fleet.backup_kw[rows].sum()
-    kw_per_k, edge_k = 1 / (step[2][:, None] * cop), np.full(hours, band_k)
-    carry = np.average([*step[[0, 1, 3, 4]], step[5] / step[2]], axis=1, weights=kw_per_k.sum(axis=1))
+    kw_per_k, edge_k = 1 / (thermal[AIR_K_PER_KW][:, None] * cop), np.full(hours, band_k)
+    carry = np.average(
+        [*thermal[TRANSFERS], thermal[MASS_K_PER_KW] / thermal[AIR_K_PER_KW]], axis=1, weights=kw_per_k.sum(axis=1)
+    )
     return HeatStore(most_kw, kw_per_k.sum(axis=0), carry, -edge_k, edge_k, start_k=np.zeros(2))
 
 
@@ -137,10 +142,10 @@ class HeatSchedules(FleetPart):
         self.planned_c = fleet.indoor_c.copy()
         """The middle of each house's band in the hour under way, if it was asked about that hour."""
         self.unsteered_kw = np.zeros(fleet.size)
-        self._twins = Twins(fleet)
+        self._baseline = BaselineHouses(fleet)
         self._open: dict[str, Offer] = {}
         """The bands of the hour under way, by aggregator."""
-        self._groups: dict[str, list[_Group]] = {}
+        self._groups: dict[str, list[_ScheduledGroup]] = {}
         fleet.model.post.listen(HEATING, Enquiry, self._answer)
         fleet.model.post.listen(self._address, ControlSignal, self._follow)
 
@@ -151,7 +156,7 @@ class HeatSchedules(FleetPart):
                 rows = fleet.passive_members(aggregator)
                 cohorts = np.unique(fleet.cohort[rows])
                 self._groups[aggregator] = [
-                    _Group(fleet, rows[fleet.cohort[rows] == each], aggregator) for each in cohorts
+                    _ScheduledGroup(fleet, rows[fleet.cohort[rows] == each], aggregator) for each in cohorts
                 ]
             for group in self._groups[aggregator]:
                 group.answer(enquiry.start, enquiry.hours)
@@ -179,10 +184,10 @@ class HeatSchedules(FleetPart):
         self.planned_c = fleet.temperatures_after_c(fleet.planned_kw, fleet.opens_at_c)[0]
         # A behaviour of the user's own cannot be played, so it is taken at its word.
         playable = behaving_as(fleet, rows, LeastCostHeating, Thermostat)
-        self.unsteered_kw[rows] = np.where(playable, self._twins.live(rows), fleet.planned_kw[rows])
+        self.unsteered_kw[rows] = np.where(playable, self._baseline.live(rows), fleet.planned_kw[rows])
 
     def _plans_kw(self, rows: Ints, hours: int) -> Floats:
-        """Those that have no plan beyond the hour are expected to go on as they do."""
+        """The rows' summed plans. Houses with no plan beyond the hour are expected to go on as they do."""
         plans_kw = np.repeat(self.fleet.planned_kw[rows, None], hours, axis=1)
         for index, behaviour in enumerate(self.fleet.behaviours):
             if type(behaviour) is LeastCostHeating and (own := self.fleet.behaviour[rows] == index).any():
@@ -221,7 +226,7 @@ class HeatSchedules(FleetPart):
             fleet.model.post.send(BaselineReading(self._address, aggregator, offer.households, change_kwh, cost_eur))
 
 
-class _Group(FleetPart):
+class _ScheduledGroup(FleetPart):
     """Houses that all keep the same offset from the temperature that their thermostats alone would have given.
 
     Unless a schedule says otherwise, the offset falls evenly to nothing over the hours of an offer.
@@ -230,7 +235,7 @@ class _Group(FleetPart):
     def __init__(self, fleet: HeatingFleet, rows: Ints, aggregator: str) -> None:
         self._fleet, self._rows, self._aggregator = fleet, rows, aggregator
         self._address = f"{fleet.name}.{fleet.cohort[rows[0]]}.{aggregator}"
-        self._twins = Twins(fleet)
+        self._baseline = BaselineHouses(fleet)
         self._offset_k = np.zeros(fleet.model.calendar.hours)
         """For the end of each hour of the run."""
         self._offered_until = 0
@@ -250,15 +255,16 @@ class _Group(FleetPart):
 
     def _played_ahead(self, start: int, hours: int) -> Offer:
         fleet, rows, now = self._fleet, self._rows, self._fleet.model.now
-        twins, steered_c = self._twins.situation(rows, start + hours - now), (fleet.indoor_c[rows], fleet.mass_c[rows])
+        baseline = self._baseline.situation(rows, start + hours - now)
+        steered_c = fleet.indoor_c[rows], fleet.mass_c[rows]
         played = []
         for hour in range(now, start + hours):
             if hour == start:
-                start_k = np.mean(np.array(steered_c) - (twins.indoor_c, twins.mass_c), axis=1)
-            unsteered_kw, after = play_hour(fleet, rows, twins)
-            steered_kw, steered_c = self._steer(steered_c, twins, after.indoor_c)
+                start_k = np.mean(np.array(steered_c) - (baseline.indoor_c, baseline.mass_c), axis=1)
+            unsteered_kw, after = play_hour(fleet, rows, baseline)
+            steered_kw, steered_c = self._steer(steered_c, baseline, after.indoor_c)
             played.append((steered_kw, unsteered_kw, after.indoor_c))
-            twins = after
+            baseline = after
         schedule_kw, unsteered_kw, unsteered_c = np.array(played[-hours:]).transpose(1, 2, 0)
         store = self._as_one(unsteered_kw, unsteered_c, start_k)
         homes = fleet.household[rows]
@@ -273,24 +279,26 @@ class _Group(FleetPart):
     ) -> tuple[Floats, tuple[Floats, Floats]]:
         """The power that ends an hour at the offset, and the air's and the mass's temperatures after it."""
         fleet, rows, outdoor_c = self._fleet, self._rows, float(seen.outdoor_c[0])
-        step, (low_c, high_c) = fleet.step[:, rows], self._comfort_c()
+        thermal, (low_c, high_c) = fleet.thermal[:, rows], self._comfort_c()
         cop, compressor_kw = (values[:, 0] for values in fleet.performance(rows, seen.outdoor_c[:1]))
         wanted_c = unsteered_c + self._offset_k[seen.step]
         wanted_c = np.clip(wanted_c, np.minimum(low_c, unsteered_c), np.maximum(high_c, unsteered_c))
-        drift_c = next_temperatures_c(step, *state_c, outdoor_c, seen.gain_kw[:, 0])
-        given_kw = np.clip((wanted_c - drift_c[0]) / step[2], 0.0, compressor_kw + fleet.backup_kw[rows])
-        after_c = heated_temperatures_c(step, drift_c, given_kw, outdoor_c, fleet.opens_at_c[rows])
+        drift_c = next_temperatures_c(thermal, *state_c, outdoor_c, seen.gain_kw[:, 0])
+        given_kw = np.clip((wanted_c - drift_c[0]) / thermal[AIR_K_PER_KW], 0.0, compressor_kw + fleet.backup_kw[rows])
+        after_c = heated_temperatures_c(thermal, drift_c, given_kw, outdoor_c, fleet.opens_at_c[rows])
         return electricity_kw(given_kw, cop, compressor_kw), after_c
 
     def _as_one(self, unsteered_kw: Floats, unsteered_c: Floats, start_k: Floats) -> HeatStore:
         """The mean house, times their number. No schedule may switch on more backup heat."""
-        fleet, step, (low_c, high_c) = self._fleet, self._fleet.step[:, self._rows], self._comfort_c()
+        fleet, thermal, (low_c, high_c) = self._fleet, self._fleet.thermal[:, self._rows], self._comfort_c()
         outdoor_c = fleet.model.weather.temperature_c(self._hours.start, unsteered_kw.shape[1])
         cop, compressor_kw = fleet.performance(self._rows, outdoor_c)
         return HeatStore(
             most_kw=np.maximum(compressor_kw / cop, unsteered_kw).sum(axis=0),
-            kw_per_k=(1 / (step[2][:, None] * cop)).sum(axis=0),
-            carry=np.append(step[[0, 1, 3, 4]].mean(axis=1), step[5].mean() / step[2].mean()),
+            kw_per_k=(1 / (thermal[AIR_K_PER_KW][:, None] * cop)).sum(axis=0),
+            carry=np.append(
+                thermal[TRANSFERS].mean(axis=1), thermal[MASS_K_PER_KW].mean() / thermal[AIR_K_PER_KW].mean()
+            ),
             least_k=np.minimum(low_c[:, None] - unsteered_c, 0.0).mean(axis=0),
             most_k=np.maximum(high_c[:, None] - unsteered_c, 0.0).mean(axis=0),
             start_k=start_k,
@@ -302,4 +310,4 @@ class _Group(FleetPart):
         self._offset_k[self._hours] = left_k[0] + rise_k_per_kw[0] @ change_kw
 
     def acting(self, step: int) -> None:
-        self._twins.live(self._rows, horizon_h=1)
+        self._baseline.live(self._rows, horizon_h=1)

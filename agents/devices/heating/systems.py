@@ -6,7 +6,7 @@ from agents.devices.device import DeviceSettings
 from agents.devices.heating.heater import Heater, HeatingFleet
 from agents.devices.heating.schedules import HeatSchedules
 from agents.fleet import Cohort, Column
-from agents.households.household import Households
+from agents.households.homes import Households
 from environment.schema.distributions import Varying, varying
 
 

@@ -50,7 +50,7 @@ class Preset:
 
 
 def _share(table: Any) -> float:
-    """Of a device's table that is not yet checked: a bad one counts as none, and is refused later."""
+    """The share in a device's unchecked table. A bad one counts as none, and is refused later."""
     share = table.get("share", 1.0) if isinstance(table, dict) else getattr(table, "share", 0.0)
     return float(share) if isinstance(share, int | float) and 0 <= share <= 1 else 0.0
 

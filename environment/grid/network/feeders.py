@@ -33,10 +33,8 @@ class NetworkFeeders(Feeders):
             self.flow = PowerFlow(self.network, self.buses)
             self.limits = Limits(self.flow, settings)
         self.count, self.of_household = int(placed.copy.max()) + 1, placed.copy
-        self.zones, self.zone_of_household = (
-            self.count * len(self.buses),
-            placed.copy * len(self.buses) + bus_of_household,
-        )
+        self.zones = self.count * len(self.buses)
+        self.zone_of_household = placed.copy * len(self.buses) + bus_of_household
         self.homes = self.by_zone(np.ones(len(lots))).reshape(self.count, -1)
         """Copies by `buses`."""
         self.capacity_kw = self.limits.capacity_kw(self.homes / self.homes.sum(axis=1, keepdims=True))

@@ -21,7 +21,7 @@ Columns = dict[str, Floats]
 BUS_COLUMNS = {"bus_i": 0, "type": 1, "Pd": 2, "Gs": 4, "Bs": 5, "Vm": 7, "baseKV": 9}
 BRANCH_COLUMNS = {"fbus": 0, "tbus": 1, "r": 2, "x": 3, "b": 4, "rateA": 5, "ratio": 8, "angle": 9, "status": 10}
 GEN_COLUMNS = {"bus": 0, "Vg": 5, "status": 7}
-"""Those that are read, with their places in MATPOWER's matrices."""
+"""The columns that are read, with their places in MATPOWER's matrices."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Case:
         }
 
     def _set_voltage_pu(self, bus: int, own_pu: float) -> float:
-        """That of the bus's generator, as in MATPOWER, or else the bus's own."""
+        """The voltage of the bus's generator, as in MATPOWER, or else the bus's own."""
         at_bus = self.gen["Vg"][(self.gen["bus"] == bus) & (self.gen["status"] > 0)] if self.gen else np.zeros(0)
         return float(at_bus[0] if len(at_bus) else own_pu)
 

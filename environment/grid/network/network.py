@@ -141,13 +141,13 @@ class Network:
         return self
 
     def with_source_voltage(self, voltage_pu: float) -> Self:
-        """The same, fed at this voltage."""
+        """This network, fed at this voltage."""
         source = self.components["source"].copy()
         source["u_ref"] = voltage_pu
         return replace(self, components=self.components | {"source": source})
 
     def enlarged(self, branch: int, factor: float) -> Self:
-        """The same with `factor` of this branch side by side."""
+        """This network with `factor` of this branch side by side."""
         for kind in self.branch_kinds:
             if branch < len(self.components[kind]):
                 break
@@ -159,7 +159,7 @@ class Network:
         return replace(self, components=self.components | {kind: rows})
 
     def with_transformer(self, size_kva: float) -> Self:
-        """The same with its transformer resized, or with a usual one between the source and the network."""
+        """This network with its transformer resized, or with a usual one after the source."""
         own = np.flatnonzero(self.is_transformer)
         if len(own) > 1 or np.isinf(self.rating_kva[own]).any():
             names = quoted(map(self.branch_name, own.tolist()), 5)

@@ -75,8 +75,6 @@ def _listed(source: Source, network: Network, groups: Sequence[HomeGroup]) -> di
         owners = table.texts("group") if table.has("group") else (names or [""]) * len(table)
         if unknown := [owner for owner in owners if owner not in names]:
             raise InputError(f"no group of households is named '{unknown[0]}'. {suggest(unknown[0], names)}")
-        buses, owner = (
-            np.repeat(network.places_of(table.whole_numbers("bus", "bus_i")), homes),
-            np.repeat(owners, homes),
-        )
+        buses = np.repeat(network.places_of(table.whole_numbers("bus", "bus_i")), homes)
+        owner = np.repeat(owners, homes)
     return {name: buses[owner == name] for name in names if name in owner}

@@ -56,7 +56,7 @@ class PlainTable:
         return [normalize("NFC", cell) for cell in self.table.columns[self._column(headings)].to_pylist()]
 
     def numbers(self, *headings: str, empty: float | None = None) -> Floats:
-        """The same as numbers. Without a value for `empty` cells, the column and all its cells are needed."""
+        """A column as numbers. Without a value for `empty` cells, it and all its cells are needed."""
         if empty is not None and not self.has(*headings):
             return np.full(len(self), empty)
         column = self._column(headings)
@@ -67,7 +67,7 @@ class PlainTable:
         return np.where(np.isnan(values), empty or 0.0, values)
 
     def whole_numbers(self, *headings: str, empty: float | None = None) -> Ints:
-        """The same, for ids and counts."""
+        """A column as whole numbers, for ids and counts."""
         return as_ids(self.numbers(*headings, empty=empty), headings[0])
 
     def _columns(self, headings: tuple[str, ...]) -> list[int]:

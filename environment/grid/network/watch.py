@@ -123,7 +123,7 @@ class NetworkWatch:
         )
 
     def branches(self) -> pd.DataFrame:
-        """The same of each line and transformer. One without a rating has no loading."""
+        """A row a line or transformer, with its loadings. One without a rating has no loading."""
         network, rated = self.feeders.network, np.where(self._is_rated, 1.0, np.nan)
         return pd.DataFrame(
             {

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from agents.forecasting.standard_profiles import PROFILES
+from agents.forecasting.load import PROFILES
 from environment.clock import Calendar
 from environment.grid.regional_fee import contract_years
 from environment.units import KWH_PER_MWH, ONE_H, Bools, Floats, Ints

@@ -18,11 +18,11 @@ def simulated(monkeypatch):
     """The scenarios run in this process. The fourth is stopped, once."""
     seen, finished = [], cases.finished
 
-    def counted(scenario, cargo):
+    def counted(scenario, worker_inputs):
         seen.append(scenario)
         if len(seen) == 4:
             raise KeyboardInterrupt
-        return finished(scenario, cargo)
+        return finished(scenario, worker_inputs)
 
     monkeypatch.setattr(cases, "finished", counted)
     return seen

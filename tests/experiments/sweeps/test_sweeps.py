@@ -38,7 +38,9 @@ def file(tmp_path):
 def simulated(monkeypatch):
     """The scenarios that were simulated in this process."""
     seen, simulate = [], workers.simulate
-    monkeypatch.setattr(workers, "simulate", lambda each, cargo: seen.append(each) or simulate(each, cargo))
+    monkeypatch.setattr(
+        workers, "simulate", lambda each, worker_inputs: seen.append(each) or simulate(each, worker_inputs)
+    )
     return seen
 
 

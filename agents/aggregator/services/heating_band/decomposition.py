@@ -87,7 +87,7 @@ class _CutModel:
         self._limits = np.append(self._limits, limits)
 
     def forget_slack_cuts(self) -> None:
-        """Those of the last two rounds stay."""
+        """Drop the cuts that do not bind, but for those of the last two rounds."""
         slack = self._limits - np.array(self._highs.getSolution().row_value)
         idle = np.flatnonzero(slack[: -2 * self._parts] > _SLACK).astype(np.int32)
         self._highs.deleteRows(len(idle), idle)

@@ -172,7 +172,7 @@ class ReserveService(Service, name="frequency_reserve"):
             source.call(day, self._due, self.settings.safety_factor * (price - least) * is_to_come)
 
     def _within_reach(self, rules: Products, day: MarketDay) -> list[int]:
-        """Those that are bought. No room is kept for one whose minimum bid is out of reach, if another's is not."""
+        """The products that are bought, less those whose minimum bid is out of reach while another's is not."""
         bought = [each for each in self.products if rules.bought[each] and self._may_sell[day.start]]
         size_mw = self.settings.safety_factor * sum(source.size_kw() for source in self._sources) / KWH_PER_MWH
         reached = [

@@ -27,11 +27,11 @@ from environment.rules.settings import PRODUCTS
 from environment.units import KWH_PER_MWH, ONE_H, Bools, Floats, ratio
 
 _TOKEN_SHARE = 0.01
-"""Of sold mFRR, which it always bids. That tells how long the need lasts, so the batteries do not recharge into it."""
+"""The share of sold mFRR that is always bid. Its calls keep the batteries from recharging while a need lasts."""
 _DAYS_REMEMBERED, _LEAST_DAYS = 7, 2
 _KEPT = [KEPT_UP, KEPT_DOWN]
 _SURE_SHARE = 0.9
-"""Of the room that devices expect for later steps. Their plans drift, and some homes override a signal."""
+"""The share of their expected room that loads count on. Their plans drift, and some homes override a signal."""
 
 
 class Source:
@@ -85,7 +85,7 @@ class BatteryReserve(Source):
         super().__init__(aggregator, "the batteries' reserve")
         self._pooled = pooled
         self._lacking_kw = np.zeros(len(PRODUCTS))
-        """Of what was sold for the step under way."""
+        """By product: what they cannot hold of what was sold for the step under way."""
         model, name = self.model, aggregator.name
         model.hourly.declare(*(f"{PRODUCTS[each]}_{what}_kw" for each in products for what in ("need", "spare")))
         model.post.listen(name, CapacityBid, self._take_bid, BATTERY)

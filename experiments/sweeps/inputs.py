@@ -15,7 +15,7 @@ from experiments.scenario.plugins import UserCode
 T = TypeVar("T")
 
 
-class Cargo:
+class WorkerInputs:
     """The files are read once, so that every run sees the same bytes even if one is edited meanwhile."""
 
     def __init__(self, scenarios: Sequence[Settings]) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from agents.households.household import Households
+from agents.households.homes import Households
 from environment.units import Floats, Ints
 
 METER, BASE_LOAD = "meter", "base_load"
@@ -11,7 +11,7 @@ _STATES = ("indoor_c", "water_c", "stored_kwh")
 
 
 class HomeRecorder:
-    """Of the homes that their groups' key `record` lists. A device's state is that at the end of the step."""
+    """Records the homes that their groups' key `record` lists. A device's state is that at the step's end."""
 
     def __init__(self, households: Households) -> None:
         self._households = households

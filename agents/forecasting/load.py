@@ -1,17 +1,24 @@
-"""The standard profiles of base load, by which homes live and suppliers forecast."""
+"""Forecasts of load beyond `DailyProfile`: homes' standard profiles, and tomorrow's load on each feeder."""
 
+import tomllib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, Literal, get_args
 
 import numpy as np
 from pydantic import Field
 
-from environment.clock import Timeline
+from environment.clock import MarketDay, Timeline
+from environment.forecasts import DailyProfile
+from environment.model import World
 from environment.schema.settings import Settings, key
 from environment.streams import Draws
 from environment.units import HOURS_A_YEAR, Floats, Ints
 
 ProfileName = Literal["home", "apartment_building", "shop"]
+_BLOCK_H = 8
+
+
 PROFILE_NAMES = get_args(ProfileName)
 
 
@@ -27,43 +34,16 @@ class ShapeSettings(Settings):
 
     def shape(self, timeline: Timeline, lateness_h: int = 0) -> Floats:
         """For each hour of the timeline, with a mean of 1 over a year."""
-        workday, day_off, hours = (
-            np.array(self.workday),
-            np.array(self.day_off),
-            (timeline.local_hour - lateness_h) % 24,
-        )
+        workday = np.array(self.workday)
+        day_off = np.array(self.day_off)
+        hours = (timeline.local_hour - lateness_h) % 24
         season = 1 + self.winter_swing * np.cos(2 * np.pi * (timeline.day_of_year - 5) / 365.25)
         mean = (5 * workday.mean() + 2 * day_off.mean()) / 7
         return np.asarray(np.where(timeline.day_off, day_off[hours], workday[hours]) * season / mean)
 
 
-# fmt: off
-PROFILES = {
-    "home": ShapeSettings(
-        workday=(0.62, 0.54, 0.51, 0.50, 0.51, 0.57, 0.82, 1.04, 0.98, 0.92, 0.91, 0.92,
-                 0.93, 0.92, 0.94, 1.02, 1.28, 1.70, 1.72, 1.52, 1.38, 1.25, 1.04, 0.79),
-        day_off=(0.69, 0.59, 0.54, 0.52, 0.52, 0.53, 0.62, 0.80, 1.04, 1.18, 1.22, 1.23,
-                 1.24, 1.20, 1.19, 1.24, 1.42, 1.76, 1.73, 1.50, 1.35, 1.23, 1.05, 0.82),
-        winter_swing=0.22,
-    ),
-    # Many flats, with lifts, fans and stair lights that never stop.
-    "apartment_building": ShapeSettings(
-        workday=(0.76, 0.69, 0.66, 0.65, 0.65, 0.69, 0.83, 0.97, 0.97, 0.95, 0.95, 0.97,
-                 0.98, 0.98, 0.99, 1.04, 1.18, 1.38, 1.44, 1.40, 1.33, 1.24, 1.08, 0.89),
-        day_off=(0.82, 0.74, 0.69, 0.66, 0.65, 0.66, 0.70, 0.80, 0.96, 1.08, 1.13, 1.15,
-                 1.16, 1.15, 1.15, 1.19, 1.29, 1.43, 1.46, 1.39, 1.31, 1.22, 1.08, 0.91),
-        winter_swing=0.15,
-    ),
-    # A grocery: open from 8 to 21, and shorter on days off. Its fridges work hardest in summer.
-    "shop": ShapeSettings(
-        workday=(0.58, 0.57, 0.57, 0.57, 0.58, 0.64, 0.85, 1.12, 1.28, 1.33, 1.35, 1.36,
-                 1.37, 1.37, 1.37, 1.38, 1.39, 1.38, 1.34, 1.28, 1.18, 0.88, 0.66, 0.59),
-        day_off=(0.58, 0.57, 0.57, 0.57, 0.57, 0.59, 0.65, 0.82, 1.08, 1.24, 1.30, 1.32,
-                 1.33, 1.33, 1.32, 1.31, 1.29, 1.24, 1.10, 0.88, 0.68, 0.61, 0.59, 0.58),
-        winter_swing=-0.04,
-    ),
-}
-# fmt: on
+_SHAPES = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+PROFILES = {name: ShapeSettings(**shape) for name, shape in _SHAPES.items()}
 _LATENESS_H = (-1, 0, 1)
 
 
@@ -88,3 +68,32 @@ class StandardProfiles:
         """The rows' summed load in each hour."""
         by_rhythm = np.bincount(self._rhythm[rows], yearly_kwh[rows], len(self._shapes)) / HOURS_A_YEAR
         return np.asarray((by_rhythm[:, None] * self._shapes[:, hours]).sum(axis=0))
+
+
+class FeederForecast:
+    """Passive load follows the clock, and responsive load the cheapest hours of the night, the day or the evening.
+
+    So it keeps a week by local time, and one by a step's rank in price within its third of the day.
+    """
+
+    def __init__(self, model: World, columns: int) -> None:
+        self._model = model
+        self._weeks = [DailyProfile(model.calendar.local_step.copy(), columns) for _ in range(2)]
+        self._errors = np.zeros(2)
+
+    def add(self, step: int, values: Floats) -> None:
+        """For a step of a day that was forecast."""
+        for index, week in enumerate(self._weeks):
+            self._errors[index] += np.square(week.usual(step) - values).sum()
+            week.add(step, values)
+
+    def of(self, day: MarketDay, cautious: bool) -> Floats:
+        """Once the day's prices are out: the mean of the week that has erred least, or the highest of either."""
+        block = self._model.calendar.market_hour[day.steps] // _BLOCK_H
+        spot = self._model.prices.spot(day.start, day.length_h)
+        rank = np.argsort(np.lexsort((spot, block))) - np.searchsorted(block, block)
+        size = self._model.calendar.steps_in(_BLOCK_H)
+        self._weeks[1].slots[day.steps] = block * size + np.minimum(rank, size - 1)
+        if cautious:
+            return np.maximum(*(week.highest(day.steps) for week in self._weeks))
+        return self._weeks[int(self._errors.argmin())].usual(day.steps)
