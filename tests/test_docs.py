@@ -147,3 +147,10 @@ def test_the_map_has_every_page_and_no_two_share_a_title():
 def test_the_citation_is_of_this_version():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+def test_behaviours(run_page, tmp_path):
+    assert run_page("docs/behaviours.md")["chased"].actors["gain_eur"]["dso"] > 0
+    command = shlex.split(blocks("docs/behaviours.md", "sh")[0].replace("\\\n", "").replace("docs/", f"{ROOT}/docs/"))
+    assert flexflock(*command[1:], "--set", "days=2", "--out", tmp_path / "out", "--no-report")[0] == 0
+    assert experiments.Results.load(tmp_path / "out").hourly["shared_kwh"].sum() > 0

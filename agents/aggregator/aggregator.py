@@ -116,6 +116,11 @@ class Aggregator(Desk):
             self.services = build_services(self, {each: getattr(settings, each, None) for each in settings.chosen})
         self._announce_terms()
 
+    @property
+    def strategy(self) -> Service:
+        """The first of the services that the scenario names, which under most strategies is the only one."""
+        return next(service for service in self.services if service.name in self.settings.chosen)
+
     def _announce_terms(self) -> None:
         supplier = self.name if self.is_supplier else RETAILER
         wants_offers = any(each.wants_offers for each in self.services)

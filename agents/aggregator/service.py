@@ -275,6 +275,7 @@ class Service:
         self.model = aggregator.model
         self.settings = settings
         """Its keys, as an instance of `settings_class`."""
+        aggregator.services.append(self)  # so one that another service makes and holds gets its turns too
 
     @classmethod
     def obstacle(cls, aggregator: Desk) -> str | None:
@@ -384,13 +385,12 @@ def conflict(kinds: Sequence[type[Service]]) -> str | None:
 
 def build_services(aggregator: Desk, chosen: Mapping[str, Settings | None]) -> list[Service]:
     """The named services with their settings, and those that they stand for, in the order of their priority."""
-    services: list[Service] = []
+    services = aggregator.services
     for name, settings in chosen.items():
         if reason := SERVICES[name].obstacle(aggregator):
             raise InputError(f"{name} cannot work here: {reason}.")
         aggregator.model.admit(SERVICES[name], f"The strategy {name}")
-        service = SERVICES[name](aggregator, settings)
-        services += [service, *service.further_services()]
+        SERVICES[name](aggregator, settings).further_services()
     if reason := conflict([type(service) for service in services]):
         raise InputError(reason)
     for service in services:

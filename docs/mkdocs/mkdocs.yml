@@ -75,6 +75,7 @@ nav:
           - dashboard.md
           - business-case.md
           - extending.md
+          - behaviours.md
           - learning.md
   - Worked questions:
       - questions/battery.md

@@ -267,7 +267,7 @@ def test_a_behaviour_is_left_out_of_the_baseline_swept_and_repeated_from_its_fol
     imported_mwh = results.hourly["load_kwh"].sum() / 1000
     assert results.actors["gain_eur"]["dso"] == pytest.approx(-39 * imported_mwh, rel=0.1)
     assert run(Scenario.load(tmp_path / "run/scenario.toml")).summary["actors"] == results.summary["actors"]
-    runs = sweep(settings, {"dso.test_cheap_at_three.value": [1.0, 200.0]}, out=tmp_path / "sweep", report=False).runs
+    runs = sweep(settings, {"dso.test_cheap_at_three.value": [1.0, 200.0]}, out=tmp_path / "sweep").runs
     assert runs["actors.dso.gain_eur"][0] == pytest.approx(results.actors["gain_eur"]["dso"])
     assert runs["actors.dso.gain_eur"][1] > 0
 

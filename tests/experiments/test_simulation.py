@@ -1,9 +1,11 @@
 import gc
 import json
+import re
 import tracemalloc
 import warnings
 import weakref
 from dataclasses import FrozenInstanceError
+from pathlib import Path
 
 import mesa
 import numpy as np
@@ -12,6 +14,7 @@ import pytest
 
 from agents import Battery, HeatPump, Household
 from environment import Bid
+from environment.messages import Message
 from experiments import Simulation, run
 from tests.helpers import EVERYTHING, busy_scenario, scenario
 
@@ -113,3 +116,12 @@ def test_messages_are_frozen():
         bid.sender = "c"
     with pytest.raises(ValueError, match="read-only"):
         bid.volume_mwh[0] = 9
+
+
+def test_the_manual_names_every_kind_of_message_and_they_are_few():
+    def kinds(base):
+        return {name for kind in base.__subclasses__() for name in (kind.__name__, *kinds(kind))}
+
+    page = (Path(__file__).parents[2] / "docs/model.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"`(\w+)`", page.partition("| about | messages |")[2].partition("\n\n")[0])) == kinds(Message)
+    assert len(kinds(Message)) <= 25

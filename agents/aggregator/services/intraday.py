@@ -61,13 +61,22 @@ class IntradayTrader(Service, name="intraday"):
         self._curves = {sign: DailyProfile(slots, _PARTS * (2 + model.calendar.horizon), days=1) for sign in SIGNS}
         """The last day's offers, in parts."""
         self._bid_mwh = self._cover_mwh = 0.0
+        self._delivered = -1
+        self.promised_kw = dict.fromkeys(SIGNS, 0.0)
+        """What a strategy that holds it keeps back in the step that closes next, to take less (-1) or more."""
         if aggregator.supplier:
             aggregator.supplier.bids_intraday = False  # one bid nets the supplier's need with the rebound
         model.hourly.declare("aggregator_intraday_kwh", "aggregator_undelivered_kwh")
         model.post.listen(aggregator.name, Award, self._take_award, INTRADAY)
 
     def bid(self, step: int) -> None:
-        """Note the pool's offers, and signal the cheapest that are still free for what was sold for this step."""
+        self.deliver(step)
+
+    def deliver(self, step: int) -> None:
+        """Once a step: note the pool's offers, and signal the cheapest free ones for what was sold for it."""
+        if step == self._delivered:
+            return
+        self._delivered = step
         pool, change_kw = self.aggregator.pool, self.commitments[step].change_mwh * KWH_PER_MWH / self.model.step_h
         self.aggregator.claim.rebound_met_kw -= (
             self.commitments[step].rebound_cover_mwh * KWH_PER_MWH / self.model.step_h
@@ -116,7 +125,7 @@ class IntradayTrader(Service, name="intraday"):
         spent_kw = sum(max(sign * self.commitments[each].change_mwh, 0.0) for each in before) * KWH_PER_MWH / ONE_H
         if not self.aggregator.is_supplier:  # nor can a rebound be sold that nobody buys
             spent_kw += self.aggregator.rebound_against_kw(sign, len(before))
-        promised_kw = sum(other.spoken_for_kw(sign, step) for other in self.other_services)
+        promised_kw = self.promised_kw[sign] + sum(other.spoken_for_kw(sign, step) for other in self.other_services)
         firm_kw = max(self.settings.firm_share * expected_kw - spent_kw - promised_kw, 0.0)
         cost = np.max([c.cost_eur_per_mwh + self._rebound_cost(c.rebound, sign, step) for c in curves], axis=0)
         if firm_kw:

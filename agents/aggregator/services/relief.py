@@ -45,6 +45,7 @@ class ReliefSeller(Service, name="congestion_relief"):
         self._needed_of_batteries_kw = DailyProfile(model.calendar.local_step, 1)
         self._paid_eur = self._committed_mwh = 0.0
         """Fading sums."""
+        self._call: Call | None = None
         self._in_reserve: Bools = np.zeros(model.calendar.steps, bool)
         self.committed_kw: dict[int, Floats] = {}
         """By coming step: the most that the DSO can call."""
@@ -80,8 +81,14 @@ class ReliefSeller(Service, name="congestion_relief"):
         return self._cheapest_kw(np.where(committed_kw > 0, committed_kw + self._due_kw(), 0.0))
 
     def control(self, step: int) -> None:
-        """Signal the called relief and hold back the rebound, from what is still free in the pool."""
-        pool, call, relief_kw = self.aggregator.pool, self._call, -self._call.change_kw
+        self.deliver()
+
+    def deliver(self) -> None:
+        """Once a step: signal the called relief and hold back the rebound, from what is still free in the pool."""
+        if not (call := self._call):
+            return
+        pool, relief_kw, self._call = self.aggregator.pool, -call.change_kw, None
+        pool.release(self.name)
         raised_kw = self._by_feeder(np.maximum(pool.asked_kw, 0.0))
         wanted_kw = np.where(relief_kw > 0, relief_kw + self._due_kw() + raised_kw, 0.0)
         if self.settings.stagger and not raised_kw.any():  # holding back would undo a rise that has been sold

@@ -178,7 +178,7 @@ def _with_premiums(data: Dataset, premium: Floats) -> Dataset:
 
 def _start(scenario: Scenario, data: Dataset, history_kw: Floats) -> tuple[Simulation, HeatingBand]:
     model = Simulation(scenario, threads=1, dataset=data)
-    strategy = cast(HeatingBand, model.aggregator.services[0])
+    strategy = cast(HeatingBand, model.aggregator.strategy)
     strategy.forecaster.load.remember(history_kw)
     return model, strategy
 

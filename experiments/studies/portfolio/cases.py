@@ -215,7 +215,7 @@ def measure(case: Case, model: Simulation, outcome: Outcome) -> Replication:
         group, contracts = _group_name(portfolio), sum(DEVICES[case.period][portfolio])
         row = row_of(case, portfolio, contracts, outcome.households[outcome.parameters["group"] == group])
         if case.forecast != BASELINE:
-            book = cast(LoadShifting, model.aggregator.services[0]).book
+            book = cast(LoadShifting, model.aggregator.strategy).book
             row |= book.figures(group)
             hourly[str(portfolio)] = book.change_kwh[book.groups.index(group), : len(hourly)]
         rows.append(row)

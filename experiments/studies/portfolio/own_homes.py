@@ -72,7 +72,7 @@ def _measure(run: tuple[Case, int], model: Simulation, outcome: Outcome) -> Repl
     hourly = outcome.hourly[cases.PRICES].copy()
     row = cases.row_of(case, portfolio, sum(fleet.size for fleet in fleets if fleet), outcome.households)
     if case.forecast != BASELINE:
-        book = cast(LoadShifting, model.aggregator.services[0]).book
+        book = cast(LoadShifting, model.aggregator.strategy).book
         row |= book.figures()
         hourly[str(portfolio)] = book.change_kwh[:, : len(hourly)].sum(axis=0)
     return Replication(case, pd.DataFrame([row]), hourly, model.aggregator.cash_eur)

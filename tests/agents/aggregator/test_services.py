@@ -144,4 +144,4 @@ def test_a_service_is_handed_no_other_agent():
     model = Simulation(scenario(aggregator={"services": ["test_nosy"], "role": "independent"}))
     others = [model.households, *model.fleets.values(), model.retailer, model.tso, model.dso]
     assert not [name for name, value in vars(model.aggregator).items() if any(value is other for other in others)]
-    assert type(model.aggregator.services[0]) is SERVICES["test_nosy"]
+    assert type(model.aggregator.strategy) is SERVICES["test_nosy"]

@@ -22,6 +22,7 @@ from environment.markets.capacity import (
     Products,
     Statement,
     Tender,
+    by_product,
     gate_under_way,
 )
 from environment.markets.reserve import RESERVE, expected_eur_per_mw, not_bought_notice
@@ -94,6 +95,8 @@ class ReserveService(Service, name="frequency_reserve"):
         self._may_sell = np.ones(model.calendar.steps, bool)
         if not aggregator.is_supplier:
             self._may_sell = model.rules.by_step("independent_reserve", absent=True)
+        self.min_price_eur_per_mw: float | Floats = settings.min_price_eur_per_mw
+        """One number, or products by tomorrow's hours. It is read at each product's gate: set it before."""
         self.sold_kw = np.zeros((len(PRODUCTS), model.calendar.hours))
         """Products by the hours of the run."""
         has_batteries = "battery" in settings.sellers
@@ -165,9 +168,11 @@ class ReserveService(Service, name="frequency_reserve"):
             return
         price = np.array([expected_eur_per_mw(prices, day.length_h) for prices in tender.price_eur_per_mw])
         price[rules.pay_as_bid] *= self.settings.asking_share
-        is_to_come = np.isin(np.arange(len(PRODUCTS)), to_come)[:, None]
+        floor, is_to_come = np.asarray(self.min_price_eur_per_mw), np.isin(np.arange(len(PRODUCTS)), to_come)[:, None]
+        if floor.ndim:  # which may have been set for a day of another length
+            floor = floor.take(np.arange(day.length_h), axis=-1, mode="clip")
         for source in self._sources:
-            least = np.maximum(self._given_up_eur_per_mw(source, day), self.settings.min_price_eur_per_mw)
+            least = np.maximum(self._given_up_eur_per_mw(source, day), by_product(floor) if floor.ndim == 2 else floor)
             self._asked_eur_per_mw[source] = np.maximum(least, price * rules.pay_as_bid[:, None])
             source.call(day, self._due, self.settings.safety_factor * (price - least) * is_to_come)
 

@@ -1,9 +1,10 @@
 import json
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from agents import Strategy
+from agents.aggregator.services.intraday import IntradayStrategySettings, IntradayTrader
 from environment.schema.errors import InputError
 from experiments import Simulation, run
 from tests.helpers import busy_scenario, data_files, scenario, wavy_prices
@@ -35,23 +36,21 @@ def test_an_independent_aggregators_book_agrees_with_the_ledger(tmp_path, rule):
 
 def test_it_sells_nothing_that_another_service_holds(tmp_path):
     model = Simulation(trading(tmp_path))
-    model.aggregator.services[0].other_services = [
-        SimpleNamespace(priority=0, spoken_for_kw=lambda sign, _: 1e6 * (sign < 0))
-    ]
+    model.aggregator.strategy.promised_kw[-1.0] = 1e6
     model.run_model()
     assert model.hourly["aggregator_intraday_kwh"].min() == 0 < model.hourly["aggregator_intraday_kwh"].max()
 
 
 def test_it_delivers_only_from_what_is_still_free(tmp_path):
     model = Simulation(trading(tmp_path))
-    aggregator, bid = model.aggregator, model.aggregator.services[0].bid
+    aggregator, bid = model.aggregator, model.aggregator.strategy.bid
 
     def greedy_first(hour):
         aggregator.signal(-aggregator.pool.up.power_kw)
         bid(hour)
         assert (aggregator.pool.asked_kw >= -aggregator.pool.up.power_kw - 1e-9).all()
 
-    aggregator.services[0].bid = greedy_first
+    aggregator.strategy.bid = greedy_first
     model.run_model()
     sold = -model.hourly["aggregator_intraday_kwh"]
     assert sold.max() > 0
@@ -97,3 +96,22 @@ def test_no_bid_depends_on_a_regulating_price_that_is_not_yet_known(tmp_path):
 def test_the_strategy_needs_the_market():
     with pytest.raises(InputError, match=r"\[markets.intraday\]"):
         Simulation(scenario(aggregator__strategy="intraday"))
+
+
+def test_a_strategy_that_holds_a_trader_sells_as_the_service_does(tmp_path):
+    class Holder(Strategy, name="test_holds_a_trader"):
+        def __init__(self, aggregator, settings):
+            super().__init__(aggregator, settings)
+            self.trader = IntradayTrader(aggregator, IntradayStrategySettings())
+
+        def bid(self, step):
+            self.trader.deliver(step)
+
+        def review(self, step):
+            self.trader.review(step)
+
+    held, listed = (
+        run(trading(tmp_path).with_values({"aggregator.strategy": name})) for name in (Holder.name, "intraday")
+    )
+    assert listed.hourly["steered_kwh"].any()
+    assert held.hourly["load_kwh"].tolist() == pytest.approx(listed.hourly["load_kwh"].tolist())

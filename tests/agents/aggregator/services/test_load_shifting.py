@@ -109,7 +109,7 @@ def test_other_customers_deviate_by_two_percent_and_mostly_with_the_system(tmp_p
     values = {"aggregator__role": "independent", "aggregator__other_customers__households": 1000}
     model = Simulation(shifting({"count": 1}, days=20, data=data_files(tmp_path, **prices), **values))
     model.run_model()
-    short_kwh = model.aggregator.services[0].book.unshifted_short_kwh[: 24 * 20]
+    short_kwh = model.aggregator.strategy.book.unshifted_short_kwh[: 24 * 20]
     premium = (prices["up_price"] + prices["down_price"] - 2 * prices["spot_price"]).round(6)
     assert np.abs(short_kwh).mean() == pytest.approx(0.02 * 1000 * 10140 / 8760 * 1.1, rel=0.05)  # March is above mean
     assert (short_kwh * premium < 0)[premium != 0].mean() == pytest.approx(0.05, abs=0.03)

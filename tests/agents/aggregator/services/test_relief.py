@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 
+from agents import Strategy
 from agents.aggregator.service import SERVICES
-from agents.aggregator.services.relief import ReliefSeller
+from agents.aggregator.services.relief import ReliefSeller, ReliefSellerSettings
+from environment.clock import Phase
+from environment.markets.capacity import CapacityBid, Tender
 from experiments import Simulation, run
 from tests.helpers import data_files, scenario
 
@@ -75,10 +78,61 @@ def test_a_kilowatt_sold_elsewhere_is_no_relief(monkeypatch):
     model = Simulation(street())
     for _ in range(2 * 24 + 19):
         model.step()
-    assert model.aggregator.services[0].kept_kw == pytest.approx(2 * 65)
+    assert model.aggregator.strategy.kept_kw == pytest.approx(2 * 65)
     assert model.hourly["relief_called_kwh"][-1] == pytest.approx(2 * 65)
     assert model.hourly["relief_delivered_kwh"][-1] == pytest.approx(2 * 0.2 * 110)
 
 
 def test_nobody_enrolled_sells_nothing():
     assert run(street({"enrolled": 0.0})).summary["relief"]["committed_kwh"] == 0
+
+
+def test_a_strategy_that_holds_a_seller_delivers_once():
+    class Holder(Strategy, name="test_holds_a_seller"):
+        def __init__(self, aggregator, settings):
+            super().__init__(aggregator, settings)
+            self.seller = ReliefSeller(aggregator, ReliefSellerSettings(margin=0.0))
+
+        def control(self, step):
+            self.seller.deliver()
+
+    assert evening(run(street(aggregator__strategy=Holder.name))) == pytest.approx(evening(run(street())))
+
+
+RIVAL = {"strategy": "congestion_relief", "congestion_relief": {"margin": 0.0}}
+
+
+@pytest.mark.parametrize("contract", ["option", "scheduled"])
+def test_two_aggregators_share_the_relief_that_one_would_give_by_their_cars(contract):
+    alone = run(street(dso__relief__contract=contract))
+    homes = {"enrolled": 0.75, "enrolled_with": {"rival": 0.25}}
+    both = run(street(homes, dso__relief__contract=contract, competitors__rival=RIVAL))
+    for column in ("relief_committed_kwh", "relief_called_kwh", "relief_delivered_kwh"):
+        assert both.hourly[column].sum() == pytest.approx(alone.hourly[column].sum())
+    assert evening(both) == pytest.approx(evening(alone))
+    assert paid(both, "relief_penalty") == pytest.approx(paid(alone, "relief_penalty"), abs=1e-9)
+    paid_eur = both.ledger.query("item == 'relief'").groupby("payee")["amount_eur"].sum()
+    assert paid_eur["competitors.rival"] / paid_eur.sum() == pytest.approx(0.25, abs=0.05)
+
+
+def test_two_aggregators_keep_a_network_within_its_limits_as_one_does():
+    network = {"dso__feeders": {}, "dso__network": {"preset": "rural", "transformer_kva": 100}}
+    alone = run(street(**network))
+    both = run(street({"enrolled": 0.5, "enrolled_with": {"rival": 0.5}}, competitors__rival=RIVAL, **network))
+    assert both.ledger.query("item == 'relief'")["payee"].nunique() == 2
+    loading = [table["feeder_loading"][-24:].max() for table in (both.baseline_hourly, both.hourly, alone.hourly)]
+    assert loading[0] > 1.3
+    assert loading[1] == pytest.approx(loading[2], abs=0.03)
+
+
+def test_batteries_that_were_bid_as_reserve_at_an_early_gate_are_not_committed_as_relief():
+    model = Simulation(street({"ev": {"share": 0.0}, "battery": {"behaviour": "dispatched"}}))
+    day, bids = model.calendar.days[1], []
+    model.post.listen("dso.relief", CapacityBid, bids.append)
+    model.advance_to(Phase.MORNING_RESERVE_BIDS)
+    capacity_kw = np.zeros((5, 1, 24))
+    capacity_kw[0, 0, :3] = 1.0
+    model.post.send(CapacityBid("battery", "aggregator", day, capacity_kw))
+    model.advance_to(Phase.RESERVE_BIDS)
+    model.post.send(Tender("dso.relief", "aggregator", day, wanted_kw=np.ones((24, 2)), is_option=True))
+    assert bids[-1].capacity_kw[:5, 0].tolist() == [0, 0, 0, 1, 1]

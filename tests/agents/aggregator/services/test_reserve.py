@@ -160,9 +160,7 @@ def stacked():
 
         def __init__(self, aggregator, settings):
             super().__init__(aggregator, BalancingStrategySettings())
-
-        def further_services(self):
-            return [ReserveService(self.aggregator, ReserveServiceSettings(**BOTH, safety_factor=0.6))]
+            self.reserve = ReserveService(aggregator, ReserveServiceSettings(**BOTH, safety_factor=0.6))
 
     yield {"aggregator__strategy": Stacked.name, "aggregator__max_shift_cost_eur_per_mwh": 5000.0}
     del SERVICES[Stacked.name]

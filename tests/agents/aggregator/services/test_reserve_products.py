@@ -128,7 +128,7 @@ def test_bids_close_before_the_days_spot_prices_are_known(tmp_path):
         prices = dict.fromkeys(("spot_price", "up_price", "down_price"), spot)
         model = seller(tmp_path, ["fcr_d", "mfrr_down"], series=prices, rules=rules)
         model.run_model()
-        return model.aggregator.services[0].sold_kw.tolist()
+        return model.aggregator.strategy.sold_kw.tolist()
 
     evening = {name: {"gate": "evening"} for name in ("fcr_d", "mfrr_down")}
     assert sold_kw(2000) == sold_kw(0)

@@ -65,7 +65,7 @@ def test_those_who_override_or_are_not_members_keep_their_plan(homes):
 def test_the_twins_take_what_the_houses_do_in_a_run_without_signals(behaviour):
     model, _, power_kw, _ = rough({"behaviour": behaviour}, "heat_pump")
     idle_kw = record(model.settings.baseline_scenario(), "heat_pump", "power_kw")[1].sum(axis=1)
-    assert [outlook.baseline_kw.item() for outlook in model.aggregator.services[0].outlooks] == pytest.approx(
+    assert [outlook.baseline_kw.item() for outlook in model.aggregator.strategy.outlooks] == pytest.approx(
         idle_kw, abs=1e-6
     )
     assert np.abs(power_kw.sum(axis=1) - idle_kw).mean() > 1

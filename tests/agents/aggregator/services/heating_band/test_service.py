@@ -114,7 +114,7 @@ def test_without_enrolled_heating_it_is_a_plain_supplier(homes):
 def test_a_plan_can_be_kept_and_used_again():
     first, second = Simulation(banded(days=1)), Simulation(banded(days=1, band={"day_ahead": "mean"}))
     first.run_model()
-    second.aggregator.services[0].plans = pickle.loads(pickle.dumps(first.aggregator.services[0].plans))
+    second.aggregator.strategy.plans = pickle.loads(pickle.dumps(first.aggregator.strategy.plans))
     second.run_model()
     assert second.hourly.table().equals(first.hourly.table())
 
