@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from difflib import get_close_matches
+from inspect import isfunction
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import model_validator
 
 from environment.clock import MarketDay
 from environment.messages import Flexibility
+from environment.model import World
 from environment.schema.errors import PLUG_IN_ADVICE, InputError, suggest
 from environment.schema.settings import KeyedError, OpenSettings, Settings
 from environment.units import Floats, Ints
@@ -86,6 +88,17 @@ class Behaviour:
         return up, down
 
 
+def refuse_stray_methods(chosen: type, kind: type, must_override: bool = False) -> None:
+    """Refuse a subclass whose method was meant to override one of its kind's, and does not."""
+    hooks, own = (
+        [name for name, value in vars(each).items() if isfunction(value) and name[0] != "_"] for each in (kind, chosen)
+    )
+    is_idle = must_override and all(getattr(chosen, hook) is getattr(kind, hook) for hook in hooks)
+    for method in (name for name in own if name not in hooks):
+        if meant := get_close_matches(method, hooks, n=1, cutoff=0.85) or hooks * is_idle:
+            raise TypeError(f"{chosen.__name__}.{method} would never be called. Name it {' or '.join(meant)}.")
+
+
 class AgentBehaviour:
     """The base of the behaviours of households and market parties, whose methods give the default decisions.
 
@@ -97,15 +110,14 @@ class AgentBehaviour:
     """What a scenario calls it."""
     settings_class: ClassVar[type[Settings] | None] = None
     """The schema of its keys, which stand in a table of its name beside the key that chooses it."""
+    hourly_only: ClassVar[bool] = False
+    """True refuses a run of quarter-hours."""
     settings: Any = None
     """Its keys, as an instance of `settings_class`."""
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         kind = next(base for base in cls.__mro__ if AgentBehaviour in base.__bases__)
-        hooks = [each for each in vars(kind) if not each.startswith("_")]
-        for method in (each for each in vars(cls) if each not in hooks and not each.startswith("_")):
-            if near := get_close_matches(method, hooks, n=1, cutoff=0.85):
-                raise TypeError(f"{cls.__name__}.{method} would never be called. Name it {near[0]}, or _{method}.")
+        refuse_stray_methods(cls, kind, must_override=bool(name))
         if name:
             cls.name = name
             register(kind, name, cls)
@@ -148,9 +160,10 @@ class ChoosingSettings(OpenSettings):
             raise KeyedError(self.behaviour_key, f"its keys would stand under '{name}', which is taken. Rename it.")
         return self
 
-    def new_behaviour(self) -> Any:
+    def new_behaviour(self, model: World) -> Any:
         """An instance of the chosen one. It has its `settings` before its own `__init__` runs."""
         kind = find(self.behaviour_class, name := getattr(self, self.behaviour_key))
+        model.admit(kind, f"The behaviour {name}")
         behaviour = kind.__new__(kind)
         behaviour.settings = getattr(self, name) if kind.settings_class else None
         behaviour.__init__()

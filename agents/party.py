@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from agents.behaviour import find, register, tables_of
+from agents.behaviour import find, refuse_stray_methods, register, tables_of
 from environment.model import Actor, World
 from environment.schema.settings import OpenSettings, Settings
 from environment.units import Floats, Ints
@@ -16,14 +16,20 @@ class Party(Actor):
 
     settings_class: ClassVar[type[Settings]] = Settings
     """The schema of that table."""
+    hourly_only: ClassVar[bool] = False
+    """True refuses a run of quarter-hours."""
 
     def __init_subclass__(cls, name: str | None = None, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
+        refuse_stray_methods(cls, Party)
+        if "step" in vars(cls):
+            raise TypeError(f"Nothing calls {cls.__name__}.step. Rename it, and give it to model.clock.every_step.")
         if name:
             register(Party, name, cls)
 
     def __init__(self, model: World, name: str, settings: Any) -> None:
         super().__init__(model, name)
+        model.admit(type(self), name)
         self.settings = settings
         """Its keys, as an instance of `settings_class`."""
 

@@ -173,7 +173,7 @@ class Retailer(Actor):
         super().__init__(model, name)
         self.contracts = contracts
         self.settings = settings
-        self.behaviour: RetailerBehaviour = settings.new_behaviour()
+        self.behaviour: RetailerBehaviour = settings.new_behaviour(model)
         """What decides for it."""
         self.forecast_mwh = np.zeros(model.calendar.steps)
         """By step: its customers' load, as it expected at the day-ahead gate."""

@@ -40,13 +40,14 @@ class Tso(Actor):
 
     def __init__(self, model: World, settings: TsoSettings, market: BalancingMarket, reserve: ReserveMarket) -> None:
         super().__init__(model, TSO)
-        self.behaviour: TsoBehaviour = settings.new_behaviour()
+        self.behaviour: TsoBehaviour = settings.new_behaviour(model)
         """What decides for it."""
         self.market = market
         self.reserve = reserve
         self._metered_mwh: dict[str, float] = defaultdict(float)
         self._gross_mwh: dict[str, float] = defaultdict(float)
         self._producers: set[str] = set()
+        self._settled = -1
         self._imbalance_fee, self._volume_fee = (
             model.rules.by_step(f"{name}_fee_eur_per_mwh") for name in ("imbalance", "volume")
         )
@@ -61,6 +62,9 @@ class Tso(Actor):
         return model.hourly.by_step("imbalance_kwh") * (model.rules.scale / KWH_PER_MWH / model.step_h)
 
     def _take_report(self, report: BalanceReport) -> None:
+        if self._settled == self.model.now:
+            raise InputError(f"{report.sender} reported energy for a settled step. Report it by Phase.SETTLEMENT.")
+        self.model.positions.admit(report.party)
         self._metered_mwh[report.party] += report.energy_mwh
         self._gross_mwh[report.party] += abs(report.energy_mwh) if report.gross_mwh is None else report.gross_mwh
         if report.is_producer:
@@ -84,7 +88,7 @@ class Tso(Actor):
 
     def settle(self, step: int) -> None:
         """Pay for reserve, and settle each party's imbalance."""
-        ledger, hourly = self.model.ledger, self.model.hourly
+        ledger, hourly, self._settled = self.model.ledger, self.model.hourly, step
         spot, premium = self.model.prices.spot_at(step), self.market.premium_eur_per_mwh
         up_price, down_price = spot + max(premium, 0.0), spot + min(premium, 0.0)
         if self.reserve.on_offer:

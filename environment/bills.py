@@ -159,6 +159,7 @@ class Tariffs:
         self._fees = np.array([tariff.energy_fee_eur_per_mwh(calendar) for tariff in tariffs])
         self.stated_eur_per_mwh = self._fees[0].copy()
         """By step: the energy fee that the general tariff's keys give."""
+        self._departure = np.zeros(calendar.steps_a_day)
         self.month_peak_kw, self._hour_kwh = np.zeros((2, len(of_home)))
         """Each home's highest hourly import in this month. The hour under way counts with what it has imported."""
         self._peaks = {
@@ -185,10 +186,9 @@ class Tariffs:
     def publish(self, day: MarketDay, fee_eur_per_mwh: Floats) -> None:
         """Set the general tariff's energy fee for a day. Later days are expected to depart from its keys alike."""
         calendar, later = self._calendar, slice(day.stop, self._calendar.after(day.stop, 3 * HORIZON_H))
-        departure = np.zeros(calendar.steps_a_day)
-        departure[calendar.local_step[day.steps]] = fee_eur_per_mwh - self.stated_eur_per_mwh[day.steps]
+        self._departure[calendar.local_step[day.steps]] = fee_eur_per_mwh - self.stated_eur_per_mwh[day.steps]
         self._fees[0, day.steps] = fee_eur_per_mwh
-        self._fees[0, later] = self.stated_eur_per_mwh[later] + departure[calendar.local_step[later]]
+        self._fees[0, later] = self.stated_eur_per_mwh[later] + self._departure[calendar.local_step[later]]
 
     def add(self, step: int, imported_kwh: Floats) -> None:
         self._hour_kwh += imported_kwh
@@ -413,7 +413,7 @@ class Payments:
         energies, amounts = np.bincount(group, bill.energy_kwh, groups), np.bincount(group, bill.amount_eur, groups)
         for account, energy_kwh, amount_eur in zip(self._accounts, energies.tolist(), amounts.tolist(), strict=True):
             payer, payee = (bill.sender, account) if bill.credit else (account, bill.sender)
-            self._ledger.pay(payer, payee, bill.item, energy_kwh, amount_eur)
+            self._ledger.enter(payer, payee, bill.item, energy_kwh, amount_eur)
 
     def pay_vat(self, rate: float) -> None:
         """On all that was paid since the last time. Credits bear none."""

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from environment.clock import Clock
-from environment.messages import Post, Settlement
+from environment.messages import HOUSEHOLDS, Post, Settlement
+from environment.schema.errors import InputError, suggest
 from environment.units import KWH_PER_MWH, Floats, Ints
 
 REST_OF_SYSTEM = "rest_of_system"
@@ -36,14 +37,21 @@ class Ledger:
         self.cash_eur.setdefault(actor, 0.0)
 
     def pay(self, payer: str, payee: str, item: str, energy_kwh: float, amount_eur: float) -> None:
+        """Enter a payment between two open accounts. Households pay and are paid by `Bill`s, home by home."""
+        for account in (payer, payee):
+            if account.startswith(f"{HOUSEHOLDS}."):
+                raise InputError(f"{account} is a group, whose homes each have a bill. Use pay_households.")
+            if account not in self.cash_eur:
+                raise InputError(f"No account is named '{account}'. {suggest(account, self.cash_eur)}")
+        self.enter(payer, payee, item, energy_kwh, amount_eur)
+
+    def enter(self, payer: str, payee: str, item: str, energy_kwh: float, amount_eur: float) -> None:
         if not (math.isfinite(amount_eur) and math.isfinite(energy_kwh)):
             raise ValueError(f"{payer} cannot pay {payee} {amount_eur} EUR for {energy_kwh} kWh of {item}.")
         if amount_eur == 0 and energy_kwh == 0:
             return
         if (line := self._lines.get((payer, payee, item))) is None:
             line = self._lines[payer, payee, item] = np.zeros((self._clock.calendar.steps, 2))
-            self.open(payer)
-            self.open(payee)
         step = self._clock.step
         line[step, 0] += energy_kwh
         line[step, 1] += amount_eur
@@ -81,9 +89,14 @@ class Positions:
     def parties(self) -> list[str]:
         return sorted(self._net_mwh)
 
+    def admit(self, party: str) -> None:
+        """Make a party answer for its balance."""
+        if party not in self._net_mwh:
+            self._net_mwh[party] = np.zeros(self._steps)
+
     def set_limits(self, party: str, max_import_mw: float, max_export_mw: float) -> None:
         """Admit a party to the markets, or change its limits."""
-        self._net_mwh.setdefault(party, np.zeros(self._steps))
+        self.admit(party)
         self._limits_mw[party] = max_import_mw, max_export_mw
 
     def limits_mw(self, party: str) -> tuple[float, float]:

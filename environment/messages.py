@@ -278,6 +278,8 @@ class Roster(Message):
     rows: Ints
     rating_kw: dict[str, Floats]
     """By use: the most that their devices can take and give together, by their nameplates."""
+    next_day_kw: dict[str, Floats] | None = None
+    """Once a day, before its first gate: the ratings of the next day's members."""
 
 
 @dataclass(frozen=True, eq=False)

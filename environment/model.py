@@ -252,11 +252,15 @@ class Actor(Agent):
         """Tell the TSO what it has taken in this step. The volume fee is on `gross_mwh`, or else on that."""
         self.model.post.send(BalanceReport(self.name, TSO, self.name, energy_mwh, gross_mwh, is_producer))
 
-    def pay_households(self, item: str, households: Ints, energy_kwh: Floats, amount_eur: Floats) -> None:
+    def pay_households(
+        self, item: str, households: Ints, energy_kwh: Floats | float, amount_eur: Floats | float
+    ) -> None:
         """Credit the households of these rows, which may stand more than once. It bears no VAT."""
         rows, place = np.unique(households, return_inverse=True)
         if len(rows):
-            energy, amount = (np.bincount(place, values).astype(np.float64) for values in (energy_kwh, amount_eur))
+            energy, amount = (
+                np.bincount(place, each + np.zeros(len(place))).astype(np.float64) for each in (energy_kwh, amount_eur)
+            )
             self.model.post.send(Bill(self.name, HOUSEHOLDS, item, rows, energy, amount, credit=True))
 
     def remove(self) -> None:

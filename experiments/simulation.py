@@ -34,7 +34,7 @@ from environment.messages import AGGREGATOR, RETAILER
 from environment.model import World
 from environment.rules.book import RuleBook
 from environment.schema.errors import InputError
-from experiments.results.recording import HomeRecorder
+from experiments.recording import HomeRecorder
 from experiments.scenario.bundled import DEFAULT_SCENARIO
 from experiments.scenario.limits import check_size
 from experiments.scenario.schema import Scenario

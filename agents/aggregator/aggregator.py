@@ -141,6 +141,8 @@ class Aggregator(Desk):
                 raise InputError(f"{self.name}.{self.settings.choice_key}: {problem}, or choose another.")
             self._forget_other_load()  # it was other households' load
         self.members, self.rating_kw = roster.rows, roster.rating_kw
+        if roster.next_day_kw is not None:
+            self._daily_ratings_kw.append(roster.next_day_kw)
         if not self.is_supplier:  # it can trade no more than its members' devices can be moved
             swing_mw = sum(float(both_kw.sum()) for both_kw in roster.rating_kw.values()) / KWH_PER_MWH
             self.model.positions.set_limits(self.name, swing_mw, swing_mw)

@@ -1,6 +1,7 @@
 """A service, which is one way to earn with the pool, and what it sees of its aggregator."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import deque
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property, reduce
 from itertools import permutations
 from typing import ClassVar, NamedTuple
@@ -33,7 +34,10 @@ from environment.messages import (
 from environment.model import Actor, World
 from environment.schema.errors import InputError
 from environment.schema.settings import Settings
-from environment.units import KWH_PER_MWH, Floats, Ints
+from environment.units import KWH_PER_MWH, Floats, Ints, ratio
+
+_DAYS_OF_RATINGS = 9
+"""The week that forecasts rest on, today and tomorrow."""
 
 
 class Markets(NamedTuple):
@@ -66,6 +70,7 @@ class Desk(Actor):
         """In the order of their priority."""
         self.rating_kw: dict[str, Floats] = {}
         """By use, such as `ev`: the most that its members' devices can take and give together."""
+        self._daily_ratings_kw: deque[dict[str, Floats]] = deque(maxlen=_DAYS_OF_RATINGS)
         self.gate_lead = model.calendar.gate_lead
         """How many steps after the coming one a balancing bid is for."""
         self._bears_spot = (
@@ -177,6 +182,13 @@ class Desk(Actor):
         self.claim.held_back_kw += sign * held_kw
         self.model.hourly.add("rebound_held_kwh", sign * held_kw * self.model.step_h)
         return sold_kw + held_kw - float(asked_kw.sum())
+
+    def staying_shares(self, uses: Collection[str]) -> Floats:
+        """For each recent day: tomorrow's members' rated power in these uses over that day's, and at most 1."""
+        rated_kw = np.array(
+            [sum(kw.sum() for use, kw in day.items() if use in uses) for day in self._daily_ratings_kw], float
+        )
+        return np.minimum(ratio(np.full(len(rated_kw), rated_kw[-1]), rated_kw, float(rated_kw[-1] > 0)), 1.0)
 
     def position_kw(self, step: int) -> float:
         """What it has bought for a step on all markets, net."""

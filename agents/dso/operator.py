@@ -89,7 +89,7 @@ class Dso(Actor):
         """The households' `draws` decide their feeders. A network places them by their `groups`."""
         super().__init__(model, DSO)
         self._settings, lots = settings, draws.uniform("feeder")
-        self.behaviour: DsoBehaviour = settings.new_behaviour()
+        self.behaviour: DsoBehaviour = settings.new_behaviour(model)
         """What decides for it."""
         self._tariffs = tariffs
         self.network: NetworkWatch | None = None
@@ -147,8 +147,10 @@ class Dso(Actor):
 
     def latest_load_kw(self, day: MarketDay) -> Floats:
         """For each step of a coming day: the homes' net load when it was last that time. Zeros on the first day."""
-        now, a_day = self.model.now, self.model.calendar.steps_a_day
-        return self._load_kw[now - a_day + (day.step_numbers - now) % a_day] * (now >= a_day)
+        calendar, now = self.model.calendar, self.model.now
+        by_time_kw, recent = np.zeros(calendar.steps_a_day), slice(max(now - 2 * calendar.steps_a_day, 0), now)
+        by_time_kw[calendar.local_step[recent]] = self._load_kw[recent]  # of two values, the later stands
+        return by_time_kw[calendar.local_step[day.steps]] * (now >= calendar.steps_a_day)
 
     def publish_fee(self, day: MarketDay) -> None:
         """Set the next day's energy fee, as its behaviour wants."""

@@ -42,7 +42,7 @@ class Households(Memberships):
         self, model: World, cohorts: list[Cohort], tariff: TariffSettings, taxes: TaxSettings, members: dict[str, Ints]
     ) -> None:
         super().__init__(model, cohorts, members)
-        self.behaviours: list[HouseholdBehaviour] = [cohort.settings.new_behaviour() for cohort in cohorts]
+        self.behaviours: list[HouseholdBehaviour] = [cohort.settings.new_behaviour(model) for cohort in cohorts]
         """By group."""
         self.accounts = [f"{HOUSEHOLDS}.{cohort.group}" for cohort in cohorts]
         self.base_load_kwh_per_year = self.draw("base_load_kwh_per_year")
@@ -211,7 +211,9 @@ class Households(Memberships):
             self.model.post.send(MeterReading(HOUSEHOLDS, supplier, rows, self.load_kwh[rows]))
 
     def declare(self, day: MarketDay) -> None:
-        for supplier, rows in self._customers_on(day).items():
+        """Before the day-ahead gate: give each supplier the standard profile of the next day's customers."""
+        self._accept_notice(day)
+        for supplier, rows in self._customers_under(self.next_aggregator).items():
             load_kw = self.base_load.usual_total_kw(self.base_load_kwh_per_year, rows, day.hours)
             load_kw = self.model.calendar.by_step(load_kw)
             max_import_kw, max_export_kw = _BASE_PEAK_OVER_MEAN * float(load_kw.mean()), 0.0
@@ -233,8 +235,8 @@ class Households(Memberships):
         self._payments.pay_vat(self.vat)
 
     def review(self, step: int) -> None:
-        """At a local month's end, let each household's behaviour reconsider."""
-        if self.model.calendar.month[step + 1] != self.model.calendar.month[step]:
+        """At a local month's end, let each household's behaviour reconsider, unless the run ends there."""
+        if self.model.calendar.closes_month(step) and step < self.model.calendar.steps - 1:
             for cohort, behaviour in zip(self.cohorts, self.behaviours, strict=True):
                 if type(behaviour) is not HouseholdBehaviour:  # which would make an agent for each, to no end
                     behaviour.review_all(self, cohort.households[self.connected[cohort.households]])

@@ -22,7 +22,7 @@ class HouseholdBehaviour(AgentBehaviour, name=DEFAULT):
     """Keeps its contract. It joins and leaves aggregators only as `[enrolment]` says."""
 
     def review(self, household: "Household") -> None:
-        """At each local month's end, once the bills are paid: set its `contract`, `enrolled` or `aggregator`."""
+        """At each local month's end within the run: set its `contract`, `enrolled` or `aggregator`."""
 
     def review_all(self, households: Any, rows: Ints) -> None:
         """Review these rows of the fleet. Override it to decide for all at once, which is faster."""
@@ -126,7 +126,7 @@ class Household(Member):
 
     @enrolled.setter
     def enrolled(self, is_member: bool) -> None:
-        self.aggregator = (self.aggregator or AGGREGATOR) if is_member else None
+        self.aggregator = (self.fleet.chosen_aggregator(self.row) or AGGREGATOR) if is_member else None
 
     @property
     def devices(self) -> dict[str, Member]:

@@ -67,6 +67,10 @@ class Memberships(Fleet):
             raise InputError(f"give_notice needs {self.size} whole numbers, each from {places[0]} to {places[-1]}.")
         self._notice = np.array(aggregator, np.int64)
 
+    def chosen_aggregator(self, row: int) -> str | None:
+        """A household's aggregator once any notice has taken effect."""
+        return [*self.aggregators, None][int((self.next_aggregator if self._notice is None else self._notice)[row])]
+
     def move(self, row: int, aggregator: str | None) -> None:
         """Give notice for one household. An aggregator that has closed takes nobody."""
         if aggregator is not None and aggregator not in self.aggregators:
@@ -96,13 +100,10 @@ class Memberships(Fleet):
         names = dict.fromkeys([RETAILER, *suppliers])
         return {name: np.flatnonzero((np.array(suppliers) == name)[aggregator]) for name in names}
 
-    def _customers_on(self, day: MarketDay) -> dict[str, Ints]:
-        """Let any notice take effect from that day, and return whom each supplier will then serve."""
-        notice, self._notice = self._notice, None
-        if notice is None or (notice == self.aggregator).all():
-            return self.customers
-        self.next_aggregator, self._moving_step = notice, day.start
-        return self._customers_under(notice)
+    def _accept_notice(self, day: MarketDay) -> None:
+        """Before a gate: let any notice take effect from the day that is bid for."""
+        if self._notice is not None:
+            self.next_aggregator, self._notice, self._moving_step = self._notice, None, day.start
 
     def _move(self) -> None:
         moving = self.aggregator != self.next_aggregator
@@ -110,16 +111,20 @@ class Memberships(Fleet):
         self.moves.update(joined=joined, left=left, switched=int(moving.sum()) - joined - left)
         self.aggregator[:] = self.next_aggregator
         self._apply_terms()
-        self.send_rosters()
-
-    def send_rosters(self, day: MarketDay | None = None) -> None:
-        """Tell each aggregator of its members, and of what their devices can do."""
         for aggregator in self.terms:
             self._send_roster(aggregator)
 
-    def _send_roster(self, aggregator: str) -> None:
-        is_member, ratings = self.aggregator == self.aggregators.index(aggregator), dict[str, Floats]()
+    def send_rosters(self, day: MarketDay) -> None:
+        """Before the first gate for a day: tell each aggregator what its members' devices will then be able to do."""
+        self._accept_notice(day)
+        for aggregator in self.terms:
+            self._send_roster(aggregator, day)
+
+    def _send_roster(self, aggregator: str, day: MarketDay | None = None) -> None:
+        place, ratings = self.aggregators.index(aggregator), dict[str, Floats]()
+        is_member = np.array([self.aggregator, self.next_aggregator]) == place
         for fleet in self.devices.values():
-            own_kw = np.array(fleet.rating_kw()) @ (is_member[fleet.household] & fleet.connected)
+            own_kw = (is_member[:, fleet.household] & fleet.connected) @ np.transpose(fleet.rating_kw())
             ratings[fleet.use] = ratings.get(fleet.use, 0.0) + own_kw
-        self.model.post.send(Roster(HOUSEHOLDS, aggregator, np.flatnonzero(is_member), ratings))
+        now, later = ({use: both_kw[when] for use, both_kw in ratings.items()} for when in (0, 1))
+        self.model.post.send(Roster(HOUSEHOLDS, aggregator, np.flatnonzero(is_member[0]), now, later if day else None))

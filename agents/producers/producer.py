@@ -75,7 +75,7 @@ class Producer(Actor):
     def __init__(self, model: World, name: str, settings: ProducerSettings, reserve: ReserveMarket) -> None:
         super().__init__(model, f"producers.{name}")
         self.settings = settings
-        self.behaviour: ProducerBehaviour = settings.new_behaviour()
+        self.behaviour: ProducerBehaviour = settings.new_behaviour(model)
         """What decides for it."""
         self.output_mwh = 0.0
         """In the last step."""

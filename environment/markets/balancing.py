@@ -88,11 +88,13 @@ class BalancingMarket(Market):
         return np.clip(prices, least, most), accepted
 
     def settle(self, step: int) -> None:
-        for party, volume_mwh, price in self._trades.pop(step, ()):
-            self.model.ledger.trade(party, TSO, BALANCING, volume_mwh, price)
-            self.model.ledger.trade(TSO, REST_OF_SYSTEM, BALANCING, volume_mwh, price)
-            self.model.hourly.add(f"{'down' if volume_mwh > 0 else 'up'}_regulation_kwh", abs(volume_mwh) * KWH_PER_MWH)
+        super().settle(step)
         self._minimum.tell(step)
+
+    def _pay(self, party: str, volume_mwh: float, price_eur_per_mwh: float) -> None:
+        self.model.ledger.trade(party, TSO, BALANCING, volume_mwh, price_eur_per_mwh)
+        self.model.ledger.trade(TSO, REST_OF_SYSTEM, BALANCING, volume_mwh, price_eur_per_mwh)
+        self.model.hourly.add(f"{'down' if volume_mwh > 0 else 'up'}_regulation_kwh", abs(volume_mwh) * KWH_PER_MWH)
 
     def historical_need_mw(self, step: int) -> float:
         """What the TSO really activated, the way that the step was regulated. Without a file it is drawn."""

@@ -131,6 +131,7 @@ class IntradayMarket(Market):
         for party, volume_mwh, price in self._trades.get(step, ()):
             if self.settings.fee_eur_per_mwh:
                 ledger.trade(party, REST_OF_SYSTEM, INTRADAY_FEE, abs(volume_mwh), self.settings.fee_eur_per_mwh)
+            hourly.add("intraday_kwh", volume_mwh * KWH_PER_MWH)
             turnover_mwh += abs(volume_mwh)
             value_eur += abs(volume_mwh) * price
         mean_price = value_eur / turnover_mwh if turnover_mwh else self.quote(step).price_eur_per_mwh

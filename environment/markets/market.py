@@ -11,7 +11,7 @@ from environment.ledger import REST_OF_SYSTEM
 from environment.messages import Award, Bid
 from environment.model import World
 from environment.schema.errors import InputError
-from environment.units import KWH_PER_MWH, Bools, Floats, Ints
+from environment.units import Bools, Floats, Ints
 
 _RESIDUE = 1e-10
 """Volumes below this share of all that is bid are rounding, and never set a price."""
@@ -124,6 +124,7 @@ class Market:
         """The bids that wait for the next auction."""
         self._trades: defaultdict[int, list[tuple[str, float, float]]] = defaultdict(list)
         """By step of delivery: a party, its net purchase and the price, for each auction."""
+        self._settled = model.now - 1
         model.post.listen(name, Bid, self._receive)
 
     def _steps(self, bid: Bid) -> Ints:
@@ -142,6 +143,8 @@ class Market:
 
         With several `outsides`, it clears as many steps. Each is what the rest of the system offers in one.
         """
+        if start <= self._settled:
+            raise InputError(f"{self.name} cannot clear step {start}, which is settled. Clear it by Phase.METERING.")
         bids, self.bids = sorted(self.bids, key=lambda bid: bid.sender), []
         prices, accepted = self._match(bids, start, outsides)
         purchases_mwh = {bid.sender: np.zeros(len(outsides)) for bid in bids}
@@ -170,8 +173,13 @@ class Market:
         volume = np.concatenate([bid.volume_mwh for bid in bids], dtype=np.float64)
         limit = np.concatenate([bid.price_eur_per_mwh for bid in bids], dtype=np.float64)
         if steps.min() < start or steps.max() >= start + len(outsides):
-            first, last = (step * self.model.step_h for step in (start, start + len(outsides) - 1))
-            raise ValueError(f"{self.name} takes bids for hours {first} to {last} now.")
+            stray = next(bid for bid in bids if not np.isin(self._steps(bid) - start, range(len(outsides))).all())
+            wanted = (
+                f"steps {start} to {start + len(outsides) - 1}"
+                if len(outsides) > 1
+                else f"step {start}" + " or later" * (not outsides)
+            )
+            raise ValueError(f"{self.name} takes bids for {wanted} now, and {stray.sender} bid for another.")
         for name, index in parties.items():
             own = party == index
             volume[own] = self.model.positions.within_limits(name, steps[own], volume[own], limit[own])
@@ -185,11 +193,12 @@ class Market:
 
     def settle(self, step: int) -> None:
         """Pay for what was traded for a step. The model calls it."""
-        column = f"{self.name}_kwh"
-        self.model.hourly.declare(column)
+        self._settled = step
         for party, volume_mwh, price in self._trades.pop(step, ()):
-            self.model.ledger.trade(party, REST_OF_SYSTEM, self.name, volume_mwh, price)
-            self.model.hourly.add(column, volume_mwh * KWH_PER_MWH)
+            self._pay(party, volume_mwh, price)
+
+    def _pay(self, party: str, volume_mwh: float, price_eur_per_mwh: float) -> None:
+        self.model.ledger.trade(party, REST_OF_SYSTEM, self.name, volume_mwh, price_eur_per_mwh)
 
 
 class MinimumBid:

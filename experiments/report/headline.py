@@ -17,7 +17,9 @@ _PAYERS |= {name: f"the {name}" for name in ("retailer", "state")}
 def finding(summary: dict[str, Any]) -> str:
     """A home's figures are means, and totals are those of the real homes that the simulated ones stand for."""
     has_gains = summary["baseline"] is not None and any(each["gain_eur"] for each in summary["actors"].values())
-    lead = _by_stage(summary) if "stages" in summary else _of_a_home(summary) if has_gains else _bill(summary)
+    # Stages leave `[baseline]` out, so beside totals against one they would tell of another comparison.
+    by_stage = "stages" in summary and all(name.endswith(".strategy") for name in summary["baseline"] or ())
+    lead = _by_stage(summary) if by_stage else _of_a_home(summary) if has_gains else _bill(summary)
     parts = *_broken_limits(summary), on_series(lead, summary["series"]), _totals(summary) if has_gains else ""
     return " ".join(filter(None, parts))
 

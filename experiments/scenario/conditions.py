@@ -50,9 +50,8 @@ def _decides(group: GroupSettings) -> bool:
 
 
 def _reaches_a_months_end(group: GroupSettings, scenario: Scenario) -> bool:
-    return not _decides(group) or scenario.start.replace(day=1) != (scenario.start + timedelta(scenario.days)).replace(
-        day=1
-    )
+    last = scenario.start + timedelta(scenario.days - 1)
+    return not _decides(group) or last.replace(day=1) > scenario.start
 
 
 def _tso_has_sellers(tso: TsoSettings, scenario: Scenario) -> bool:
@@ -135,7 +134,7 @@ _BY_KIND: dict[type[Settings], tuple[Need, ...]] = {
         Need(
             "margin_eur_per_mwh", lambda g, _: g.contract != "fixed" or _decides(g), 'contract = "spot" or "norgespris"'
         ),
-        Need("decisions", _reaches_a_months_end, "a run that reaches a month's end"),
+        Need("decisions", _reaches_a_months_end, "a run that goes on past a month's end"),
         Need("hourly_mean_price", lambda _, scenario: scenario.step_minutes == 15, "step_minutes = 15"),
         Need(
             "export_fee_eur_per_mwh",

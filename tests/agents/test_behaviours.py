@@ -1,6 +1,7 @@
 """Behaviours of the DSO, the TSO, producers, the retailer and households, written with public names alone."""
 
 import runpy
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -389,3 +390,95 @@ def test_parties_trade_on_a_market_of_their_own_and_can_be_left_out_of_the_basel
     gain_eur = run(settings).actors["gain_eur"]
     assert gain_eur[["parties.test_seller", "parties.test_buyer"]].tolist() == pytest.approx([1080, -1080])
     assert [award.id for award in finished(settings).parties["test_buyer"].awards[:2]] == ["for 0", "for 1"]
+
+
+@pytest.mark.parametrize(
+    ("phase", "act", "advice"),
+    [
+        (Phase.SETTLEMENT, lambda party, step: Market(party.model, f"m{step}").clear(step - 1), "which is settled"),
+        (Phase.SETTLEMENT, lambda party, step: party.model.day_ahead.clear(step), "Clear it by Phase.METERING"),
+        (Phase.SHARING, lambda party, _: party.report_energy(1.0), "Report it by Phase.SETTLEMENT"),
+        (Phase.SHARING, lambda party, _: party.model.ledger.pay(party.name, "DSO", "fee", 0, 1), "named 'DSO'"),
+        (
+            Phase.SHARING,
+            lambda party, _: party.model.ledger.pay("dso", "households.homes", "x", 0, 1),
+            "pay_households",
+        ),
+    ],
+)
+def test_what_a_party_does_too_late_or_to_the_wrong_account_is_refused(phase, act, advice):
+    model = Simulation(scenario({"count": 1}))
+    model.clock.every_step(phase, "mine", partial(act, Party(model, "mine", None)))
+    with pytest.raises(InputError, match=advice):
+        model.step()
+
+
+def test_a_party_that_only_meters_pays_for_all_as_imbalance():
+    model = Simulation(scenario({"count": 2}))
+    party = Party(model, "mine", None)
+    model.clock.every_step(Phase.METERING, "mine", lambda _: party.report_energy(2.0))
+    model.clock.every_step(Phase.SHARING, "mine", lambda _: party.pay_households("gift", np.arange(2), 0, 1.0))
+    model.step()
+    assert party.cash_eur == pytest.approx(-2 * model.hourly["imbalance_price_eur_per_mwh"][0] - 2 * 1.0)
+
+
+def test_other_methods_that_nothing_would_call_are_refused_and_so_are_quarters_if_it_says_so():
+    for base, method in [(Party, "step"), (Party, "credit_eur_per_kwh"), (HouseholdBehaviour, "decide")]:
+        with pytest.raises(TypeError, match=f"Mine.{method}"):
+            type("Mine", (base,), {method: lambda *_: 0}, name="test_stray")
+    type("Mine", (DsoBehaviour,), {"hourly_only": True}, name="test_hourly")
+    with pytest.raises(InputError, match="test_hourly works by the hour only"):
+        Simulation(scenario(dso__behaviour="test_hourly", step_minutes=15))
+
+
+def test_a_run_that_ends_with_the_month_has_no_review_that_could_change_its_worth():
+    homes = CARS | {"decisions": "test_joins", "fixed_price_eur_per_mwh": 500.0}
+    results = run(scenario(homes, start="2021-02-27", days=2, baseline={"households.homes.decisions": "default"}))
+    assert (set(results.households["contract"]), results.actors["net_gain_eur"].abs().max()) == ({"spot"}, 0)
+    assert "decisions has no effect" in " ".join(run(scenario(homes, start="2021-02-27", days=2)).summary["notices"])
+
+
+def test_enrolling_keeps_the_aggregator_that_was_just_chosen():
+    model = Simulation(scenario({"count": 1}, competitors__rival={"strategy": "balancing"}))
+    (home,) = model.agents_by_type[Household]
+    home.aggregator, home.enrolled = "competitors.rival", True
+    model.step()
+    assert home.aggregator == "competitors.rival"
+
+
+class Leaves(HouseholdBehaviour, name="test_leaves"):
+    def review(self, household):
+        household.enrolled = False
+
+
+def test_no_capacity_is_sold_for_homes_that_have_left():
+    homes = EVERYTHING | {"enrolled": 1.0, "decisions": "test_leaves", "hot_water": {}}
+    values = {"area": "SE3", "rules": {}, "markets": {"real_homes_per_home": 1000.0}, "start": "2026-01-27"}
+    values |= {"aggregator__services": ["reserve", "congestion_relief"], "dso__feeders__capacity_kw_per_household": 2.0}
+    table = finished(scenario(homes, days=8, **values)).hourly.table()
+    sold = table.filter(regex="_awarded_kw|relief_committed")
+    assert sold[5 * 24 : 6 * 24][["mfrr_up_awarded_kw", "relief_committed_kwh"]].sum().min() > 10
+    assert not sold[6 * 24 :].to_numpy().any()
+
+
+def test_the_dso_and_the_homes_go_by_the_wall_clock_when_it_changes():
+    seen = {}
+
+    class ByHour(DsoBehaviour, name="test_by_hour"):
+        def energy_fee_eur_per_mwh(self, dso, day):
+            seen[day.number] = dso.latest_load_kw(day)
+            return 100.0 + dso.model.calendar.local_hour[day.steps]
+
+    home = {"count": 1, "contract": "fixed", "fixed_price_eur_per_mwh": 0.0}
+    model = Simulation(scenario(home, start="2021-03-26", days=4, taxes=NO_TAX, dso__behaviour="test_by_hour"))
+    while model.running:
+        hours = model.calendar.local_hour[model.now : model.now + 24]
+        assert not model.now or (model.households.import_price_eur_per_mwh(np.arange(1))[0] == 100 + hours).all()
+        model.step()
+    assert seen[3][17] == pytest.approx(model.hourly["load_kwh"][24 + 17])
+
+
+def test_a_headline_with_a_baseline_of_ones_own_tells_of_that_comparison_alone():
+    values = {"stages": True, "dso": {"behaviour": "test_cheap_at_three"}}
+    assert "responding to prices" in repr(run(scenario(CARS, **values)))
+    assert "responding to prices" not in repr(run(scenario(CARS, baseline={"dso.behaviour": "default"}, **values)))

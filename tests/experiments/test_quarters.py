@@ -167,7 +167,7 @@ def test_the_clock_keeps_the_markets_times():
 def test_a_bid_for_a_quarter_whose_gate_has_closed_is_refused():
     model = Simulation(busy_scenario(days=1, **QUARTERS))
     model.post.send(Bid("aggregator", "balancing", np.array([0.5]), np.array([-0.01]), np.array([0.0])))
-    with pytest.raises(ValueError, match=r"takes bids for hours 0\.75 to 0\.75"):
+    with pytest.raises(ValueError, match=r"takes bids for step 3 now"):
         model.run_model()
 
 

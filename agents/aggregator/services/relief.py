@@ -138,13 +138,15 @@ class ReliefSeller(Service, name="congestion_relief"):
         return self._paid_eur / self._committed_mwh >= float(worth.mean())
 
     def _bid(self, order: Tender) -> None:
-        """No more than its devices have offered lately, less the batteries in hours that they are bid as reserve."""
+        """No more than its devices have offered lately, less leavers, and less batteries that are bid as reserve."""
         self._paid_eur *= _KEPT_A_DAY
         self._committed_mwh *= _KEPT_A_DAY
         day, cautious = order.day, order.is_option
         all_kw, others_kw = self._offered.of(day, cautious), self._without_batteries.of(day, cautious)
+        staying = self.aggregator.staying_shares(self.aggregator.rating_kw.keys() - {"pv"}).min()
         power_kw = np.minimum(
-            order.wanted_kw * self._pays(order), np.where(self._in_reserve[day.steps, None], others_kw, all_kw)
+            order.wanted_kw * self._pays(order),
+            staying * np.where(self._in_reserve[day.steps, None], others_kw, all_kw),
         )
         self.model.post.send(CapacityBid(self.aggregator.name, RELIEF, day, power_kw))
         for step, needed_kw in enumerate(np.maximum(order.wanted_kw - others_kw, 0.0), day.start):

@@ -54,7 +54,7 @@ def test_quotes_have_a_spread_and_a_depth_that_is_used_up_over_the_auctions(tmp_
 
 def test_trade_closes_an_hour_before_delivery(tmp_path):
     model = bidding(Simulation(market(tmp_path, steady(0), **{"producers.one": IDLE_PLANT})), {3: (3, -1.0, 0.0)})
-    with pytest.raises(ValueError, match="takes bids for hours 4 to"):
+    with pytest.raises(ValueError, match="takes bids for step 4 or later"):
         model.run_model()
 
 

@@ -28,6 +28,7 @@ def auction(orders, product=FCR_N, days_late=0, **rules):
         awards[award.recipient] = award.capacity_kw[product, 0, 5] / 1000, award.price_eur_per_mw[product, 5]
 
     for seller in orders:
+        model.ledger.open(seller)
         model.positions.set_limits(seller, 0, 0)
         model.post.listen(seller, CapacityAward, note)
     model.clock.every_day(Phase.RESERVE_BIDS, "test", bid)

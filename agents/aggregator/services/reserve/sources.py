@@ -176,6 +176,8 @@ class LoadReserve(Source):
         seen &= seen.cumsum(axis=0) <= _DAYS_REMEMBERED
         least_kw = np.where(seen, self._seen_kw[:, np.maximum(earlier, 0)], np.inf).min(axis=1)
         room_kw = np.where(seen.sum(axis=0) >= _LEAST_DAYS, least_kw, 0.0)
+        shares = self.aggregator.staying_shares(self._uses)  # the least room was on the day with the fewest members
+        room_kw *= shares[:-2].max() if len(shares) > 2 else shares[-1]
         room = np.concatenate([room_kw, room_kw * ONE_H]) - self.rules.needs[:LIMITS] @ self.sold_kw[:, day.hours]
         bases = bases_of(self.rules.needs[:LIMITS], worth_eur_per_mw.T)
         mix_kw = best_mix_kw(bases, worth_eur_per_mw.T, room.T).T
