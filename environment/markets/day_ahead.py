@@ -15,7 +15,7 @@ from environment.messages import PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH,
 from environment.model import World
 from environment.programme import Programme, earlier
 from environment.schema.settings import Settings, key
-from environment.units import KWH_PER_MWH, Floats
+from environment.units import Floats
 
 _PIECES = 40
 """A sloping supply curve is taken in this many pieces each way, the shortest near zero."""
@@ -106,6 +106,8 @@ def _within_limits(bid: Bid, floor: float, cap: float) -> Bid:
 class DayAheadMarket(Market):
     """Gate at 12:00 CET, results at 13:00 CET, payment after each step of delivery."""
 
+    _records_volume = True
+
     def __init__(self, model: World, settings: DayAheadSettings) -> None:
         super().__init__(model, DAY_AHEAD)
         self.settings = settings
@@ -150,10 +152,6 @@ class DayAheadMarket(Market):
             self.bids.append(
                 Bid(store.sender, DAY_AHEAD, hours, volume_mwh * (1 - 1e-8), at_any_price(volume_mwh), STORE)
             )
-
-    def _pay(self, party: str, volume_mwh: float, price_eur_per_mwh: float) -> None:
-        super()._pay(party, volume_mwh, price_eur_per_mwh)
-        self.model.hourly.add("day_ahead_kwh", volume_mwh * KWH_PER_MWH)
 
     def _orders(self, step: int) -> tuple[Floats, Floats]:
         """The volumes and limits that wait for one step."""

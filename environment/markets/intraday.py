@@ -66,6 +66,8 @@ def estimate_demand(highest_eur_per_mwh: float, lowest_eur_per_mwh: float, volum
 class IntradayMarket(Market):
     """Its rules and the outside's quotes are public. Trades and fees are paid after the step of delivery."""
 
+    _records_volume = True
+
     def __init__(self, model: World, settings: IntradaySettings, settlement: SettlementRule | None = None) -> None:
         super().__init__(model, INTRADAY)
         self.settings = settings
@@ -131,7 +133,6 @@ class IntradayMarket(Market):
         for party, volume_mwh, price in self._trades.get(step, ()):
             if self.settings.fee_eur_per_mwh:
                 ledger.trade(party, REST_OF_SYSTEM, INTRADAY_FEE, abs(volume_mwh), self.settings.fee_eur_per_mwh)
-            hourly.add("intraday_kwh", volume_mwh * KWH_PER_MWH)
             turnover_mwh += abs(volume_mwh)
             value_eur += abs(volume_mwh) * price
         mean_price = value_eur / turnover_mwh if turnover_mwh else self.quote(step).price_eur_per_mwh

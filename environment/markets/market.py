@@ -11,7 +11,7 @@ from environment.ledger import REST_OF_SYSTEM
 from environment.messages import Award, Bid
 from environment.model import World
 from environment.schema.errors import InputError
-from environment.units import Bools, Floats, Ints
+from environment.units import KWH_PER_MWH, Bools, Floats, Ints
 
 _RESIDUE = 1e-10
 """Volumes below this share of all that is bid are rounding, and never set a price."""
@@ -115,6 +115,9 @@ class Market:
     What it awards moves the bidders' positions, and is paid after the step of delivery.
     """
 
+    _records_volume = False
+    """Whether the hourly table has the model's net purchase, as `NAME_kwh`."""
+
     def __init__(self, model: World, name: str) -> None:
         if model.markets.setdefault(name, self) is not self:
             raise InputError(f"There is a market named '{name}' already. Choose another name.")
@@ -196,6 +199,8 @@ class Market:
         self._settled = step
         for party, volume_mwh, price in self._trades.pop(step, ()):
             self._pay(party, volume_mwh, price)
+            if self._records_volume:
+                self.model.hourly.add(f"{self.name}_kwh", volume_mwh * KWH_PER_MWH)
 
     def _pay(self, party: str, volume_mwh: float, price_eur_per_mwh: float) -> None:
         self.model.ledger.trade(party, REST_OF_SYSTEM, self.name, volume_mwh, price_eur_per_mwh)
