@@ -23,6 +23,7 @@ _STEPS = 20
 class LargeConsumerSettings(VaryingSettings):
     count: int = key(1, "Number of consumers.", ge=0, le=1000)
     load_mw: Varying = varying(10.0, "Its steady load.", "MW", 0, 1e4)
+    new: bool = key(False, "Whether that comes on top of the load which historical prices hold.")
     flexible_share: Varying = varying(0.2, "Share of the load that it can go without.", "share", 0, 1)
     cost_eur_per_mwh2: Varying = varying(
         10.0, "Rise of the marginal cost for each MWh that it goes without in an hour.", "EUR/MWh per MWh", 1e-3, 1e6

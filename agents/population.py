@@ -43,6 +43,7 @@ class GroupSettings(HouseholdSettings):
     responsive_share: float = key(
         1.0, "Share of the households whose devices follow their behaviours. The rest are passive.", "share", ge=0, le=1
     )
+    new: bool = key(False, "Whether its load comes on top of that which historical prices hold.")
     max_delay_h: int = key(3, "The behaviour random_delay answers prices up to this late.", "h", ge=0, le=12)
     building: BuildingSettings = key(BuildingSettings(), "")
 

@@ -75,7 +75,7 @@ class Tso(Actor):
         self.reserve.open()
         for product, name in self.reserve.open_products.items():
             need_mw = by_step(self.behaviour.need_mw(self, name, day), day, self.behaviour.need_mw, least=0.0)
-            self.reserve.need_mw[product, day.hours] = self.model.calendar.in_hours(need_mw).mean(axis=1)
+            self.reserve.want(product, day.hours, self.model.calendar.in_hours(need_mw).mean(axis=1))
 
     def activate(self, step: int) -> None:
         """Take the balancing bids that it needs in the step."""
@@ -89,22 +89,26 @@ class Tso(Actor):
     def settle(self, step: int) -> None:
         """Pay for reserve, and settle each party's imbalance."""
         ledger, hourly, self._settled = self.model.ledger, self.model.hourly, step
+        self.reserve.book_energy(step)
+        positions = self.model.positions
+        shorts_mwh = {
+            party: self._metered_mwh.pop(party, 0.0) - positions.net_mwh(party, step) for party in positions.parties
+        }
+        self.market.meet_imbalance(step, net_short_mwh := sum(shorts_mwh.values()))
         spot, premium = self.model.prices.spot_at(step), self.market.premium_eur_per_mwh
         up_price, down_price = spot + max(premium, 0.0), spot + min(premium, 0.0)
         if self.reserve.on_offer:
             self.reserve.settle(step, up_price, down_price)
         imbalance_price = spot + self.market.imbalance_premium(step)
-        rule, net_short_mwh = self.market.in_force[step].settlement, 0.0
-        for party in self.model.positions.parties:
+        rule = self.market.in_force[step].settlement
+        for party, short_mwh in shorts_mwh.items():
             is_producer = party in self._producers
             prices = ImbalancePrices.under(rule, spot, imbalance_price, is_producer)
-            short_mwh = self._metered_mwh.pop(party, 0.0) - self.model.positions.net_mwh(party, step)
             ledger.trade(party, TSO, "imbalance", short_mwh, prices.price(short_mwh))
             # While production had two prices, only consumption paid the fee.
             fee = 0.0 if is_producer and rule == "two_price_production" else float(self._imbalance_fee[step])
             ledger.pay(party, TSO, "imbalance_fee", 0.0, abs(short_mwh) * fee)
             ledger.pay(party, TSO, "volume_fee", 0.0, self._gross_mwh.pop(party, 0.0) * self._volume_fee[step])
-            net_short_mwh += short_mwh
             if self.model.post.listens(party, ImbalanceStatement):
                 self.model.post.send(ImbalanceStatement(TSO, party, short_mwh, prices, fee))
         ledger.trade(TSO, REST_OF_SYSTEM, "imbalance", net_short_mwh, imbalance_price)

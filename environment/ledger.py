@@ -1,6 +1,7 @@
 """The books of a run: every payment, each party's position, and the table of steps."""
 
 import math
+from collections.abc import Container
 
 import numpy as np
 import pandas as pd
@@ -102,6 +103,10 @@ class Positions:
     def limits_mw(self, party: str) -> tuple[float, float]:
         """The most that the party can import, and export."""
         return self._limits_mw[party]
+
+    def most_mw(self, without: Container[str]) -> float:
+        """The other parties' limits together, each the way in which it is larger."""
+        return sum(max(limits) for party, limits in self._limits_mw.items() if party not in without)
 
     def net_mwh(self, party: str, step: int) -> float:
         return float(self._net_mwh[party][step])

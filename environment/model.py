@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from difflib import get_close_matches
+from functools import partial
 from typing import Any, TypeVar
 
 import mesa
@@ -18,6 +19,7 @@ from environment.messages import HOUSEHOLDS, TSO, BalanceReport, Bid, Bill, Post
 from environment.rules.book import RuleBook, Rules
 from environment.schema.errors import InputError
 from environment.streams import Streams
+from environment.trades import Trades
 from environment.units import Floats, Ints
 
 A = TypeVar("A", bound="Actor")
@@ -64,6 +66,11 @@ class World(mesa.Model):  # type: ignore[misc]
         """The published prices, and forecasts beyond them."""
         self.weather = Weather(self.clock, data, self.streams, forecasts)
         """The weather so far, and forecasts beyond it."""
+        self.trades = Trades(calendar)
+        self.passive_trades: Callable[[], Trades | None] = partial(Trades, calendar)
+        """What historical prices already hold. Where it gives None, the prices of energy stay as they were."""
+        self.is_history = False
+        """Whether this is the passive run that others are measured from, in which no price moves."""
         self.markets: dict[str, Any] = {}
         """The markets for energy, by name."""
         self.notices: list[str] = []

@@ -10,6 +10,7 @@ from functools import partial
 from multiprocessing.connection import Connection
 
 from agents.planning.compiled import THREAD_NAME, default_threads
+from environment.trades import Trades
 from experiments.results.outcome import Outcome
 from experiments.scenario.limits import estimated_bytes, memory_bytes
 from experiments.scenario.plugins import UserCode
@@ -43,7 +44,9 @@ def side_by_side(
     """The runs' outcomes, in their order. Those of a process that fails are run here, which shows the error."""
     context, threads = multiprocessing.get_context("fork"), max((threads or default_threads()) // processes, 1)
     hours: MutableSequence[int] = context.RawArray("q", len(runs) + 1)  # each run's so far, and a run's length
-    shares = [range(first, len(runs), processes) for first in range(processes)]
+    # The scenario's own run is the slowest, so the first share is the smallest.
+    shares = [range(n * len(runs) // processes, (n + 1) * len(runs) // processes) for n in range(processes)]
+    passive_trades: dict[str, Trades] = {}
 
     def report() -> None:
         if progress:
@@ -53,7 +56,7 @@ def side_by_side(
         outcomes = {}
         for place in share:
             model = Simulation(runs[place], threads=threads)
-            hours[-1] = model.calendar.hours
+            model.history.shared, hours[-1] = passive_trades, model.calendar.hours
             while model.running:
                 model.step()
                 hours[place] = model.calendar.hour_of(model.now)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from environment.schema.errors import InputError
+from environment.trades import Trades
 from experiments.checkpoint import Checkpoint, State
 from experiments.forks import processes_for, side_by_side
 from experiments.results.business_case import business_case, priced_devices, without
@@ -20,16 +21,10 @@ from experiments.simulation import Simulation
 Progress = Callable[[int, int], None]
 
 
-def identity_of(scenario: Scenario) -> str:
-    """A text that is the same for two scenarios if their simulations must be."""
-    unread = {"aggregator": scenario.aggregator.in_effect(), "baseline": {}, "trace": False, "stages": False}
-    return scenario.model_copy(update=unread).to_toml()
-
-
 def with_baseline(scenario: Scenario) -> list[Scenario]:
     """The scenario, and then its baseline if that is another simulation."""
     reference = scenario.baseline_scenario().with_values({"trace": False})
-    return [scenario] if identity_of(reference) == identity_of(scenario) else [scenario, reference]
+    return [scenario] if reference.identity() == scenario.identity() else [scenario, reference]
 
 
 def run(
@@ -67,8 +62,10 @@ def run(
     state = saver.load() if saver else State([], None)
     if not (saver or prepare) and (processes := processes_for(runs, threads)) > 1:
         state.finished = side_by_side(runs, processes, threads, progress)
+    passive_trades: dict[str, Trades] = {}
     for each in runs[len(state.finished) :]:
         state.model = state.model or _prepared(each, prepare)
+        state.model.history.shared = None if prepare else passive_trades
         state.model.threads, calendar = threads, state.model.calendar
         while state.model.running:
             state.model.step()
@@ -94,8 +91,8 @@ def run(
 
 def _place_among(runs: list[Scenario], scenario: Scenario) -> int:
     """Of the run that is the same simulation. If none is, it is added."""
-    identities = [identity_of(each) for each in runs]
-    if (own := identity_of(scenario)) not in identities:
+    identities = [each.identity() for each in runs]
+    if (own := scenario.identity()) not in identities:
         runs.append(scenario)
     return [*identities, own].index(own)
 

@@ -26,20 +26,25 @@ from environment.areas import AREAS
 from environment.clock import Calendar, Order, Phase
 from environment.data.dataset import Dataset
 from environment.data.loading import load_dataset
-from environment.markets.balancing import BalancingMarket
-from environment.markets.day_ahead import DayAheadMarket
+from environment.markets.balancing import BALANCING_SLOPE, BalancingMarket
+from environment.markets.day_ahead import DAY_AHEAD_RISE, DayAheadMarket
 from environment.markets.intraday import IntradayMarket
 from environment.markets.reserve import ReserveMarket
 from environment.messages import AGGREGATOR, RETAILER
 from environment.model import World
 from environment.rules.book import RuleBook
 from environment.schema.errors import InputError
+from environment.units import KWH_PER_MWH
+from experiments.history import History, area_figures
 from experiments.recording import HomeRecorder
 from experiments.scenario.bundled import DEFAULT_SCENARIO
 from experiments.scenario.limits import check_size
 from experiments.scenario.schema import Scenario
 
 _SEEDS_BETWEEN_ITERATIONS = 1_000_000
+_LEAST_MW = 25.0
+"""All of this much real power, moved at once, would change the spot price by half a per cent at most."""
+_HOURS_A_YEAR = 8760
 
 
 def _batch_iteration() -> int:
@@ -132,6 +137,8 @@ class Simulation(World):
         self.parties = scenario.parties.build(self)
         """The parties of your own, by the names of their tables."""
         self.households.parties += self.parties.values()
+        self.passive_trades = self.history = History(self, scenario, Simulation, self._moves_prices)
+        self.reporters["area"] = partial(area_figures, self)
         keep_timetable(self)
         self.datacollector = mesa.DataCollector(
             model_reporters={name: name for name in ("load_kwh", "spot_price_eur_per_mwh")}
@@ -151,6 +158,17 @@ class Simulation(World):
             if scenario.competitors or scenario.enrolment:
                 built[name].business.publish()
         return built
+
+    def _moves_prices(self) -> bool:
+        """A small run takes the prices of energy, and so needs no passive twin, unless it sets a slope of its own."""
+        markets, homes = self.settings.markets, self.households
+        is_set = markets.day_ahead.slope_eur_per_mwh_per_mw or markets.balancing.slope_eur_per_mwh_per_mw
+        is_ruled = any(map(self.rules.rules.is_own, (DAY_AHEAD_RISE, BALANCING_SLOPE)))
+        devices_kw = sum(np.maximum(*fleet.rating_kw()).sum() for fleet in self.fleets.values())
+        homes_kw = devices_kw + homes.base_load_kwh_per_year.sum() / _HOURS_A_YEAR
+        rated_mw = homes_kw / KWH_PER_MWH + self.positions.most_mw(without=[RETAILER, *self.aggregators])
+        has_slope = self.day_ahead.slope.any() or self.tso.market.slope.any()
+        return bool(has_slope and (is_set or is_ruled or rated_mw * self.rules.scale >= _LEAST_MW))
 
     @property
     def load_kwh(self) -> float:

@@ -205,7 +205,8 @@ class Households(Memberships):
             self.model.note_once(
                 "Some homes passed main_fuse_kw, with load that cannot wait: base load, appliances or reserve."
             )
-        self.model.hourly.add("load_kwh", self.load_kwh.sum())
+        self.model.hourly.add("load_kwh", total_kwh := self.load_kwh.sum())
+        self.model.trades.load_mwh[self.model.now] = total_kwh / KWH_PER_MWH
         self.model.post.send(MeterReading(HOUSEHOLDS, DSO, self.rows, self.load_kwh))
         for supplier, rows in self.customers.items():
             self.model.post.send(MeterReading(HOUSEHOLDS, supplier, rows, self.load_kwh[rows]))

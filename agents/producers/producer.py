@@ -44,6 +44,7 @@ class ProducerSettings(ChoosingSettings):
     kind: Literal["wind", "thermal", "hydro"] = key(..., "What it runs on.")
     behaviour: str = key(DEFAULT, "How it bids: default, learns_markup or your own.")
     capacity_mw: float = key(1.0, "Most output.", "MW", ge=0)
+    new: bool = key(False, "Whether its output comes on top of that which historical prices hold.")
     marginal_cost_eur_per_mwh: float = key(
         0.0, "Fuel and other running cost, paid for all output.", "EUR/MWh", ge=-500, le=4000
     )

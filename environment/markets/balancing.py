@@ -1,4 +1,4 @@
-"""The balancing market: bids for regulation, cleared against the step's historical need."""
+"""The balancing market: bids for regulation against the historical need, and the price of what the model adds to it."""
 
 import math
 from collections import deque
@@ -18,6 +18,7 @@ from environment.schema.settings import key
 from environment.units import KWH_PER_MWH, Floats
 
 BALANCING = "balancing"
+BALANCING_SLOPE = "balancing_slope_eur_per_mwh_per_mw"
 
 
 class BalancingSettings(Ruled):
@@ -25,8 +26,11 @@ class BalancingSettings(Ruled):
 
     settlement: SettlementRule = key("one_price", "How imbalances are priced.")
     minimum_bid_mw: float = key(1.0, "Smaller orders are turned away.", "MW", ge=0)
-    slope_eur_per_mwh_per_mw: float = key(
-        0.0, "Fall of the premium for each MW that the model supplies. At 0 it takes prices.", "EUR/MWh per MW", ge=0
+    slope_eur_per_mwh_per_mw: float | None = key(
+        None,
+        "Rise of the price for each MW of shortage that the model adds. The area's if left out. At 0 it takes prices.",
+        "EUR/MWh per MW",
+        ge=0,
     )
     max_activation_mw: float | None = key(
         None, "Most that the TSO takes from the model, if that is under its need.", "MW", ge=0
@@ -46,6 +50,13 @@ class BalancingMarket(Market):
         """The settings as they are in each step."""
         self.premium_eur_per_mwh = 0.0
         """Regulating price less spot, in the step that was last activated."""
+        own, book, steps = settings.slope_eur_per_mwh_per_mw, model.rules, model.calendar.steps
+        self.slope: Floats = (
+            book.by_step(BALANCING_SLOPE)[:steps] * book.have_size() * book.scale
+            if own is None
+            else np.full(steps, own)
+        )
+        """By step: the rise of the price, in EUR/MWh for each simulated MW of shortage."""
         self._closed: deque[list[Bid]] = deque([] for _ in range(model.calendar.gate_lead))
         """The bids whose gate has passed, for the coming steps."""
         self._minimum = MinimumBid(model, BALANCING, settings.minimum_bid_mw)
@@ -60,17 +71,28 @@ class BalancingMarket(Market):
         """
         self._closed.append(self.bids)
         self.bids, step_h = self._closed.popleft(), self.model.step_h
-        premium, slope = float(self._historical_premium[step]), self.settings.slope_eur_per_mwh_per_mw
+        premium, passive = float(self._historical_premium[step]), self.model.passive_trades()
+        slope, held_mw = (float(self.slope[step]), passive.balancing_mwh[step] / step_h) if passive else (0.0, 0.0)
         most_mw = math.inf if self.settings.max_activation_mw is None else self.settings.max_activation_mw
         if premium and self.bids:
             most_mw = min(most_mw, need_mw(step) / self.model.rules.scale)
         if slope > 0:
-            most_mw = min(most_mw, abs(premium) / slope)  # by then the price is back at spot
+            most_mw = min(most_mw, abs(premium) / slope + abs(held_mw))  # by then the price is back at spot
         spot = self.model.prices.spot_at(step)
         limits_mwh = (most_mw * step_h if sign * premium > 0 else 0.0 for sign in (-1, 1))
-        self.premium_eur_per_mwh = (
-            float(self.clear(step, [Outside(spot + premium, slope / step_h, *limits_mwh)])[0]) - spot
-        )
+        others = Outside(spot + premium - slope * held_mw, slope / step_h, *limits_mwh)
+        self.premium_eur_per_mwh = float(self.clear(step, [others])[0]) - spot
+        self.model.trades.balancing_mwh[step] = self.bought_mwh(step)
+
+    def meet_imbalance(self, step: int, short_mwh: float) -> None:
+        """What the model is short beyond passive homes, the rest of the system regulates within the step.
+
+        That moves the regulating price. The bids that were activated before the step keep theirs.
+        """
+        self.model.trades.imbalance_mwh[step] = short_mwh
+        if passive := self.model.passive_trades():
+            added_mw = (short_mwh - passive.imbalance_mwh[step]) / self.model.step_h
+            self.premium_eur_per_mwh += float(self.slope[step] * added_mw)
 
     def _admitted_mwh(self, bids: list[Bid], volume_mwh: Floats) -> Floats:
         step, step_h = self.model.now, self.model.step_h

@@ -21,7 +21,9 @@ _PIECES = 40
 """A sloping supply curve is taken in this many pieces each way, the shortest near zero."""
 _FAR_EUR_PER_MWH = 1e4
 DAY_AHEAD = "day_ahead"
+DAY_AHEAD_RISE = "day_ahead_rise_per_gw"
 STORE = "store"
+_MW_PER_GW = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +93,11 @@ def _one_way_mwh(store: StorageBid, net_mwh: Floats) -> Floats:
 
 
 class DayAheadSettings(Settings):
-    slope_eur_per_mwh_per_mw: float = key(
-        0.0, "Rise of the price for each MW that the model buys, net. At 0 it takes prices.", "EUR/MWh per MW", ge=0
+    slope_eur_per_mwh_per_mw: float | None = key(
+        None,
+        "Rise of the price for each MW more than passive homes buy. The area's if left out. At 0 it takes prices.",
+        "EUR/MWh per MW",
+        ge=0,
     )
     cable_limit_mw: float | None = key(None, "Most exchange with the rest of the system. None if left out.", "MW", ge=0)
 
@@ -113,14 +118,27 @@ class DayAheadMarket(Market):
         self.settings = settings
         self._stores: list[StorageBid] = []
         self._floor, self._cap = (model.rules.by_step(f"price_{end}_eur_per_mwh") for end in ("floor", "cap"))
+        self.slope = self._slopes()
+        """By step: the rise of the price, in EUR/MWh for each simulated MW."""
         model.hourly.declare("day_ahead_kwh")
         model.post.listen(DAY_AHEAD, StorageBid, self._take_store)
+
+    def _slopes(self) -> Floats:
+        model, steps = self.model, self.model.calendar.steps
+        if (own := self.settings.slope_eur_per_mwh_per_mw) is not None:
+            return np.full(steps, own)
+        day = model.calendar.market_day[:steps]
+        level = np.bincount(day, np.abs(model.data["spot_price"].values)) / np.bincount(day)
+        rise = model.rules.by_step(DAY_AHEAD_RISE)[:steps] * model.rules.have_size()
+        return np.asarray(rise * level[day] * model.rules.scale / _MW_PER_GW)
 
     def hold_auction(self, day: MarketDay) -> None:
         step_h, historical = self.model.step_h, self.model.data["spot_price"].values[day.steps]
         cable = math.inf if self.settings.cable_limit_mw is None else self.settings.cable_limit_mw * step_h
-        slope = self.settings.slope_eur_per_mwh_per_mw / step_h
-        outsides = [Outside(float(price), slope, cable, cable) for price in historical]
+        passive = self.model.passive_trades()
+        slope = float(self.slope[day.start]) / step_h if passive else 0.0
+        without_model = historical - slope * passive.day_ahead_mwh[day.steps] if passive else historical
+        outsides = [Outside(float(price), slope, cable, cable) for price in without_model]
         if self._stores:
             self._schedule_stores(day, outsides)
         if step_h < 1 and not np.ptp(self.model.calendar.in_hours(historical), axis=1).any():
@@ -128,6 +146,7 @@ class DayAheadMarket(Market):
         floor, cap = min(self._floor[day.start], historical.min()), max(self._cap[day.start], historical.max())
         self.bids = [_within_limits(bid, floor, cap) for bid in self.bids]
         self.model.prices.publish_spot(day, self.clear(day.start, outsides))
+        self.model.trades.day_ahead_mwh[day.steps] = [self.bought_mwh(step) for step in day.step_numbers]
 
     def _by_the_hour(self, bid: Bid) -> Bid:
         """A day with hourly prices has hourly products, so each order is spread evenly over its hour."""

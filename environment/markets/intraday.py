@@ -91,7 +91,7 @@ class IntradayMarket(Market):
     def quote(self, step: int) -> Outside:
         """What the rest of the system offers for a step, after what it has already traded for it."""
         settings, step_h = self.settings, self.model.step_h
-        sold_mwh = sum(volume_mwh for _, volume_mwh, _ in self._trades.get(step, ()))
+        sold_mwh = self.bought_mwh(step)
         slope, depth_mwh = settings.slope_eur_per_mwh_per_mw, settings.depth_mw * step_h
         spread = settings.spread_eur_per_mwh
         if slopes := settings.demand_slope_eur_per_mwh2:

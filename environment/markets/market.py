@@ -161,6 +161,10 @@ class Market:
                 self._trades[start + lead].append((party, float(volumes[lead]), float(prices[lead])))
         return prices
 
+    def bought_mwh(self, step: int) -> float:
+        """All parties' net purchase for a step that is not yet settled."""
+        return sum(volume_mwh for _, volume_mwh, _ in self._trades.get(step, ()))
+
     def _admitted_mwh(self, bids: list[Bid], volume_mwh: Floats) -> Floats:
         """What the market's own rules let in of the bids' orders."""
         return volume_mwh

@@ -7,11 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import NonNegativeFloat
 
 from environment.clock import MarketDay
 from environment.forecasts import typical_day
 from environment.ledger import REST_OF_SYSTEM
 from environment.markets.capacity import (
+    EVENING,
     FCR_D,
     FCR_N,
     GATES,
@@ -26,9 +28,9 @@ from environment.markets.capacity import (
 from environment.markets.market import MinimumBid, Outside, clear
 from environment.messages import TSO
 from environment.model import World
-from environment.rules.settings import PRODUCTS, Pricing, ProductRules, Ruled
+from environment.rules.settings import PRODUCTS, Pricing, Product, ProductRules, Ruled
 from environment.schema.settings import key
-from environment.units import KWH_PER_MWH, Bools, Floats
+from environment.units import KWH_PER_MWH, Bools, Floats, ratio
 
 RESERVE = "reserve"
 _PUBLISHED_H = 24 * 7
@@ -48,8 +50,14 @@ class ReserveSettings(Ruled):
 
     minimum_bid_mw: float = key(0.1, "Smaller bids of any product are turned away.", "MW", ge=0)
     pricing: Pricing = key("marginal", "What an accepted bid of any product is paid.")
-    slope_eur_per_mw_per_mw: float = key(
-        0.0, "Fall of a product's price for each MW that the model sells. At 0 it takes prices.", "EUR/MW per MW", ge=0
+    slope_eur_per_mw_per_mw: float | None = key(
+        None,
+        "Fall of a price for each MW sold. If left out, it meets its floor when all the need is. At 0 it takes prices.",
+        "EUR/MW per MW",
+        ge=0,
+    )
+    rivals_mw: NonNegativeFloat | dict[Product, NonNegativeFloat] = key(
+        0.0, "Competing batteries, beyond those that history had: one figure, or one for each product.", "real MW"
     )
     max_purchase_mw: float | None = key(
         None, "Most of each product that the TSO buys from the model, if that is under its need.", "MW", ge=0
@@ -74,7 +82,7 @@ class Sales:
 
 
 class ReserveMarket:
-    """The model's bids displace other suppliers, who stand at the historical price.
+    """The model's bids displace other suppliers, whose asks run evenly from the historical price down to a floor.
 
     The rest of the system is paid that much less for the capacity that the model delivered, so the TSO gains only by
     penalties, and by bids that are paid less than the marginal price. Arrays are products by the hours of the run.
@@ -88,6 +96,8 @@ class ReserveMarket:
             (4, len(PRODUCTS), model.calendar.hours)
         )
         """The last two are real MW: what the TSO bought from all sellers, and what it wants in this run."""
+        self.historical_eur_per_mw, self._floor, self._slope, self._rivals_mw = np.zeros((4, *self.need_mw.shape))
+        """The slope is in EUR/MW for each real MW."""
         self.on_offer: set[int] = set()
         self._deliveries: dict[str, Delivery] = {}
         self.counts: Counter[str] = Counter()
@@ -120,8 +130,44 @@ class ReserveMarket:
                 for key in ProductRules.model_fields.keys() - {"volume_mw"}
             }
             if self._rules[product]["bought"].any():
-                self.price_eur_per_mw[product] = self._hourly(self.model.data[f"{name}_price"].values)
-                self.published_mw[product] = self.need_mw[product] = self._hourly(self._volume_mw(name))
+                self.historical_eur_per_mw[product] = self._hourly(self.model.data[f"{name}_price"].values)
+                self.published_mw[product] = self._hourly(self._volume_mw(name))
+                self._draw_curve(product)
+                self.want(product, slice(None), self.published_mw[product])
+
+    def _draw_curve(self, product: int) -> None:
+        rules, steps, rivals_mw = self._rules[product], self.model.calendar.steps, self.settings.rivals_mw
+        floor, share = (self._hourly(rules[key][:steps]) for key in ("floor_eur_per_mw", "rival_share"))
+        self._rivals_mw[product] = (
+            rivals_mw.get(PRODUCTS[product], 0.0) if isinstance(rivals_mw, dict) else rivals_mw * share
+        )
+        if (own := self.settings.slope_eur_per_mw_per_mw) is not None:
+            self._slope[product] = own / self.model.rules.scale
+        elif floor.any():
+            self._floor[product] = np.minimum(floor, historical := self.historical_eur_per_mw[product])
+            self._slope[product] = ratio(historical - self._floor[product], self.published_mw[product])
+        if self._rivals_mw[product].any() and not self._slope[product].any():
+            self.model.note_once(f"rivals_mw moves no price of {PRODUCTS[product]}: it is fixed, or at its floor.")
+
+    def want(self, product: int, hours: slice, need_mw: Floats) -> None:
+        """Set the real MW that the TSO buys, and with them the price before the model's bids."""
+        self.need_mw[product, hours] = need_mw
+        self.price_eur_per_mw[product, hours] = np.maximum(self._asked(product, hours), self._floor[product, hours])
+
+    def _asked(self, product: int, hours: slice | int) -> Floats:
+        """Where the others' curve meets the need that the rivals leave, if it had no floor."""
+        need_mw, published_mw = self.need_mw[product, hours], self.published_mw[product, hours]
+        more_mw = np.subtract(
+            need_mw, published_mw, out=np.zeros_like(need_mw), where=np.isfinite(need_mw + published_mw)
+        )
+        change = self._slope[product, hours] * (more_mw - self._rivals_mw[product, hours])
+        return np.asarray(self.historical_eur_per_mw[product, hours] + change)
+
+    def _past_prices(self, product: int) -> Floats:
+        """Those from before the run, as the rivals would have left them."""
+        past = self._hourly(self.model.data[f"{PRODUCTS[product]}_price"].history)
+        taken = ratio(self._rivals_mw[product, :1], self.published_mw[product, :1]) * self._slope[product].any()
+        return np.asarray(past - np.minimum(taken, 1.0) * np.maximum(past - self._floor[product].max(), 0.0))
 
     def _volume_mw(self, name: str) -> Floats:
         """By step: the scenario's own rule, or else the price file's volume, or else the published rule."""
@@ -147,8 +193,8 @@ class ReserveMarket:
         if sellers := self.model.post.audience(RESERVE, Tender):
             rules, prices = self._products(day), [np.zeros(_PUBLISHED_H)] * len(PRODUCTS)
             for product in np.flatnonzero(rules.bought):
-                history = self._hourly(self.model.data[f"{PRODUCTS[product]}_price"].history)
-                prices[product] = np.append(history, self.price_eur_per_mw[product, : day.hours.start])[-_PUBLISHED_H:]
+                since_start = self.price_eur_per_mw[product, : day.hours.start]
+                prices[product] = np.append(self._past_prices(product), since_start)[-_PUBLISHED_H:]
             for seller in sellers:
                 self.model.post.send(Tender(RESERVE, seller, day, rules, price_eur_per_mw=tuple(prices)))
 
@@ -191,12 +237,23 @@ class ReserveMarket:
         """Places by hours: what is bought of one product."""
         settings, prices, sold_mw = self.settings, self.price_eur_per_mw[product], np.zeros(bid_mw.shape)
         most_mw = math.inf if settings.max_purchase_mw is None else settings.max_purchase_mw
+        scale, passive = self.model.rules.scale, self.model.passive_trades()
+        # Plants bid in the evening, and history holds what they would have sold.
+        held = passive if gate_under_way(self.model.clock) == EVENING else None
         for column in np.flatnonzero(admitted.any(axis=0)):
             orders, hour = (admitted[:, column], column), day.hours.start + column
-            left_mw = min(most_mw, self.need_mw[product, hour] / self.model.rules.scale) - self._sold_mw(product, hour)
-            others = Outside(float(prices[hour]), settings.slope_eur_per_mw_per_mw, 0.0, max(left_mw, 0.0))
+            before_mw, floor = self._sold_mw(product, hour), float(self._floor[product, hour])
+            left_mw = max(min(most_mw, self.need_mw[product, hour] / scale) - before_mw, 0.0)
+            slope = 0.0 if self.model.is_history else float(self._slope[product, hour]) * scale
+            added_mw = before_mw - (held.reserve_mw[product, hour] if held else 0.0)
+            others = Outside(float(self._asked(product, hour)) - slope * added_mw, slope, 0.0, left_mw)
             clearing = clear(-bid_mw[orders], asked[orders], others)
-            prices[hour], sold_mw[orders] = clearing.price_eur_per_mwh, np.abs(clearing.accepted_mwh)
+            if clearing.price_eur_per_mwh < floor or others.price_eur_per_mwh < floor:
+                clearing = clear(-bid_mw[orders], asked[orders], Outside(floor, 0.0, 0.0, left_mw))
+            sold_mw[orders] = np.abs(clearing.accepted_mwh)
+            if sold_mw[orders].any():
+                prices[hour] = clearing.price_eur_per_mwh
+        self.model.trades.reserve_mw[product, day.hours] += sold_mw.sum(axis=0)
         self.bid_mw[product, day.hours] += bid_mw.sum(axis=0)
         stages = {"bids": bid_mw > 0, "large_enough": admitted, "accepted": sold_mw > 0}
         self.counts.update({stage: int((passed & (bid_mw > _ROUNDING_MW)).sum()) for stage, passed in stages.items()})
@@ -208,8 +265,15 @@ class ReserveMarket:
     def _take_delivery(self, delivery: Delivery) -> None:
         self._deliveries[delivery.sender] = delivery
 
+    def book_energy(self, step: int) -> None:
+        """Call it before the imbalances are found: activated energy moves the sellers' positions."""
+        for seller, delivery in self._deliveries.items():
+            if seller in self.sales and self.sales[seller].capacity_mw[:, self.model.calendar.hour_of(step)].any():
+                bought_mwh = delivery.down_kwh.sum() / KWH_PER_MWH - delivery.up_kwh.sum() / KWH_PER_MWH
+                self.model.positions.book(seller, np.array([step]), np.array([bought_mwh]))
+
     def settle(self, step: int, up_eur_per_mwh: float, down_eur_per_mwh: float) -> None:
-        """Call it before the imbalances are settled: activated energy moves the sellers' positions."""
+        """Pay for the step's capacity and activated energy."""
         hourly = self.model.hourly
         hour = self.model.calendar.hour_of(step)
         deliveries, self._deliveries = self._deliveries, {}
@@ -248,7 +312,6 @@ class ReserveMarket:
         for bought_mwh, price in ((-up_mwh, up_eur_per_mwh), (down_mwh, down_eur_per_mwh)):
             model.ledger.trade(delivery.sender, TSO, "reserve_energy", bought_mwh, price)
             model.ledger.trade(TSO, REST_OF_SYSTEM, "reserve_energy", bought_mwh, price)
-        model.positions.book(delivery.sender, np.array([model.now]), np.array([down_mwh - up_mwh]))
         model.hourly.add("reserve_up_kwh", up_mwh * KWH_PER_MWH)
         model.hourly.add("reserve_down_kwh", down_mwh * KWH_PER_MWH)
         return up_mwh * up_eur_per_mwh - down_mwh * down_eur_per_mwh

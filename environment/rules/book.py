@@ -101,7 +101,7 @@ class RuleBook:
 
         Rules change at midnight CET, or at `local` midnight. MW are those of the homes simulated, in `given` too.
         """
-        scale = self.scale if name.endswith("_mw") else 1.0
+        scale = self.scale if name.endswith("_mw") and "_per_" not in name else 1.0
         real = round(float(given) * scale, 9) if given is not None and scale != 1 else given
         days = self._local_day if local else self._market_day
         spans = self.rules.between(name, self.first, _day(int(days[-1])), real)

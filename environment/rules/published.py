@@ -20,7 +20,8 @@ class Rule:
     value: Value
     source: str
     check: str
-    """`verified` in the rule-maker's own text, `measured`, `second-hand` or `unverified`; empty for a user's."""
+    """`verified` in the rule-maker's own text, `measured`, `second-hand` or `unverified`; for a slope, `estimated` or
+    `assumed`; empty for a user's."""
 
 
 @cache

@@ -36,6 +36,8 @@ class ProductRules(Settings):
 
     bought: bool | None = key(None, "Whether the TSO buys it.")
     volume_mw: float | None = key(None, "How much it buys for an hour, where the price file does not say.", "MW", ge=0)
+    floor_eur_per_mw: float | None = key(None, "The price when batteries can meet all that need.", "EUR/MW", ge=0)
+    rival_share: float | None = key(None, "The part of one figure of `rivals_mw` that bids here.", "share", ge=0, le=1)
     minimum_bid_mw: float | None = key(None, "The least bid for an hour.", "MW", ge=0)
     pricing: Pricing | None = key(None, "What an accepted bid is paid.")
     gate: Literal["night", "morning", "evening"] | None = key(
@@ -70,9 +72,15 @@ class RuleValues(Settings):
     own_imbalance: Literal["free", "frowned_on"] | None = key(None, "Whether a party may steer its own imbalance.")
     independent_reserve: bool | None = key(None, "Whether an aggregator that is not the supplier may sell reserve.")
     market_size: Literal["real", "unlimited"] | None = key(
-        None, "Whether the TSO buys only the reserve and balancing that it needs, or any amount, as papers assume."
+        None, "Whether markets have their size and answer the model, or take any amount, as papers assume."
     )
     balancing_minimum_bid_mw: float | None = key(None, "The least bid of balancing energy.", "MW", ge=0)
+    day_ahead_rise_per_gw: float | None = key(
+        None, "Rise of the spot price for each GW more of demand, over the day's mean price.", "share", ge=0
+    )
+    balancing_slope_eur_per_mwh_per_mw: float | None = key(
+        None, "Rise of the regulating price for each MW more of need.", "EUR/MWh per MW", ge=0
+    )
     fcr_n: ProductRules | None = key(None, "")
     fcr_d: ProductRules | None = key(None, "")
     fcr_d_down: ProductRules | None = key(None, "")

@@ -197,7 +197,7 @@ def _figures(model: Simulation, steps: pd.DataFrame, households: pd.DataFrame) -
         }
         | {f"absolute_{name}": steps[name].abs().sum() for name in ("imbalance_kwh", "steered_kwh")},
     }
-    sections |= {name: report() for name, report in sorted(model.reporters.items())}
+    sections |= {name: figures for name, report in sorted(model.reporters.items()) if (figures := report())}
     return {
         section: {name: None if pd.isna(value) else float(value) for name, value in figures.items()}
         for section, figures in sections.items()

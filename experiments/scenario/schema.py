@@ -299,6 +299,11 @@ class Scenario(Settings):
             raise InputError(f"{origin}: {min(fixed)} must be the same as in the run. Remove it.")
         return self.with_values(values | {"baseline": None}, origin=origin)
 
+    def identity(self) -> str:
+        """A text that is the same for two scenarios if their simulations must be."""
+        unread = {"aggregator": self.aggregator.in_effect(), "baseline": {}, "trace": False, "stages": False}
+        return self.model_copy(update=unread).to_toml()
+
     def to_toml(self) -> str:
         """Every key resolved, with absolute paths, and with the rules that those left out follow."""
         last = self.start + timedelta(self.days + _DAYS_PLANNED_PAST_THE_END)

@@ -19,7 +19,7 @@ from experiments.results.business_case import priced_devices
 from experiments.results.folder import held
 from experiments.results.outcome import Digest
 from experiments.results.summary import flat_figures, summarise
-from experiments.runner import Progress, identity_of, with_baseline
+from experiments.runner import Progress, with_baseline
 from experiments.scenario.doubts import NO_EFFECT
 from experiments.scenario.overrides import split_key
 from experiments.scenario.reference import toml_value
@@ -133,7 +133,7 @@ def _plan(scenario: Scenario, values: dict[str, Any], seed: int, baseline: bool)
         return _Run(values, seed, refusal=str(error))
     run = _Run(values, seed)
     for each in both:
-        run.simulations.setdefault(hashlib.sha256(identity_of(each).encode()).hexdigest()[:24], each)
+        run.simulations.setdefault(hashlib.sha256(each.identity().encode()).hexdigest()[:24], each)
     return run
 
 

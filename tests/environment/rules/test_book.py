@@ -49,7 +49,8 @@ def test_every_published_rule_is_in_order_has_a_source_and_fits_the_schema(area)
         rules = published.history(name, area)
         assert [rule.since for rule in rules] == sorted({rule.since for rule in rules})
         assert all(
-            rule.source and rule.check in ("verified", "measured", "second-hand", "unverified") for rule in rules
+            rule.source and rule.check in ("verified", "measured", "second-hand", "unverified", "estimated", "assumed")
+            for rule in rules
         )
     table = Rules(area).written_out(*published.known_days())
     assert Rules(area, recorded=PublishedRules(**table)).written_out(*published.known_days()) == table
