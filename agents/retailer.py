@@ -1,6 +1,7 @@
 """A supplier: forecasts its customers' load, buys it day-ahead, bills them and carries the imbalance."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from environment.clock import MarketDay
 from environment.forecasts import FadingProfile
 from environment.markets.day_ahead import DAY_AHEAD
 from environment.markets.intraday import INTRADAY, IntradayMarket
+from environment.markets.response import SHAPE_FEATURES, ResponseBid, price_shape
 from environment.messages import (
     HOUSEHOLDS,
     PRICE_CAP_EUR_PER_MWH,
@@ -23,13 +25,11 @@ from environment.messages import (
 )
 from environment.model import Actor, World
 from environment.schema.settings import key
-from environment.units import KWH_PER_MWH, Floats, ratio
+from environment.units import KWH_PER_MWH, Floats, Ints, ratio
 
 _MEMORY_H = 24 * 28
 _DOUBT_H = 12.0
 """The prior of no effect counts as this many hours."""
-_NEARBY_H = 6
-_SHAPE_FEATURES = 3
 _LIMIT_STEPS = 5
 
 
@@ -52,54 +52,46 @@ class Regression:
         return np.asarray(np.linalg.solve(self._squares + np.diag(prior), self._products))
 
 
-def price_shape(spot: Floats, step_h: float = 1.0) -> Floats:
-    """Steps by features: how dear each is, how near to the day's cheapest, and to the cheapest of its neighbours.
-
-    Ranks matter beside levels, because devices crowd into the cheapest hours however small the difference.
-    """
-    hours = np.arange(len(spot)) * step_h
-    cheaper = spot[None, :] < spot[:, None]
-    nearby = np.abs(hours[None, :] - hours[:, None]) <= _NEARBY_H
-    dearness = (spot - spot.mean()) / max(float(spot.std()), 1.0)
-    cheaper_h, cheaper_nearby_h = cheaper.sum(axis=1) * step_h, (cheaper & nearby).sum(axis=1) * step_h
-    return np.column_stack([dearness, np.exp(-cheaper_h / 3), np.exp(-cheaper_nearby_h)])
-
-
 class SupplyForecast:
     """The standard profiles, corrected by their recent error at the same time of day.
 
-    What that leaves may be explained by the day's price shape: the expected one day-ahead, the published one
-    intraday. The intraday revision also uses the newest error, which is two hours older than the step traded.
+    What that leaves may be explained by the shape of the day's prices. The intraday revision also uses the newest
+    error, which is two hours older than the step traded.
     """
 
     def __init__(self, model: World, learning_rate: float, learns_price_response: bool) -> None:
         self.model = model
-        features = _SHAPE_FEATURES if learns_price_response else 0
+        features = SHAPE_FEATURES if learns_price_response else 0
         steps, parts = model.calendar.steps, model.calendar.steps_an_hour
-        self._profile_mwh = np.zeros(steps)
-        self._expected_shape = np.zeros((steps, features))
-        self._correction_mwh, self._usual_expected, self._usual_published = (
+        self._profile_mwh, self._shape = np.zeros(steps), np.zeros((steps, features))
+        self._correction_mwh, self._usual_shape = (
             FadingProfile(model.calendar.local_step, columns, learning_rate, 1 if learning_rate else np.inf)
-            for columns in (1, features, features)
+            for columns in (1, features)
         )
         """The shapes are averaged as the correction is, since their usual effect is already in it."""
         self._day_ahead, self._intraday = Regression(features, parts), Regression(features + 1, parts)
-        self._learns_prices = learns_price_response
+        self.learns_prices = learns_price_response
         self._error_mwh = 0.0
         self._revised_from: dict[int, Floats] = {}
 
     def day_ahead_mwh(self, day: MarketDay, profile_mwh: Floats) -> Floats:
-        """The forecast at the day-ahead gate, from the day's standard profile."""
+        """The forecast at the day-ahead gate, from the day's standard profile, if prices have their usual shape."""
         self._profile_mwh[day.steps] = profile_mwh
-        forecast_mwh: Floats = profile_mwh + self._correction_mwh.usual(day.steps)[:, 0]
-        if self._learns_prices:
-            shape = self._expected_shape[day.steps] = self._shape_of(day)
-            forecast_mwh += (shape - self._usual_expected.usual(day.steps)) @ self._day_ahead.weights()
-        return forecast_mwh
+        return np.asarray(profile_mwh + self._correction_mwh.usual(day.steps)[:, 0])
+
+    def response_mwh(self, day: MarketDay) -> tuple[Floats, Floats]:
+        """The weights of the day's `price_shape`, and what they give in each step when that is as usual."""
+        weights_mwh = self._day_ahead.weights()
+        return weights_mwh, self._usual_shape.usual(day.steps) @ weights_mwh
+
+    def see_prices(self, steps: Ints, spot: Floats) -> None:
+        """Take in a day's published prices."""
+        if self.learns_prices:
+            self._shape[steps] = price_shape(spot, self.model.step_h)
 
     def revise_mwh(self, step: int) -> float:
         """The forecast at a step's intraday gate."""
-        features = self._revised_from[step] = np.append(self._unusual_published(step), self._error_mwh)
+        features = self._revised_from[step] = np.append(self._unusual_shape(step), self._error_mwh)
         usual_mwh = self._profile_mwh[step] + self._correction_mwh.usual(step)[0]
         return float(usual_mwh + features @ self._intraday.weights())
 
@@ -109,20 +101,12 @@ class SupplyForecast:
         self._correction_mwh.correct(step, self._error_mwh)
         if step in self._revised_from:
             self._intraday.add(self._revised_from.pop(step), self._error_mwh)
-        if self._learns_prices:
-            unusual = self._expected_shape[step] - self._usual_expected.usual(step)
-            self._day_ahead.add(unusual, self._error_mwh)
-            self._usual_expected.correct(step, unusual)
-            self._usual_published.correct(step, self._unusual_published(step))
+        if self.learns_prices:
+            self._day_ahead.add(unusual := self._unusual_shape(step), self._error_mwh)
+            self._usual_shape.correct(step, unusual)
 
-    def _unusual_published(self, step: int) -> Floats:
-        if not self._learns_prices:
-            return np.zeros(0)
-        day = self.model.calendar.day_of(step)
-        return np.asarray(self._shape_of(day)[step - day.start] - self._usual_published.usual(step))
-
-    def _shape_of(self, day: MarketDay) -> Floats:
-        return price_shape(self.model.prices.spot(day.start, day.length_h), self.model.step_h)
+    def _unusual_shape(self, step: int) -> Floats:
+        return np.asarray(self._shape[step] - self._usual_shape.usual(step))
 
 
 class RetailerBehaviour(AgentBehaviour, name=DEFAULT):
@@ -146,8 +130,8 @@ class RetailerSettings(ChoosingSettings):
         ge=0,
         le=1,
     )
-    learns_price_response: bool = key(
-        False, "Whether its forecasts also learn how the load follows the shape of the day's spot prices."
+    learns_price_response: bool | None = key(
+        None, "Whether it learns and bids how the load follows the day's prices. If left out, it does if they move."
     )
     price_limited_share: float = key(
         0.0, "Share of each hour's day-ahead purchase that has a price limit.", "share", ge=0, le=1
@@ -182,7 +166,6 @@ class Retailer(Actor):
         self.bids_intraday = True
         """A service that puts `intraday_need_mwh` into a bid of its own switches this off."""
         self._purchase = purchase
-        self._forecast = SupplyForecast(model, settings.learning_rate, settings.learns_price_response)
         self._unfilled_mwh = np.zeros(model.calendar.steps)
         self._unsteered_mwh = 0.0
         self._size = np.ones(model.calendar.steps)
@@ -194,6 +177,13 @@ class Retailer(Actor):
         model.post.listen(name, MeterReading, self._take_reading, HOUSEHOLDS)
         model.post.listen(name, BalanceReport, self._leave_out)
         model.post.listen(name, Award, self._take_award, DAY_AHEAD)
+
+    @cached_property
+    def _forecast(self) -> SupplyForecast:
+        """Made at the first gate, when it is known whether the run is large enough to move prices."""
+        if (learns := self.settings.learns_price_response) is None:
+            learns = self.model.passive_trades() is not None or self.model.is_history
+        return SupplyForecast(self.model, self.settings.learning_rate, learns)
 
     def intraday_need_mwh(self, step: int) -> float:
         """At a step's intraday gate: the change in its forecast, and what it failed to buy day-ahead.
@@ -229,6 +219,10 @@ class Retailer(Actor):
         volume = by_step(decide(self, day), day, decide) * (self.model.step_h / KWH_PER_MWH)
         self._unfilled_mwh[day.steps] = volume = self._purchase(day, volume) if self._purchase else volume
         volumes, limits = self._demand_curve(day, volume)
+        if self._forecast.learns_prices and size.any():
+            weights_mwh, usual_mwh = (size[0] * each for each in self._forecast.response_mwh(day))
+            self.model.post.send(ResponseBid(self.name, DAY_AHEAD, volumes[: len(day)] - usual_mwh, weights_mwh))
+            volumes, limits = volumes[len(day) :], limits[len(day) :]
         self.send_bid(DAY_AHEAD, np.resize(day.step_numbers, len(volumes)), volumes, limits)
 
     def _demand_curve(self, day: MarketDay, volume_mwh: Floats) -> tuple[Floats, Floats]:
@@ -244,7 +238,9 @@ class Retailer(Actor):
 
     def _take_award(self, award: Award) -> None:
         if not award.id:
-            np.subtract.at(self._unfilled_mwh, self.model.calendar.steps_at(award.hours), award.volume_mwh)
+            np.subtract.at(self._unfilled_mwh, steps := self.model.calendar.steps_at(award.hours), award.volume_mwh)
+            steps, first = np.unique(steps, return_index=True)
+            self._forecast.see_prices(steps, award.price_eur_per_mwh[first])
 
     def _take_reading(self, reading: MeterReading) -> None:
         self._reading = reading

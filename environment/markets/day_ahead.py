@@ -11,6 +11,7 @@ import numpy as np
 
 from environment.clock import MarketDay
 from environment.markets.market import Market, Outside
+from environment.markets.response import ResponseBid, settled_mwh
 from environment.messages import PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH, Bid, Message, at_any_price
 from environment.model import World
 from environment.programme import Programme, earlier
@@ -43,21 +44,23 @@ class StorageBid(Message):
     """The worth of the content that is left after the day."""
 
 
-def residual_supply(volume_mwh: Floats, limit: Floats, outside: Outside, reach_mwh: float) -> tuple[Floats, Floats]:
-    """What one more buyer meets in a step with these orders, up to `reach_mwh` either way.
-
-    Returns the edges of pieces in its purchase, and each piece's mean clearing price.
-    """
+def supply_curve(volume_mwh: Floats, limit: Floats, outside: Outside) -> tuple[Floats, Floats]:
+    """What one more buyer meets in a step with these orders: the corners' purchases, and their prices."""
     levels = np.unique(np.concatenate([limit, outside.corners(), [-_FAR_EUR_PER_MWH, _FAR_EUR_PER_MWH]]))
     leaving_mwh = np.bincount(np.searchsorted(levels, limit), np.abs(volume_mwh), len(levels))
     demand_mwh = volume_mwh[volume_mwh > 0].sum() - np.cumsum(leaving_mwh)
     least, most = outside.sale_range_mwh(levels)
     supply_mwh = np.column_stack([least - demand_mwh - leaving_mwh, most - demand_mwh]).ravel()
-    supply_mwh = np.maximum.accumulate(np.nan_to_num(supply_mwh, posinf=1e12, neginf=-1e12))
+    return np.maximum.accumulate(np.nan_to_num(supply_mwh, posinf=1e12, neginf=-1e12)), np.repeat(levels, 2)
+
+
+def residual_supply(volume_mwh: Floats, limit: Floats, outside: Outside, reach_mwh: float) -> tuple[Floats, Floats]:
+    """The `supply_curve` up to `reach_mwh` either way, as the edges of pieces, and each piece's mean price."""
+    supply_mwh, prices = supply_curve(volume_mwh, limit, outside)
     grid = np.linspace(-1, 1, 2 * _PIECES + 1)
     ends = np.clip(supply_mwh[0], -reach_mwh, 0.0), np.clip(supply_mwh[-1], 0.0, reach_mwh)
     edges = np.unique(np.clip(np.concatenate([supply_mwh, reach_mwh * grid * np.abs(grid)]), *ends))
-    return edges, np.interp((edges[:-1] + edges[1:]) / 2, supply_mwh, np.repeat(levels, 2))
+    return edges, np.interp((edges[:-1] + edges[1:]) / 2, supply_mwh, prices)
 
 
 def schedules_mwh(stores: list[StorageBid], supply: list[tuple[Floats, Floats]], step_h: float = 1.0) -> Floats:
@@ -117,11 +120,13 @@ class DayAheadMarket(Market):
         super().__init__(model, DAY_AHEAD)
         self.settings = settings
         self._stores: list[StorageBid] = []
+        self._responses: list[ResponseBid] = []
         self._floor, self._cap = (model.rules.by_step(f"price_{end}_eur_per_mwh") for end in ("floor", "cap"))
         self.slope = self._slopes()
         """By step: the rise of the price, in EUR/MWh for each simulated MW."""
         model.hourly.declare("day_ahead_kwh")
         model.post.listen(DAY_AHEAD, StorageBid, self._take_store)
+        model.post.listen(DAY_AHEAD, ResponseBid, self._take_response)
 
     def _slopes(self) -> Floats:
         model, steps = self.model, self.model.calendar.steps
@@ -141,6 +146,8 @@ class DayAheadMarket(Market):
         outsides = [Outside(float(price), slope, cable, cable) for price in without_model]
         if self._stores:
             self._schedule_stores(day, outsides)
+        if self._responses:
+            self._settle_responses(day, outsides, historical)
         if step_h < 1 and not np.ptp(self.model.calendar.in_hours(historical), axis=1).any():
             self.bids = [self._by_the_hour(bid) for bid in self.bids]
         floor, cap = min(self._floor[day.start], historical.min()), max(self._cap[day.start], historical.max())
@@ -157,6 +164,19 @@ class DayAheadMarket(Market):
 
     def _take_store(self, store: StorageBid) -> None:
         self._stores.append(store)
+
+    def _take_response(self, response: ResponseBid) -> None:
+        self._responses.append(response)
+
+    def _settle_responses(self, day: MarketDay, outsides: list[Outside], historical: Floats) -> None:
+        """Turn the orders that follow the day's prices into plain orders at any price."""
+        responses, self._responses = sorted(self._responses, key=lambda response: response.sender), []
+        hours = self.model.calendar.hours_at(day.step_numbers)
+        supply = [supply_curve(*self._orders(step), outside) for step, outside in enumerate(outsides, day.start)]
+        for bid, volume_mwh in zip(
+            responses, settled_mwh(responses, supply, historical, self.model.step_h), strict=True
+        ):
+            self.bids.append(Bid(bid.sender, DAY_AHEAD, hours, volume_mwh, at_any_price(volume_mwh)))
 
     def _schedule_stores(self, day: MarketDay, outsides: list[Outside]) -> None:
         """Turn the storage orders into plain orders at any price."""
