@@ -12,5 +12,6 @@ class Trades:
     def __init__(self, calendar: Calendar) -> None:
         self.day_ahead_mwh, self.balancing_mwh, self.imbalance_mwh, self.load_mwh = np.zeros((4, calendar.steps))
         """By step. The load is the homes'."""
+        self.spot_eur_per_mwh = np.zeros(calendar.steps)
         self.reserve_mw = np.zeros((len(PRODUCTS), calendar.hours))
         """Products by hours: what was sold."""

@@ -152,7 +152,8 @@ class DayAheadMarket(Market):
             self.bids = [self._by_the_hour(bid) for bid in self.bids]
         floor, cap = min(self._floor[day.start], historical.min()), max(self._cap[day.start], historical.max())
         self.bids = [_within_limits(bid, floor, cap) for bid in self.bids]
-        self.model.prices.publish_spot(day, self.clear(day.start, outsides))
+        self.model.trades.spot_eur_per_mwh[day.steps] = prices = self.clear(day.start, outsides)
+        self.model.prices.publish_spot(day, prices)
         self.model.trades.day_ahead_mwh[day.steps] = [self.bought_mwh(step) for step in day.step_numbers]
 
     def _by_the_hour(self, bid: Bid) -> Bid:

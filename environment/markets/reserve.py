@@ -192,7 +192,7 @@ class ReserveMarket:
         """Tell the sellers the day's rules, and the marginal prices of up to a week before it."""
         if sellers := self.model.post.audience(RESERVE, Tender):
             rules, prices = self._products(day), [np.zeros(_PUBLISHED_H)] * len(PRODUCTS)
-            for product in np.flatnonzero(rules.bought):
+            for product in np.flatnonzero(rules.bought).tolist():
                 since_start = self.price_eur_per_mw[product, : day.hours.start]
                 prices[product] = np.append(self._past_prices(product), since_start)[-_PUBLISHED_H:]
             for seller in sellers:
@@ -252,7 +252,7 @@ class ReserveMarket:
                 clearing = clear(-bid_mw[orders], asked[orders], Outside(floor, 0.0, 0.0, left_mw))
             sold_mw[orders] = np.abs(clearing.accepted_mwh)
             if sold_mw[orders].any():
-                prices[hour] = clearing.price_eur_per_mwh
+                prices[hour] = max(clearing.price_eur_per_mwh, floor)
         self.model.trades.reserve_mw[product, day.hours] += sold_mw.sum(axis=0)
         self.bid_mw[product, day.hours] += bid_mw.sum(axis=0)
         stages = {"bids": bid_mw > 0, "large_enough": admitted, "accepted": sold_mw > 0}
@@ -330,8 +330,9 @@ class ReserveMarket:
         return np.array([self.model.hourly[f"{name}_{stage}_kw"][hours] for name in self.open_products.values()])
 
     def figures(self) -> dict[str, float]:
-        """The summary's section. Capacities are means over all hours."""
-        counts = self.counts
+        """The summary's section. Capacities are means over all hours. The saving is on all that the TSO buys."""
+        counts, hours = self.counts, slice(self.model.calendar.hour_of(self.model.now))
+        fall, is_sized = self.historical_eur_per_mw - self.price_eur_per_mw, np.isfinite(self.need_mw[:, hours])
         columns = [
             f"{name}_{stage}_kw" for name in self.open_products.values() for stage in ("bid", "awarded", "delivered")
         ]
@@ -339,6 +340,8 @@ class ReserveMarket:
             "large_enough_bid_share": counts["large_enough"] / counts["bids"] if counts["bids"] else math.nan,
             "accepted_bid_share": counts["accepted"] / counts["bids"] if counts["bids"] else math.nan,
             "full_delivery_share": self.full_delivery_share(),
+            "tso_saving_eur": float(fall[:, hours][is_sized] @ self.need_mw[:, hours][is_sized])
+            / self.model.rules.scale,
         }
 
 

@@ -35,10 +35,11 @@ _SCORES = {
 _MOSTLY_OPEN = 0.7
 
 
-def fitted_toml(calibration: Calibration) -> str:
+def fitted_toml(fitted: Scenario, has_fitted_homes: bool = True) -> str:
     """The scenario's own keys and the fitted ones. Its paths are absolute."""
-    table = {"format": FORMAT} | calibration.fitted.model_dump(exclude_unset=True, exclude_none=True)
-    return _stamped(f"# Its numbers for base load, heating and hot water belong together.\n{tomli_w.dumps(table)}")
+    table = {"format": FORMAT} | fitted.model_dump(exclude_unset=True, exclude_none=True)
+    remark = "# Its numbers for base load, heating and hot water belong together.\n" * has_fitted_homes
+    return _stamped(remark + tomli_w.dumps(table))
 
 
 def _stamped(text: str) -> str:

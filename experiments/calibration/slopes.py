@@ -1,11 +1,17 @@
 """How far an area's day-ahead price answers demand, estimated from its price, load and wind."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from environment.schema.errors import InputError
+from environment.areas import AREAS
+from environment.data.readers.series import read_series
+from environment.data.sources import SeriesSource
+from environment.markets.day_ahead import DAY_AHEAD_RISE
+from environment.schema.errors import InputError, blaming
+from experiments.scenario.schema import Scenario
 
 _FEWEST_WEEKS = 8
 _MW_PER_GW = 1000.0
@@ -49,3 +55,48 @@ def day_ahead_slope(price: "pd.Series[float]", load_mw: "pd.Series[float]", wind
     weights = inverse @ prices
     by_week = np.bincount(week, inverse[0] * (prices - causes @ weights))
     return Slope(float(weights[0]), 1.96 * float(np.linalg.norm(by_week)), level, weeks)
+
+
+def countrys_sum(name: str, source: SeriesSource, area: str) -> tuple["pd.Series[float]", list[str]]:
+    """A series summed over those of the country's areas that its files hold, and those areas."""
+    parts = {area: read_series(name, source, area)}
+    for other in (code for code in AREAS if code[:2] == area[:2] and not source.area):
+        with suppress(InputError):
+            values = read_series(name, source, other)
+            parts |= {} if any(map(values.equals, parts.values())) else {other: values}
+    return pd.DataFrame(parts).sum(axis=1, skipna=False), sorted(parts)
+
+
+def fit_slope(scenario: Scenario) -> tuple[Scenario, list[str]]:
+    """The scenario with the slope that all of its files give, and what to tell the user."""
+    sources, area = scenario.data.sources(), scenario.area
+    if missing := [name for name in ("spot_price", "load", "wind") if name not in sources]:
+        raise InputError(f"Give --meters to fit homes. To estimate the price's slope, add data.{missing[0]}.")
+    with blaming("data.spot_price"):
+        price = read_series("spot_price", sources["spot_price"], area)
+    with blaming("data.load"):
+        load_mw, _ = countrys_sum("load", sources["load"], area)
+    with blaming("data.wind"):
+        wind_mw, areas = countrys_sum("wind", sources["wind"], area)
+    slope = day_ahead_slope(price, load_mw, wind_mw)
+    rise = f"{slope.eur_per_mwh_per_gw:.1f} ± {slope.error_eur_per_mwh_per_gw:.1f} EUR/MWh for each GW"
+    if slope.eur_per_mwh_per_gw <= slope.error_eur_per_mwh_per_gw:
+        raise InputError(f"The price rises by {rise} less of wind, which is no clear slope. Give more weeks.")
+    told = [f"In {slope.weeks} weeks {area}'s price rose by {rise}, or {slope.share_per_gw:.1%} of its level."]
+    if slope.weeks >= 2 * _FEWEST_WEEKS + 2:
+        shared = price.dropna().loc[load_mw.add(wind_mw).dropna().index.intersection(price.dropna().index)]
+        halves = (
+            day_ahead_slope(half, load_mw, wind_mw) for half in (shared[: len(shared) // 2], shared[len(shared) // 2 :])
+        )
+        told.append(
+            "The first and the second half by themselves give {:.1%} and {:.1%}.".format(
+                *(each.share_per_gw for each in halves)
+            )
+        )
+    if len(areas) > 1:
+        told.append(f"Wind is the sum of {', '.join(areas)}.")
+    elif area != "FI":
+        told.append(
+            "Note: wind must be the whole country's. By its own wind alone, SE3's slope is three times too steep."
+        )
+    return scenario.with_values({f"rules.{DAY_AHEAD_RISE}": round(slope.share_per_gw, 4)}), told

@@ -93,3 +93,22 @@ def _totals(summary: dict[str, Any]) -> str:
     payers = sorted((name for name in others if gains_eur[name] * money.rate < -0.005), key=gains_eur.__getitem__)
     paid = [f"{_PAYERS.get(name) or actor(name)} {money.text(-gains_eur[name], 2)}" for name in payers[:_MOST_PAYERS]]
     return text + f" That cost {', and '.join(paid)}." * bool(paid)
+
+
+def beside_the_ledger(summary: dict[str, Any]) -> str:
+    """What moved prices gave those whom the ledger lumps together, against the baseline. Empty if none moved."""
+    money, parts = Currency.of(summary), []
+
+    def more_eur(section: str, name: str) -> float:
+        figures = summary.get(section, {})
+        return float((figures.get(name) or 0.0) - (figures.get(f"baseline_{name}") or 0.0))
+
+    consumers_eur, producers_eur = (more_eur("area", f"other_{who}_gain_eur") for who in ("consumers", "producers"))
+    if max(abs(consumers_eur), abs(producers_eur)) >= 1:
+        parts.append(
+            f"From the moved spot prices, the area's other consumers {_did(money, consumers_eur)}, and those who "
+            f"supply it, at home or by cable, {_did(money, producers_eur)}."
+        )
+    if abs(saved_eur := more_eur("reserve", "tso_saving_eur") * summary["real_homes_per_home"]) >= 1:
+        parts.append(f"From the moved prices of reserve, the TSO {_did(money, saved_eur)}, which its sellers bore.")
+    return " ".join([*parts, "The ledger leaves this out."]) if parts else ""

@@ -7,7 +7,7 @@ import pandas as pd
 from environment.areas import AREAS
 from experiments.report import run_figures
 from experiments.report.currency import EUR, Currency
-from experiments.report.headline import finding
+from experiments.report.headline import beside_the_ledger, finding
 from experiments.report.names import heading, series_name
 from experiments.report.network import network_section
 from experiments.report.page import Chart, Page, Section
@@ -46,7 +46,7 @@ def run_page(
     for table in cases.values():
         table[table.filter(regex="_kwh$").columns] /= step_h
     actors, currency = who_gains(summary), Currency.of(summary)
-    money: list[str | pd.DataFrame | Chart] = [actors, *filter(None, [caveats(summary)])]
+    money: list[str | pd.DataFrame | Chart] = [actors, *filter(None, [beside_the_ledger(summary), caveats(summary)])]
     if baseline_hourly is not None and len(households):
         worse = households["net_gain_eur"] < -0.005
         worst = f", the worst by {currency.text(-households['net_gain_eur'].min())}" if worse.any() else ""

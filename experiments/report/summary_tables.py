@@ -12,6 +12,7 @@ from experiments.report.currency import Currency
 from experiments.report.names import actor, heading, label, series_name, words
 from experiments.report.page import format_cell
 
+_HEADINGS = {"area": "The real area, against passive homes"}
 LABELS = {
     "comfort": {
         "mean_indoor_c": "Mean indoor temperature, °C",
@@ -190,5 +191,5 @@ def other_sections(summary: dict[str, Any]) -> dict[str, pd.DataFrame]:
             table = pd.DataFrame(rows, columns=["Measure", "Run", "Baseline"]).astype({"Run": float, "Baseline": float})
             if rows:
                 table = Currency.of(summary).rows(table)
-                tables[heading(section)] = table.dropna(axis=1, how="all")
+                tables[_HEADINGS.get(section) or heading(section)] = table.dropna(axis=1, how="all")
     return tables

@@ -10,9 +10,9 @@ from experiments.studies.herding.runs import REMEDY_MARKETS, Parameters
 
 MARKETS = {
     "fixed": ("fixed prices", BLACK),
-    "bids_no_learning": ("bids, no learning", RED),
-    "bids": ("bids, learning", BLUE),
-    "bids_limits": ("bids, learning, limits", SKY),
+    "bids_no_learning": ("bids, usual load", RED),
+    "bids": ("bids, learned response", BLUE),
+    "bids_limits": ("the same, with limits", SKY),
 }
 REMEDIES = {
     "none": ("no remedy", RED),

@@ -26,7 +26,12 @@ _PEAKS = {
 _PRICES = {
     "cheap_shortage_share": ("short in cheap hours (% of load)", 0, 100.0),
     "spread_eur_per_mwh": ("daily spread (EUR/MWh)", 1, 1.0),
-    "plant_sets_price_share": ("a plant sets the price (% of hours)", 0, 100.0),
+}
+_GAINS = {
+    "net_gain_eur": ("a home and its supplier (EUR)", 2, 1.0),
+    "added_imbalance_mw": ("added imbalance (MW)", 0, 1.0),
+    "other_consumers_gain_eur": ("other consumers (million EUR)", 2, 1e-6),
+    "other_producers_gain_eur": ("producers (million EUR)", 2, 1e-6),
 }
 _COMFORT = {
     "cold_degree_hours": ("too cold (degree-hours)", 2, 1.0),
@@ -80,6 +85,7 @@ def page(parameters: Parameters, tables: Tables, runs: Provenance) -> Page:
     ends = cases[(cases["remedy"] == "none") & cases["share"].isin([0.0, top])]
     remedied = cases[(cases["share"] == top) & cases["market"].isin(REMEDY_MARKETS)]
     remedied = remedied.sort_values("market", ascending=False, kind="stable")
+    responding = cases[(cases["remedy"] == "none") & (cases["share"] > 0) & cases["market"].isin(REMEDY_MARKETS)]
     sections = [
         Section(
             "Where the peak turns",
@@ -94,8 +100,16 @@ def page(parameters: Parameters, tables: Tables, runs: Provenance) -> Page:
             "Prices and imbalance",
             [
                 "With bids, the price answers what the retailer buys, and the homes answer that price afterwards. "
-                "What they then move is imbalance. At fixed prices the retailer learns too.",
+                "What it has not foreseen is imbalance, which moves its own price. At fixed prices it learns too.",
                 _shown(ends, ["market", "share"], _PEAKS | _PRICES),
+            ],
+        ),
+        Section(
+            "Who gains",
+            [
+                f"Against passive homes, over all {parameters.days} days. The first column is the mean of all homes, "
+                "responsive or not, net of stores and discomfort. The others are for the real area.",
+                _shown(responding, ["market", "share"], _GAINS),
             ],
         ),
         Section(
@@ -106,7 +120,7 @@ def page(parameters: Parameters, tables: Tables, runs: Provenance) -> Page:
                 mean_days(tables.profiles, top),
                 _shown(remedied, ["market", "remedy"], _PEAKS),
                 f"For one household over all {parameters.days} days. Money is the change from no remedy. The cost to "
-                "all is what the actors together pay for fuel, imports, losses and imbalance.",
+                "all is what the actors together pay for energy, losses and imbalance.",
                 _shown(remedied, ["market", "remedy"], _COSTS | _COMFORT),
             ],
         ),
@@ -126,7 +140,6 @@ def page(parameters: Parameters, tables: Tables, runs: Provenance) -> Page:
         f"{parameters.households:,} households for {parameters.days} days; peaks, prices and imbalance leave out the "
         f"first {parameters.warm_up_days}.",
         f"{spread} synthetic series." if parameters.seeds > 1 else "One seed gives no intervals.",
-        f"The merit order is an assumption: {parameters.merit_slope:g} EUR/MWh more for each kW a household. "
-        "Imbalance is met from outside at the historical premium, however large it is, and there is no intraday trade.",
+        f"With bids the homes stand for {parameters.real_homes:,}. There is no intraday trade.",
     ]
     return Page("Herding", _finding(tables), runs.source, sections, runs.notices + notices)

@@ -11,10 +11,12 @@ from pydantic import Field, field_validator, model_validator
 
 from agents.aggregator.services.coordination import CoordinationSettings
 from agents.behaviour import registered
+from environment.areas import AreaCode
 from environment.grid.feeders import FeederSettings
 from environment.ledger import REST_OF_SYSTEM
 from environment.schema.settings import KeyedError, key
-from environment.units import KWH_PER_MWH, ONE_H
+from environment.units import ONE_H
+from experiments.results.net_gain import beside_cash_eur
 from experiments.results.outcome import Outcome
 from experiments.scenario.overrides import join_key
 from experiments.scenario.schema import Scenario
@@ -25,14 +27,14 @@ from experiments.sweeps.cases import Provenance, compare
 
 MARKETS = ("fixed", "bids_no_learning", "bids", "bids_limits")
 REMEDY_MARKETS = ("fixed", "bids")
-_PLANTS_KW_PER_HOUSEHOLD = np.repeat([0.125, 1.0], [24, 6])
-"""Small where the load usually lies, or many hours would share one price."""
+_OF_THE_AREA = ("added_imbalance_mw", "other_consumers_gain_eur", "other_producers_gain_eur")
 
 
 class Parameters(HomeParameters):
     of_own_homes = ("ev_share", "heat_pump_share", "appliance_share")
 
-    start: date = key(date(2021, 2, 1), "The first market day.")
+    area: AreaCode = key("SE3", "The bidding area.")
+    start: date = key(date(2026, 1, 5), "The first market day.")
     days: int = key(28, "Number of market days.", ge=3, le=7320)
     warm_up_days: int = key(7, "Days left out of peaks, prices and imbalance, while the suppliers learn.", ge=1)
     households: int = key(200, "Number of households.", ge=1, le=1_000_000)
@@ -43,9 +45,7 @@ class Parameters(HomeParameters):
         [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0], "Responsive shares. 0 is always run.", "share", min_length=1
     )
     feeders: FeederSettings = key(FeederSettings(), "")
-    cheapest_plant_eur_per_mwh: float = key(10.0, "Where the producers' merit order starts.", "EUR/MWh", ge=0, le=1000)
-    merit_slope: float = key(20.0, "Its assumed rise with each kW a household.", "EUR/MWh per kW", gt=0, le=300)
-    cable_kw_per_household: float = key(0.5, "With producers: the limit on exchange.", "kW", ge=0)
+    real_homes: int = key(1_000_000, "How many real homes they stand for, where prices move.", ge=1, le=10_000_000)
     price_limited_share: float = key(0.3, "With limits: the share of purchases that has one.", "share", ge=0, le=1)
     price_limit_margin_eur_per_mwh: float = key(20.0, "The highest limit, over the expected price.", "EUR/MWh", ge=0)
     max_delay_h: int = key(3, "The longest random delay.", "h", ge=0, le=12)
@@ -83,27 +83,14 @@ def neighbourhood(parameters: Parameters, seed: int, **keys: Any) -> Scenario:
 
 
 def market_keys(parameters: Parameters, market: str) -> dict[str, Any]:
-    """With bids the households stand for a whole area: a ladder of plants, and a thin cable with the same slope."""
+    """With bids the households stand for `real_homes`, and the area's markets answer them."""
+    retailer: dict[str, Any] = {"learns_price_response": market != "bids_no_learning"}
     if market == "fixed":
-        return {"retailer.learns_price_response": True}
-    mw_per_kw = parameters.households / KWH_PER_MWH
-    sizes_kw = _PLANTS_KW_PER_HOUSEHOLD
-    costs = parameters.cheapest_plant_eur_per_mwh + parameters.merit_slope * (np.cumsum(sizes_kw) - sizes_kw / 2)
-    plants = [
-        {"kind": "thermal", "capacity_mw": kw * mw_per_kw, "marginal_cost_eur_per_mwh": cost, "balancing": False}
-        for kw, cost in zip(sizes_kw.tolist(), costs.tolist(), strict=True)
-    ]
-    learning: dict[str, Any] = (
-        {"learning_rate": 0.0} if market == "bids_no_learning" else {"learns_price_response": True}
-    )
+        fixed = {f"markets.{name}.slope_eur_per_mwh_per_mw": 0.0 for name in ("day_ahead", "balancing")}
+        return fixed | {"retailer": retailer}
     if market == "bids_limits":
-        learning |= parameters.model_dump(include={"price_limited_share", "price_limit_margin_eur_per_mwh"})
-    return {
-        "producers": {f"plant_{n}": plant for n, plant in enumerate(plants)},
-        "markets.day_ahead.slope_eur_per_mwh_per_mw": parameters.merit_slope / mw_per_kw,
-        "markets.day_ahead.cable_limit_mw": parameters.cable_kw_per_household * mw_per_kw,
-        "retailer": learning,
-    }
+        retailer |= parameters.model_dump(include={"price_limited_share", "price_limit_margin_eur_per_mwh"})
+    return {"markets.real_homes_per_home": parameters.real_homes / parameters.households, "retailer": retailer}
 
 
 def remedy_keys(parameters: Parameters) -> dict[str, dict[str, Any]]:
@@ -137,7 +124,7 @@ def cheap_hours(spot: "pd.Series[float]") -> "pd.Series[bool]":
 
 
 def load_figures(hourly: pd.DataFrame) -> dict[str, float]:
-    """The thermal plants deliver what they sell, so all imbalance is the suppliers'."""
+    """All imbalance is the suppliers'."""
     days, spot = hourly.groupby("day"), hourly["spot_price_eur_per_mwh"]
     cheap = cheap_hours(spot)
     short = hourly["imbalance_kwh"] / hourly["load_kwh"].mean()
@@ -158,6 +145,10 @@ def cost_figures(outcome: Outcome) -> dict[str, float]:
     figures, cash_eur, homes = outcome.digest.figures, outcome.digest.cash_eur, outcome.digest.households
     totals = {
         "bill_eur": outcome.households["bill_eur"].sum(),
+        "net_cost_eur": outcome.households["bill_eur"].sum()
+        - beside_cash_eur(outcome.households).sum()
+        - cash_eur["retailer"]
+        - cash_eur["aggregator"],
         "suppliers_eur": cash_eur["retailer"] + cash_eur["aggregator"],
         "total_cost_eur": cash_eur[REST_OF_SYSTEM],
         "left_value_eur": figures["stores"]["left_value_eur"],
@@ -173,8 +164,6 @@ def _by_day_and_hour(case: object, model: Simulation, outcome: Outcome) -> Outco
     """Without the ledger, and with the hourly table also in kW a household and by market day and local hour."""
     hourly = outcome.hourly.assign(day=model.calendar.market_day, hour=model.calendar.local_hour[: model.now])
     hourly["load_kw"] = hourly["load_kwh"] / ONE_H / outcome.digest.households
-    costs = [plant.marginal_cost_eur_per_mwh for plant in model.settings.producers.values()]
-    hourly["plant_sets_price"] = hourly["spot_price_eur_per_mwh"].isin(costs)
     return replace(outcome, hourly=hourly, ledger=pd.DataFrame())
 
 
@@ -192,8 +181,9 @@ def respond(parameters: Parameters) -> tuple[pd.DataFrame, pd.DataFrame, Provena
     for case, outcome in runs.items():
         measured = outcome.hourly[outcome.hourly["day"] >= parameters.warm_up_days]
         label: dict[str, Any] = dict(zip(("market", "remedy", "share", "seed"), case, strict=True))
-        set_by_plants = {"plant_sets_price_share": measured["plant_sets_price"].mean()}
-        rows.append(label | load_figures(measured) | set_by_plants | cost_figures(outcome))
+        area = outcome.digest.figures.get("area", {})
+        moved = {name: area.get(name, 0.0) for name in _OF_THE_AREA}
+        rows.append(label | load_figures(measured) | moved | cost_figures(outcome))
         profiles.append(measured.groupby("hour", as_index=False)[["load_kw"]].mean().assign(**label))
     return pd.DataFrame(rows), pd.concat(profiles), runs
 

@@ -28,11 +28,13 @@ def turning_points(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def with_extra_costs(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each run beside the same homes without a remedy, so that the seeds' own differences drop out."""
+    """Each run beside the same homes without a remedy, and passive, so that the seeds' own differences drop out."""
     pair = ["market", "share", "seed"]
     plain = runs[pair].merge(runs[runs["remedy"] == "none"], on=pair, how="left")
     names = ("bill_eur", "suppliers_eur", "total_cost_eur", "left_value_eur")
-    return runs.assign(**{f"extra_{name}": runs[name] - plain[name] for name in names})
+    passive = runs[["market", "seed"]].merge(runs.query("remedy == 'none' and share == 0"), how="left")
+    extra = {f"extra_{name}": runs[name] - plain[name] for name in names}
+    return runs.assign(**extra, net_gain_eur=passive["net_cost_eur"] - runs["net_cost_eur"])
 
 
 @dataclass(frozen=True)

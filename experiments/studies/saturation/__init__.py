@@ -1,4 +1,4 @@
-"""The experiment `saturation`: what a battery earns as batteries multiply, and what producers lose."""
+"""The experiment `saturation`: what a battery earns as batteries multiply, and who else gains."""
 
 from experiments.studies import Findings, Study
 from experiments.studies.saturation.report import page
@@ -15,7 +15,7 @@ def investigate(parameters: Parameters) -> Findings:
 
 
 STUDY = Study(
-    "Earnings for each battery as the fleet grows and moves reserve and spot prices, and the producers' loss.",
+    "Earnings for each battery as the fleet grows and moves reserve and spot prices, and who else gains.",
     Parameters,
     investigate,
     why_no_scenario=(

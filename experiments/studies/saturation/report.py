@@ -1,21 +1,27 @@
 """The experiment's report."""
 
-from typing import Any
-
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from experiments.report.page import Chart, Page, Section
 from experiments.report.spread import about_bands, draw_band, plus_minus, with_intervals
-from experiments.report.style import BLUE, GREEN, GREY, ORANGE, figure
+from experiments.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure
 from experiments.studies.saturation.runs import Parameters
 from experiments.sweeps.cases import Provenance
 
 _SERVICES = {
-    "reserve": ("reserve alone", BLUE),
+    "reserve": ("FCR-N", BLUE),
+    "fcr_d": ("FCR-D", PURPLE),
+    "mfrr": ("mFRR", RED),
     "spot": ("spot, bid as a store", ORANGE),
-    "both": ("both, spot bid from a forecast", GREEN),
+    "both": ("all at once", GREEN),
+}
+_PRICES = {"reserve": "fcr_n", "fcr_d": "fcr_d", "mfrr": "mfrr_up"}
+_OTHERS = {
+    "consumers_gain_eur": "Other consumers gain on spot",
+    "producers_lost_eur": "Producers lose on spot",
+    "tso_saving_eur": "The TSO saves on reserve",
 }
 _BATTERY = {
     "earnings_eur": ("earnings (EUR)", 2, 1.0),
@@ -25,51 +31,47 @@ _BATTERY = {
     "throughput_kwh": ("in and out (kWh)", 0, 1.0),
     "imbalance_kwh": ("imbalance (kWh)", 0, 1.0),
 }
-_DASHED = "Dashed: at fixed prices, which the plants do not move either."
 
 
 def _of(table: pd.DataFrame, service: str, prices: str = "moving") -> pd.DataFrame:
     return table[(table["service"] == service) & (table["prices"] == prices)]
 
 
-def _draw(panel: Axes, table: pd.DataFrame, column: str, scale: float = 1.0, without: str = "") -> None:
-    for service, (label, colour) in _SERVICES.items():
-        if service != without:
-            draw_band(
-                panel, _of(table, service), "batteries", column, scale, label=label, color=colour, marker="o", ms=3
-            )
-            draw_band(panel, _of(table, service, "fixed"), "batteries", column, scale, color=colour, ls="--", lw=1)
+def _draw(panel: Axes, table: pd.DataFrame, columns: dict[str, str], scale: float = 1.0) -> None:
+    """`columns` has the one to draw for each service."""
+    for service, column in columns.items():
+        label, colour = _SERVICES[service]
+        draw_band(panel, _of(table, service), "batteries", column, scale, label=label, color=colour, marker="o", ms=3)
     panel.set(xscale="log", xlabel="batteries")
     panel.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
 def _earnings(table: pd.DataFrame, days: int) -> Chart:
     with figure(1, 3, height_in=3.7) as (canvas, panels):
-        _draw(panels[0], table, "earnings_eur")
-        _draw(panels[1], table, "fcr_n_price_eur_per_mw", without="spot")
-        _draw(panels[2], table, "spread_eur_per_mwh")
+        _draw(panels[0], table, dict.fromkeys(_SERVICES, "earnings_eur"))
+        _draw(panels[1], table, {service: f"{name}_price_eur_per_mw" for service, name in _PRICES.items()})
+        _draw(panels[2], table, dict.fromkeys(("spot", "both"), "spread_eur_per_mwh"))
         panels[0].axhline(0, color=GREY, linewidth=0.8)
         panels[0].set(title="Earnings of one battery", ylabel=f"EUR in {days} days, after wear")
-        panels[1].set(title="FCR-N price", ylabel="EUR/MW an hour", ylim=(0, None))
+        panels[1].set(title="Price of (upward) reserve", ylabel="EUR/MW an hour", ylim=(0, None))
         panels[2].set(title="Daily spot spread", ylabel="EUR/MWh", ylim=(0, None))
-        canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    return Chart("earnings", canvas, f"{about_bands(table)} {_DASHED}")
+        canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    return Chart("earnings", canvas, about_bands(table))
 
 
-def _losses(table: pd.DataFrame, parameters: Parameters) -> Chart:
-    columns = {"producers_lost_eur": "All producers"} | {f"lost_eur.{name}": name for name in parameters.producers}
-    shown = list(columns.items())[:5]
-    with figure(1, len(shown), height_in=3.4, sharey=True) as (canvas, panels):
-        for panel, (column, title) in zip(panels, shown, strict=True):
-            _draw(panel, table, column, 1e-3)
+def _others(table: pd.DataFrame, days: int) -> Chart:
+    with figure(1, len(_OTHERS), height_in=3.4, sharey=True) as (canvas, panels):
+        for panel, (column, title) in zip(panels, _OTHERS.items(), strict=True):
+            _draw(panel, table, dict.fromkeys(_SERVICES, column), 1e-6)
             panel.set(title=title)
-        panels[0].set(ylabel=f"lost profit (1000 EUR in {parameters.days} days)")
-        canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    return Chart("producers", canvas, f"{about_bands(table)} {_DASHED}")
+        panels[0].set(ylabel=f"million EUR in {days} days")
+        canvas.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    return Chart("producers", canvas, about_bands(table))
 
 
 def _shown(rows: pd.DataFrame, columns: dict[str, tuple[str, int, float]]) -> pd.DataFrame:
-    return pd.concat([rows[["service", "prices", "batteries"]], with_intervals(rows, columns)], axis=1)
+    front = rows[["service", "prices", "batteries"]].assign(service=[_SERVICES[each][0] for each in rows["service"]])
+    return pd.concat([front, with_intervals(rows, columns)], axis=1)
 
 
 def halved_at(rows: pd.DataFrame) -> int | None:
@@ -79,18 +81,15 @@ def halved_at(rows: pd.DataFrame) -> int | None:
     return int(halved.iloc[0]) if first_eur > 0 and len(halved) else None
 
 
-def _story(table: pd.DataFrame, service: str, price: str, name: str, unit: str) -> str:
+def _story(table: pd.DataFrame, service: str) -> str:
     rows = _of(table, service)
-    first: pd.Series[Any] = rows.iloc[0]
-    last, fixed = rows.iloc[-1], _of(table, service, "fixed").iloc[-1]
+    first, last, fixed = rows.iloc[0], rows.iloc[-1], _of(table, service, "fixed").iloc[-1]
+    name = _SERVICES[service][0].partition(",")[0]
     halved = f", under half of that as one of {fleet:,}" if (fleet := halved_at(rows)) else ""
-    # Where no plant sells reserve, the run without batteries holds no auction, and the price is the fixed one.
-    before = fixed[price] if pd.isna(last[f"first_{price}"]) else last[f"first_{price}"]
     return (
-        f"a battery earns {plus_minus(first, 'earnings_eur')} EUR as one of {first['batteries']:,}{halved}, and "
-        f"{plus_minus(last, 'earnings_eur')} as one of {last['batteries']:,} ({plus_minus(fixed, 'earnings_eur')} at "
-        f"fixed prices). The {name} goes from {before:.0f} to {last[price]:.0f} {unit}, and the "
-        f"producers lose {plus_minus(last, 'producers_lost_eur', 0, 1e-3)} thousand EUR."
+        f"From {name}, a battery earns {plus_minus(first, 'earnings_eur')} EUR as one of "
+        f"{first['batteries']:,}{halved}, and {plus_minus(last, 'earnings_eur')} as one of {last['batteries']:,} "
+        f"({plus_minus(fixed, 'earnings_eur')} at fixed prices)."
     )
 
 
@@ -103,53 +102,39 @@ def _finding(table: pd.DataFrame) -> str:
 
     return (
         f"In a fleet of {reserve['batteries'].iloc[-1]:,}, a battery keeps {left(reserve)} of what it earns from "
-        f"reserve in the smallest fleet, and {left(spot)} of what it earns on the spot market."
+        f"FCR-N in the smallest fleet, and {left(spot)} of what it earns on the spot market."
     )
 
 
 def page(parameters: Parameters, table: pd.DataFrame, runs: Provenance) -> Page:
-    stories = (
-        f"In {parameters.days} days of reserve, "
-        + _story(table, "reserve", "fcr_n_price_eur_per_mw", "FCR-N price", "EUR/MW"),
-        "On the spot market " + _story(table, "spot", "spread_eur_per_mwh", "daily spread", "EUR/MWh"),
-    )
-    largest = table[table["batteries"] == parameters.fleets[-1]]
-    losses = {"producers_profit_eur": ("profit without batteries", 0, 1e-3), "producers_lost_eur": ("lost", 0, 1e-3)}
-    losses |= {f"lost_eur.{name}": (f"by {name}", 0, 1e-3) for name in parameters.producers}
-    losses |= {"reserve_income_lost_eur": ("FCR-N income lost", 0, 1e-3)}
-    both = _of(largest, "both").iloc[0]
+    others = {column: (f"{title} (million EUR)", 2, 1e-6) for column, title in _OTHERS.items()}
+    largest = table[(table["batteries"] == parameters.fleets[-1]) & (table["prices"] == "moving")]
     sections = [
         Section(
             "Earnings and prices",
             [
-                *stories,
+                *(_story(table, service) for service in _SERVICES),
                 "Earnings are those of the owner and the aggregator together, after wear and imbalance, and before the "
-                "battery's price. A fleet that is bid as a store gets its hours from the auction, and delivers them.",
+                "battery's price. A fleet that is bid as a store gets its hours from the auction, and delivers them. "
+                "One that does all at once answers the published prices, and pays for the imbalance that this makes. "
+                "At fixed prices the TSO still buys no more than it needs.",
                 _earnings(table, parameters.days),
-                "A fleet that does both answers the published prices, after its supplier has bid a forecast of it. "
-                f"In the largest, each battery has {both['imbalance_kwh']:,.0f} kWh of imbalance for "
-                f"{both['throughput_kwh']:,.0f} kWh in and out. Imbalance moves no price here, so that line overstates "
-                "what a large fleet earns.",
             ],
         ),
         Section(
-            "The producers' lost profit",
+            "Who else gains",
             [
-                "Against the same market without batteries, in thousands of EUR, with the water left in reservoirs. "
-                "These are the model's plants only; the rest of the system's loss is not counted.",
-                _losses(table, parameters),
-                _shown(largest, losses),
-                "A plant keeps its reserve band by the expected spot price, and so underrates what the band costs. "
-                "A low reserve price spares it some of those mistakes, so its lost profit can fall as the fleet grows.",
+                "Against history, for the whole area. The TSO's saving is the other sellers' loss, and reaches "
+                "consumers through its fees.",
+                _others(table, parameters.days),
+                _shown(largest, others),
             ],
         ),
         Section("For one battery", [_shown(table, _BATTERY)]),
     ]
     notices = list(runs.notices)
     notices += [
-        f"The slopes are assumptions, not estimates: {parameters.spot_slope:g} EUR/MWh for each MW bought day-ahead, "
-        f"and {parameters.reserve_slope:g} EUR/MW for each MW of FCR-N. Twice the slope saturates at about half the "
-        "fleet. The plants are invented too.",
+        "The fleet comes on top of the batteries that history had. `flexflock rules` says which slopes are estimated.",
         f"{parameters.days} days, not a year. Batteries of {parameters.capacity_kwh:g} kWh and {parameters.power_kw:g} "
         f"kW, with no other load behind their meters, and fees and taxes of {parameters.fees_eur_per_mwh:g} EUR/MWh.",
         f"± gives the 95% confidence interval over {parameters.seeds} seeds. Seeds draw only the synthetic series, "

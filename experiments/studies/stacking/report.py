@@ -171,8 +171,6 @@ def _notices(parameters: Parameters) -> list[str]:
         "and the aggregator's is all that its strategy changes.",
         "The DSO's prices for relief and its feeders' capacity are assumptions.",
     ]
-    if not markets.reserve.slope_eur_per_mw_per_mw:
-        notices.append("Reserve is sold at the historical price, which a large fleet of batteries would lower.")
     if parameters.population and "devices" in parameters.parts:
         notices.append(f"Each device stands by itself in homes like those of {parameters.population.largest}.")
     if not parameters.producers:
