@@ -133,7 +133,7 @@ class DayAheadMarket(Market):
         if (own := self.settings.slope_eur_per_mwh_per_mw) is not None:
             return np.full(steps, own)
         day = model.calendar.market_day[:steps]
-        level = np.bincount(day, np.abs(model.data["spot_price"].values)) / np.bincount(day)
+        level = np.bincount(day, np.abs(model.data["spot_price"].values[:steps])) / np.bincount(day)
         rise = model.rules.by_step(DAY_AHEAD_RISE)[:steps] * model.rules.have_size()
         return np.asarray(rise * level[day] * model.rules.scale / _MW_PER_GW)
 

@@ -103,7 +103,9 @@ def beside_the_ledger(summary: dict[str, Any]) -> str:
         figures = summary.get(section, {})
         return float((figures.get(name) or 0.0) - (figures.get(f"baseline_{name}") or 0.0))
 
-    consumers_eur, producers_eur = (more_eur("area", f"other_{who}_gain_eur") for who in ("consumers", "producers"))
+    consumers_eur, producers_eur = (
+        more_eur("moved_prices", f"other_{who}_gain_eur") for who in ("consumers", "producers")
+    )
     if max(abs(consumers_eur), abs(producers_eur)) >= 1:
         parts.append(
             f"From the moved spot prices, the area's other consumers {_did(money, consumers_eur)}, and those who "

@@ -12,7 +12,7 @@ from experiments.report.currency import Currency
 from experiments.report.names import actor, heading, label, series_name, words
 from experiments.report.page import format_cell
 
-_HEADINGS = {"area": "The real area, against passive homes"}
+_HEADINGS = {"moved_prices": "Moved prices in the real area, against passive homes"}
 LABELS = {
     "comfort": {
         "mean_indoor_c": "Mean indoor temperature, °C",

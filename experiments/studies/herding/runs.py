@@ -181,7 +181,7 @@ def respond(parameters: Parameters) -> tuple[pd.DataFrame, pd.DataFrame, Provena
     for case, outcome in runs.items():
         measured = outcome.hourly[outcome.hourly["day"] >= parameters.warm_up_days]
         label: dict[str, Any] = dict(zip(("market", "remedy", "share", "seed"), case, strict=True))
-        area = outcome.digest.figures.get("area", {})
+        area = outcome.digest.figures.get("moved_prices", {})
         moved = {name: area.get(name, 0.0) for name in _OF_THE_AREA}
         rows.append(label | load_figures(measured) | moved | cost_figures(outcome))
         profiles.append(measured.groupby("hour", as_index=False)[["load_kw"]].mean().assign(**label))

@@ -90,7 +90,7 @@ def _market_figures(outcome: Outcome, batteries: int) -> dict[str, float]:
     """The gains are those of the real area."""
     hourly, figures = outcome.hourly, outcome.digest.figures
     days = hourly["spot_price_eur_per_mwh"].groupby(hourly["time"].dt.tz_convert("Europe/Brussels").dt.date)
-    area, saving_eur = figures.get("area", {}), figures.get("reserve", {}).get("tso_saving_eur") or 0.0
+    area, saving_eur = figures.get("moved_prices", {}), figures.get("reserve", {}).get("tso_saving_eur") or 0.0
     return {
         "spread_eur_per_mwh": float((days.max() - days.min()).mean()),
         **{name: float(hourly[name].mean()) for name in hourly.filter(regex="_price_eur_per_mw$").columns},
