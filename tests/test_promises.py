@@ -26,6 +26,11 @@ PROMISED = {
     "Household Producer Retailer SolarPanel Strategy Tso WashingMachine "
     "Column Device DeviceFleet DeviceSettings Service",
 }
+MOVING = dict.fromkeys(
+    [f"markets.{name}.slope_eur_per_mwh_per_mw" for name in ("day_ahead", "balancing")]
+    + ["markets.reserve.slope_eur_per_mw_per_mw", "retailer.learns_price_response"]
+)
+"""Prices that no fleet could move gave wrong earnings, so a file that leaves these keys out gets the area's markets."""
 
 
 @pytest.mark.parametrize("package", PROMISED, ids=lambda package: package.__name__)
@@ -56,7 +61,7 @@ def test_a_scenario_keeps_its_meaning_and_its_outputs(file):
     # And the keys that it leaves out follow the rules of its day, which stand under [published_rules].
     by_date = dict.fromkeys(("taxes.electricity_eur_per_mwh", "taxes.vat", "markets.balancing.settlement"))
     by_date |= {f"markets.reserve.{key}": None for key in ("minimum_bid_mw", "pricing", "fcr_d_endurance_h")}
-    corrected |= by_date if file == "scenario.toml" else {}
+    corrected |= by_date | MOVING if file == "scenario.toml" else {}
     assert {name: new_keys.get(name) for name in old_keys} == old_keys | corrected | {"format": 2}
     assert set(flattened(then.summary)) <= set(flattened(now.summary))
     for table in ("hourly", "ledger", "households"):
@@ -76,7 +81,8 @@ def test_a_result_folder_of_the_second_release_opens_whole():
 def test_a_scenario_of_the_second_release_keeps_its_meaning_and_its_outputs(file):
     then, now = Results.load(RELEASE_2 / "result"), run(Scenario.load(RELEASE_2 / file))
     old_keys, new_keys = (flattened(tomllib.loads(results.scenario_toml)) for results in (then, now))
-    assert {name: new_keys.get(name) for name in old_keys} == old_keys | {"format": 2}
+    corrected = MOVING if file == "scenario.toml" else {}
+    assert {name: new_keys.get(name) for name in old_keys} == old_keys | corrected | {"format": 2}
     assert set(flattened(then.summary)) <= set(flattened(now.summary))
     for table in (RELEASE_2 / "result").glob("*.parquet"):
         assert set(getattr(then, table.stem)) <= set(getattr(now, table.stem))

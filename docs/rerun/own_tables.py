@@ -4,6 +4,7 @@ import re
 
 from docs.rerun.rows import Cells, Read, Row, Rows
 from environment.wording import counted
+from experiments.studies.saturation.runs import SERVICES
 
 _DEVICES = {
     "ev": "car",
@@ -90,13 +91,23 @@ def herding_markets(read: Read) -> Cells:
     for market, share, *labels in (
         ("fixed", 0, "nobody", "fixed prices"),
         ("fixed", 1, "all", "fixed prices"),
-        ("bids_no_learning", 1, "all", "bids, no learning"),
-        ("bids", 1, "all", "bids and learning"),
-        ("bids_limits", 1, "all", "bids, learning and limits"),
+        ("bids_no_learning", 1, "all", "bids of the usual load"),
+        ("bids", 1, "all", "bids of the learned response"),
+        ("bids_limits", 1, "all", "the same, with limits"),
     ):
         row = read("herding/results").one(market=market, remedy="none", share=share)
         shares = (row.spread(column, 0, 100) for column in ("daily_feeder_loading", "imbalance_share"))
         yield *labels, row.spread("daily_peak_kw", 2), *shares
+
+
+def herding_gains(read: Read) -> Cells:
+    for share in (0.1, 0.3, 0.5, 1):
+        fixed, bids = (
+            read("herding/results").one(market=market, remedy="none", share=share) for market in ("fixed", "bids")
+        )
+        others = (bids.spread(f"other_{who}_gain_eur", 1, 1e-6) for who in ("consumers", "producers"))
+        gains = (row.spread("net_gain_eur", 1) for row in (fixed, bids))
+        yield f"{share:.0%}", *gains, bids.spread("added_imbalance_mw", 0), *others
 
 
 def herding_remedies(read: Read) -> Cells:
@@ -155,13 +166,11 @@ def hosting_costs(read: Read) -> Cells:
 
 def saturation(read: Read) -> Cells:
     results = read("saturation/results")
-    for fleet in [results.where(prices="fixed", service="spot")[0], *results.where(prices="moving", service="spot")]:
-        reserve = results.one(prices=fleet["prices"], batteries=fleet["batteries"], service="reserve")
+    for fleet in results.where(prices="moving", service="spot"):
+        rows = (results.one(prices="moving", batteries=fleet["batteries"], service=name) for name in SERVICES)
         yield (
-            fleet.plain("batteries") if fleet["prices"] == "moving" else "any number, at fixed prices",
-            reserve.spread("earnings_eur", 1),
-            reserve.plain("fcr_n_price_eur_per_mw", 1),
-            fleet.spread("earnings_eur", 1),
+            fleet.plain("batteries"),
+            *(row.spread("earnings_eur", 1) for row in rows),
             fleet.plain("spread_eur_per_mwh"),
         )
 

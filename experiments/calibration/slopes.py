@@ -47,7 +47,7 @@ def day_ahead_slope(price: "pd.Series[float]", load_mw: "pd.Series[float]", wind
     level = float(table["price"].abs().mean())
     for _ in range(_SWEEPS):
         table -= table.groupby(week).transform("mean")
-        table -= table.groupby([times.year, times.month, times.hour, times.dayofweek > 4]).transform("mean")
+        table -= table.groupby([times.year, times.month, times.hour, times.day_of_week > 4]).transform("mean")
     causes, prices = table[["calm", "load"]].to_numpy(), table["price"].to_numpy()
     if np.linalg.matrix_rank(causes, tol=1e-6) < 2:
         raise InputError("Load and wind must each vary, and not in step with each other. Check their columns.")

@@ -20,6 +20,7 @@ from agents import (
     RetailerBehaviour,
     TsoBehaviour,
 )
+from agents.behaviour import REGISTRY
 from environment import Award, InputError, Market, Phase, Settings, key
 from experiments import Scenario, Simulation, run, sweep
 from tests.cli import flexflock
@@ -225,7 +226,7 @@ def test_an_answer_that_cannot_be_used_names_its_method(given, advice):
         finished(scenario({"count": 1}, retailer__behaviour="test_odd"))
 
 
-def test_what_would_never_be_called_is_refused():
+def test_what_would_never_be_called_is_refused(monkeypatch):
     for party in (Dso, Household):
         with pytest.raises(TypeError, match=r"is no device\. Derive from DsoBehaviour"):
             type("Mine", (Behaviour,), {}, name="mine", device=party)
@@ -233,6 +234,7 @@ def test_what_would_never_be_called_is_refused():
         type("Mine", (DsoBehaviour,), {"energy_fee_eur_per_kwh": lambda *_: 0})
     with pytest.raises(InputError, match=r"tso.behaviour: no behaviour is named 'follows_load'.*--plugin"):
         scenario(tso__behaviour="follows_load")
+    monkeypatch.setitem(REGISTRY, DsoBehaviour, dict(REGISTRY[DsoBehaviour]))
     type("Mine", (DsoBehaviour,), {"settings_class": Level}, name="tariff")
     with pytest.raises(InputError, match="'tariff', which is taken"):
         scenario(dso__behaviour="tariff")

@@ -30,7 +30,9 @@ def test_bids_below_the_regulating_price_are_activated_and_paid_it(tmp_path):
 
 
 def test_with_a_slope_the_last_bid_in_merit_order_sets_the_regulating_price(tmp_path):
-    hour, cash = plants(tmp_path, 60, markets__balancing__slope_eur_per_mwh_per_mw=10)
+    slope = {"markets__balancing__slope_eur_per_mwh_per_mw": 10}
+    assert plants(tmp_path, 60, **slope)[0]["up_price_eur_per_mwh"] == 110  # history holds these plants
+    hour, cash = plants(tmp_path, 60, producers__at60__new=True, producers__at80__new=True, **slope)
     assert (hour["up_regulation_kwh"], hour["up_price_eur_per_mwh"]) == pytest.approx((3000, 80))
     assert cash["producers.at60"] == pytest.approx(2 * (80 - 60))
 
@@ -47,9 +49,11 @@ def test_a_running_plant_buys_back_in_a_down_hour(tmp_path):
     assert cash["producers.at60"] == pytest.approx(2 * (50 - 20))
 
 
-def test_the_population_moves_the_spot_price_along_the_slope(tmp_path):
+def test_a_new_population_moves_the_spot_price_along_the_slope(tmp_path):
     data = data_files(tmp_path, spot_price=np.full(72, 50.0))
-    hourly = run(scenario({"count": 50}, data=data, markets__day_ahead__slope_eur_per_mwh_per_mw=100)).hourly
+    hourly = run(
+        scenario({"count": 50, "new": True}, data=data, markets__day_ahead__slope_eur_per_mwh_per_mw=100)
+    ).hourly
     np.testing.assert_allclose(hourly["spot_price_eur_per_mwh"], 50 + 100 * hourly["day_ahead_kwh"] / 1000)
     assert hourly["spot_price_eur_per_mwh"].min() > 50.5
 

@@ -6,14 +6,14 @@ import pytest
 from environment import Phase
 from environment.markets.capacity import FCR_D, FCR_N, CapacityAward, CapacityBid
 from environment.markets.reserve import RESERVE
-from experiments import Simulation
+from experiments import Scenario, Simulation
 from tests.helpers import scenario
 from tests.reserve import with_series
 
 
-def auction(orders, product=FCR_N, days_late=0, **rules):
+def auction(orders, product=FCR_N, days_late=0, own_rules=None, **rules):
     """Sellers' orders of MW and price for one hour, against others at 40 (FCR-N) and 10 (FCR-D). None delivers."""
-    model = Simulation(scenario({"count": 1}, days=1, markets__reserve=rules))
+    model = Simulation(scenario({"count": 1}, days=1, markets__reserve=rules, **own_rules or {}))
     with_series(model, fcr_n_price=40.0, fcr_d_price=10.0)
     awards = {}
 
@@ -67,6 +67,37 @@ def test_the_market_saturates(orders, rules, sold, price):
     model, awards = auction(orders, **rules)
     assert [mw for mw, _ in awards.values()] == pytest.approx(sold)
     assert model.hourly["fcr_n_price_eur_per_mw"][4:6] == pytest.approx([40, price])
+
+
+@pytest.mark.parametrize(
+    ("mw", "rivals_mw", "sold", "price"),
+    [
+        (50.0, 0.0, 50, 40 - 34 / 4),
+        (50.0, {"fcr_n": 50.0}, 50, 40 - 34 / 2),
+        (50.0, {"fcr_d": 50.0}, 50, 40 - 34 / 4),
+        (50.0, 100.0, 50, 40 - 34 * (50 + 21) / 200),
+        (50.0, {"fcr_n": 900.0}, 50, 6),
+        (500.0, 0.0, 200, 6),
+    ],
+)
+def test_the_others_ask_from_the_historical_price_down_to_the_floor(mw, rivals_mw, sold, price):
+    sized = {"rules__market_size": "real", "rules__fcr_n__volume_mw": 200.0}
+    model, awards = auction({"a": (mw, 0.0)}, own_rules=sized, rivals_mw=rivals_mw)
+    assert awards["a"] == pytest.approx((sold, price))
+    fall = 40 - model.hourly["fcr_n_price_eur_per_mw"]
+    assert model.reporters["reserve"]()["tso_saving_eur"] >= 200 * fall.sum() - 1e-6 > 0
+
+
+def test_the_batteries_of_2025_take_the_prices_of_early_2024_to_those_of_2025(shared):
+    """The floor was fitted on FCR-D. FCR-N was not fitted, and was at 20.3 EUR/MW a year later."""
+    file = {"file": str(shared / "data/se_market_size/mimer_fcr_2024.csv"), "timezone": "Europe/Stockholm"}
+    values = {"area": "SE3", "start": "2024-01-01", "days": 60, "markets.reserve.rivals_mw": 600}
+    model = Simulation(Scenario().with_values(values | {"data": {"fcr_n_price": file, "fcr_d_price": file}}))
+    (market := model.tso.reserve).expect()
+    market.open()
+    assert market.historical_eur_per_mw[FCR_D].mean() > 15
+    assert market.price_eur_per_mw[FCR_D].mean() == pytest.approx(6.1, rel=0.1)
+    assert market.price_eur_per_mw[FCR_N].mean() == pytest.approx(20.3, rel=0.35)
 
 
 def test_a_bid_for_another_day_or_below_zero_is_refused():

@@ -24,8 +24,9 @@ def test_quick(tmp_path):
     assert cases["extra_bill_eur"]["fixed", "random_delay", 1.0] == pytest.approx(delay_eur)
     spread = cases["spread_eur_per_mwh"]
     assert spread["fixed", "none", 0.0] == spread["fixed", "none", 1.0]
-    assert spread["bids", "none", 0.0] != spread["bids", "none", 1.0]
-    assert cases["plant_sets_price_share"]["bids", "none", 0.0] > 0.5
+    assert spread["bids", "none", 1.0] < spread["bids", "none", 0.0] == pytest.approx(spread["fixed", "none", 0.0])
+    assert cases["added_imbalance_mw"]["bids", "none", 0.0] == pytest.approx(0, abs=1e-6)
+    assert cases["net_gain_eur"]["bids", "none", 1.0] < cases["net_gain_eur"]["fixed", "none", 1.0]
     at_once, gradual = findings.more_tables["activations"].iloc[:2].to_dict("records")
     assert at_once["returned_kwh"] == pytest.approx(at_once["cut_kwh"], rel=0.2)
     assert gradual["rebound_kw"] < at_once["rebound_kw"]
