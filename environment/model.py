@@ -70,7 +70,9 @@ class World(mesa.Model):  # type: ignore[misc]
         self.passive_trades: Callable[[], Trades | None] = partial(Trades, calendar)
         """What historical prices already hold. Where it gives None, the prices of energy stay as they were."""
         self.is_history = False
-        """Whether this is the passive run that others are measured from, in which no price moves."""
+        """Whether this is the passive run that others are measured from, in which the prices of energy stay."""
+        self.plants_in_history: set[str] = set()
+        """Historical prices hold their bids for balancing and reserve, so those move none."""
         self.markets: dict[str, Any] = {}
         """The markets for energy, by name."""
         self.notices: list[str] = []

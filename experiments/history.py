@@ -72,13 +72,13 @@ class History:
         return known[identity]
 
 
-def area_figures(model: World, is_apart: bool = False) -> dict[str, float]:
+def area_figures(model: World, cable_limit_mw: float | None = None) -> dict[str, float]:
     """How far the run moved the prices of energy, and what that gave the area's others, in real MW and euros.
 
     Its other consumers keep their load. Its suppliers, which are its own plants and the cables, sell along their curve.
-    Where a cable limit sets the model `is_apart`, its prices are not theirs.
+    Once a cable to them has been full, the model's prices are not theirs.
     """
-    if not (model.now and (passive := model.passive_trades())):
+    if not (model.now and (passive := model.trades if model.is_history else model.passive_trades())):
         return {}
     past, scale, own = slice(model.now), model.rules.scale, model.trades
     spot, historical = own.spot_eur_per_mwh[past], passive.spot_eur_per_mwh[past]
@@ -102,7 +102,7 @@ def area_figures(model: World, is_apart: bool = False) -> dict[str, float]:
         "added_imbalance_mw": float(added_mw.mean()),
         "most_added_imbalance_mw": float(added_mw.max()),
     }
-    if is_apart:
+    if cable_limit_mw is not None and np.abs(own.day_ahead_mwh).max() >= cable_limit_mw * model.step_h * (1 - 1e-6):
         return figures
     others_mwh = model.data["load"].values[past] * model.step_h - scale * passive.load_mwh[past]
     if others_mwh.mean() < 0:

@@ -138,7 +138,7 @@ class Simulation(World):
         """The parties of your own, by the names of their tables."""
         self.households.parties += self.parties.values()
         self.passive_trades = self.history = History(self, scenario, Simulation, self._moves_prices)
-        self.reporters["moved_prices"] = partial(area_figures, self, markets.day_ahead.cable_limit_mw is not None)
+        self.reporters["moved_prices"] = partial(area_figures, self, markets.day_ahead.cable_limit_mw)
         keep_timetable(self)
         self.datacollector = mesa.DataCollector(
             model_reporters={name: name for name in ("load_kwh", "spot_price_eur_per_mwh")}

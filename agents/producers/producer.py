@@ -83,6 +83,8 @@ class Producer(Actor):
         self._curtailed_mwh, self._markup = 0.0, np.zeros(model.calendar.steps)
         self.reserve = PlantReserve(self, reserve, settings.fcr_n_mw, settings.balancing) if settings.fcr_n_mw else None
         model.positions.set_limits(self.name, 0.0, settings.capacity_mw)
+        if not settings.new:
+            model.plants_in_history.add(self.name)
         model.post.listen(self.name, Award, self._take_award, BALANCING)
 
     @property

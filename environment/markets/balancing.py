@@ -57,6 +57,7 @@ class BalancingMarket(Market):
             else np.full(steps, own)
         )
         """By step: the rise of the price, in EUR/MWh for each simulated MW of shortage."""
+        self._held = model.plants_in_history
         self._closed: deque[list[Bid]] = deque([] for _ in range(model.calendar.gate_lead))
         """The bids whose gate has passed, for the coming steps."""
         self._minimum = MinimumBid(model, BALANCING, settings.minimum_bid_mw)
@@ -71,18 +72,16 @@ class BalancingMarket(Market):
         """
         self._closed.append(self.bids)
         self.bids, step_h = self._closed.popleft(), self.model.step_h
-        premium, passive = float(self._historical_premium[step]), self.model.passive_trades()
-        slope, held_mw = (float(self.slope[step]), passive.balancing_mwh[step] / step_h) if passive else (0.0, 0.0)
+        premium, slope = float(self._historical_premium[step]), float(self.slope[step])
         most_mw = math.inf if self.settings.max_activation_mw is None else self.settings.max_activation_mw
         if premium and self.bids:
             most_mw = min(most_mw, need_mw(step) / self.model.rules.scale)
         if slope > 0:
-            most_mw = min(most_mw, abs(premium) / slope + abs(held_mw))  # by then the price is back at spot
+            most_mw = min(most_mw, abs(premium) / slope)  # by then the price is back at spot
         spot = self.model.prices.spot_at(step)
         limits_mwh = (most_mw * step_h if sign * premium > 0 else 0.0 for sign in (-1, 1))
-        others = Outside(spot + premium - slope * held_mw, slope / step_h, *limits_mwh)
+        others = Outside(spot + premium, slope / step_h, *limits_mwh)
         self.premium_eur_per_mwh = float(self.clear(step, [others])[0]) - spot
-        self.model.trades.balancing_mwh[step] = self.bought_mwh(step)
 
     def meet_imbalance(self, step: int, short_mwh: float) -> None:
         """What the model is short beyond passive homes, the rest of the system regulates within the step.

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,6 +86,18 @@ def clear(volume_mwh: Floats, price_eur_per_mwh: Floats, outside: Outside | None
     return Clearing(price, accepted)
 
 
+def clear_in_turn(volume_mwh: Floats, price_eur_per_mwh: Floats, outside: Outside, is_held: Bools) -> Clearing:
+    """Orders that the outside's curve already holds take the price that the others make, and the room they leave."""
+    accepted = np.zeros(len(volume_mwh))
+    first = clear(volume_mwh[~is_held], price_eur_per_mwh[~is_held], outside)
+    accepted[~is_held], sold_mwh = first.accepted_mwh, float(first.accepted_mwh.sum())
+    if is_held.any():
+        room_mwh = outside.max_sale_mwh - max(sold_mwh, 0.0), outside.max_purchase_mwh + min(sold_mwh, 0.0)
+        rest = Outside(first.price_eur_per_mwh, 0.0, *(max(each, 0.0) for each in room_mwh))
+        accepted[is_held] = clear(volume_mwh[is_held], price_eur_per_mwh[is_held], rest).accepted_mwh
+    return Clearing(first.price_eur_per_mwh, accepted)
+
+
 def _clearing_price(volume: Floats, limit: Floats, outside: Outside | None, residue: float) -> float:
     if outside and outside == Outside(outside.price_eur_per_mwh):
         return outside.price_eur_per_mwh
@@ -128,6 +140,8 @@ class Market:
         self._trades: defaultdict[int, list[tuple[str, float, float]]] = defaultdict(list)
         """By step of delivery: a party, its net purchase and the price, for each auction."""
         self._settled = model.now - 1
+        self._held: Container[str] = ()
+        """The parties whose orders the outside's curve already holds."""
         model.post.listen(name, Bid, self._receive)
 
     def _steps(self, bid: Bid) -> Ints:
@@ -194,7 +208,11 @@ class Market:
         prices, accepted = np.zeros(len(outsides)), np.zeros(len(volume))
         for offset, outside in enumerate(outsides):
             orders = steps == start + offset
-            clearing = clear(volume[orders], limit[orders], outside)
+            if outside and self._held:
+                is_held = np.array([name in self._held for name in parties])[party[orders]]
+                clearing = clear_in_turn(volume[orders], limit[orders], outside, is_held)
+            else:
+                clearing = clear(volume[orders], limit[orders], outside)
             prices[offset], accepted[orders] = clearing.price_eur_per_mwh, clearing.accepted_mwh
         return prices, [accepted[stop - size : stop] for stop, size in zip(np.cumsum(sizes), sizes, strict=True)]
 

@@ -2,18 +2,18 @@
 
 import math
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import NonNegativeFloat
+from pydantic import NonNegativeFloat, ValidationError, ValidatorFunctionWrapHandler, field_validator
 
 from environment.clock import MarketDay
 from environment.forecasts import typical_day
 from environment.ledger import REST_OF_SYSTEM
 from environment.markets.capacity import (
-    EVENING,
     FCR_D,
     FCR_N,
     GATES,
@@ -25,7 +25,7 @@ from environment.markets.capacity import (
     Tender,
     gate_under_way,
 )
-from environment.markets.market import MinimumBid, Outside, clear
+from environment.markets.market import MinimumBid, Outside, clear_in_turn
 from environment.messages import TSO
 from environment.model import World
 from environment.rules.settings import PRODUCTS, Pricing, Product, ProductRules, Ruled
@@ -67,6 +67,14 @@ class ReserveSettings(Ruled):
     )
     fcr_d_endurance_h: float = key(1 / 3, "How long FCR-D must last at full power.", "h", gt=0, le=1)
 
+    @field_validator("rivals_mw", mode="wrap")
+    @classmethod
+    def _in_one_message(cls, rivals_mw: Any, usual: ValidatorFunctionWrapHandler) -> Any:
+        with suppress(ValidationError):
+            if not isinstance(rivals_mw, bool):
+                return usual(rivals_mw)
+        raise ValueError(f"should be 0 or more MW, or a table of such for any of {', '.join(PRODUCTS)}.")
+
 
 def expected_eur_per_mw(published: Floats, hours: int) -> Floats:
     """Reserve prices change fast, so the last day counts thrice as much as the last week."""
@@ -98,6 +106,8 @@ class ReserveMarket:
         """The last two are real MW: what the TSO bought from all sellers, and what it wants in this run."""
         self.historical_eur_per_mw, self._floor, self._slope, self._rivals_mw = np.zeros((4, *self.need_mw.shape))
         """The slope is in EUR/MW for each real MW."""
+        self._unbid_eur_per_mw = np.zeros(self.need_mw.shape)
+        """The prices without the model's bids."""
         self.on_offer: set[int] = set()
         self._deliveries: dict[str, Delivery] = {}
         self.counts: Counter[str] = Counter()
@@ -151,17 +161,12 @@ class ReserveMarket:
 
     def want(self, product: int, hours: slice, need_mw: Floats) -> None:
         """Set the real MW that the TSO buys, and with them the price before the model's bids."""
-        self.need_mw[product, hours] = need_mw
-        self.price_eur_per_mw[product, hours] = np.maximum(self._asked(product, hours), self._floor[product, hours])
-
-    def _asked(self, product: int, hours: slice | int) -> Floats:
-        """Where the others' curve meets the need that the rivals leave, if it had no floor."""
-        need_mw, published_mw = self.need_mw[product, hours], self.published_mw[product, hours]
-        more_mw = np.subtract(
-            need_mw, published_mw, out=np.zeros_like(need_mw), where=np.isfinite(need_mw + published_mw)
-        )
+        self.need_mw[product, hours], published_mw = need_mw, self.published_mw[product, hours]
+        is_sized = np.isfinite(need_mw + published_mw)
+        more_mw = np.subtract(need_mw, published_mw, out=np.zeros(len(need_mw)), where=is_sized)
         change = self._slope[product, hours] * (more_mw - self._rivals_mw[product, hours])
-        return np.asarray(self.historical_eur_per_mw[product, hours] + change)
+        price = np.maximum(self.historical_eur_per_mw[product, hours] + change, self._floor[product, hours])
+        self.price_eur_per_mw[product, hours] = self._unbid_eur_per_mw[product, hours] = price
 
     def _past_prices(self, product: int) -> Floats:
         """Those from before the run, as the rivals would have left them."""
@@ -218,6 +223,7 @@ class ReserveMarket:
         rules, places = self._products(day), [bid.capacity_kw.shape[1] for bid in bids]
         bid_mw = np.concatenate([bid.capacity_kw for bid in bids], axis=1) / KWH_PER_MWH
         asked, sold_mw = np.stack([bid.price_eur_per_mw for bid in bids], 1).repeat(places, 1), np.zeros(bid_mw.shape)
+        is_held = np.repeat([bid.sender in self.model.plants_in_history for bid in bids], places)
         for product in np.flatnonzero(bid_mw.any(axis=(1, 2))).tolist():
             if product >= MFRR_UP and GATES[gate_under_way(self.model.clock)] > GATES[rules.gate[product]]:
                 raise ValueError(f"{PRODUCTS[product]} is sold in the {rules.gate[product]}. That gate has closed.")
@@ -225,7 +231,7 @@ class ReserveMarket:
             for bid in bids:
                 self._minimum.count(bid.sender, bid.capacity_kw[product] / KWH_PER_MWH)
             admitted = self._minimum.admits(bid_mw[product]) & rules.bought[product]
-            sold_mw[product] = self._clear(product, day, bid_mw[product], admitted, asked[product])
+            sold_mw[product] = self._clear(product, day, bid_mw[product], admitted, asked[product], is_held)
         for bid, own_mw in zip(bids, np.split(sold_mw, np.cumsum(places)[:-1], axis=1), strict=True):
             price = np.where(rules.pay_as_bid[:, None], bid.price_eur_per_mw, self.price_eur_per_mw[:, day.hours])
             sales = self.sales.setdefault(bid.sender, Sales(*np.zeros((2, *self.bid_mw.shape))))
@@ -233,27 +239,23 @@ class ReserveMarket:
             sales.amount_eur[:, day.hours] += own_mw.sum(axis=1) * price
             self.model.post.send(bid.award(own_mw * KWH_PER_MWH, price))
 
-    def _clear(self, product: int, day: MarketDay, bid_mw: Floats, admitted: Bools, asked: Floats) -> Floats:
+    def _clear(
+        self, product: int, day: MarketDay, bid_mw: Floats, admitted: Bools, asked: Floats, is_held: Bools
+    ) -> Floats:
         """Places by hours: what is bought of one product."""
         settings, prices, sold_mw = self.settings, self.price_eur_per_mw[product], np.zeros(bid_mw.shape)
         most_mw = math.inf if settings.max_purchase_mw is None else settings.max_purchase_mw
-        scale, passive = self.model.rules.scale, self.model.passive_trades()
-        # Plants bid in the evening, and history holds what they would have sold.
-        held = passive if gate_under_way(self.model.clock) == EVENING else None
+        scale = self.model.rules.scale
         for column in np.flatnonzero(admitted.any(axis=0)):
             orders, hour = (admitted[:, column], column), day.hours.start + column
             before_mw, floor = self._sold_mw(product, hour), float(self._floor[product, hour])
             left_mw = max(min(most_mw, self.need_mw[product, hour] / scale) - before_mw, 0.0)
-            slope = 0.0 if self.model.is_history else float(self._slope[product, hour]) * scale
-            added_mw = before_mw - (held.reserve_mw[product, hour] if held else 0.0)
-            others = Outside(float(self._asked(product, hour)) - slope * added_mw, slope, 0.0, left_mw)
-            clearing = clear(-bid_mw[orders], asked[orders], others)
-            if clearing.price_eur_per_mwh < floor or others.price_eur_per_mwh < floor:
-                clearing = clear(-bid_mw[orders], asked[orders], Outside(floor, 0.0, 0.0, left_mw))
-            sold_mw[orders] = np.abs(clearing.accepted_mwh)
-            if sold_mw[orders].any():
-                prices[hour] = max(clearing.price_eur_per_mwh, floor)
-        self.model.trades.reserve_mw[product, day.hours] += sold_mw.sum(axis=0)
+            book = -bid_mw[orders], asked[orders]
+            others = Outside(float(prices[hour]), float(self._slope[product, hour]) * scale, 0.0, left_mw)
+            clearing = clear_in_turn(*book, others, is_held[orders[0]])
+            if clearing.price_eur_per_mwh < floor:
+                clearing = clear_in_turn(*book, Outside(floor, 0.0, 0.0, left_mw), is_held[orders[0]])
+            prices[hour], sold_mw[orders] = max(clearing.price_eur_per_mwh, floor), np.abs(clearing.accepted_mwh)
         self.bid_mw[product, day.hours] += bid_mw.sum(axis=0)
         stages = {"bids": bid_mw > 0, "large_enough": admitted, "accepted": sold_mw > 0}
         self.counts.update({stage: int((passed & (bid_mw > _ROUNDING_MW)).sum()) for stage, passed in stages.items()})
@@ -332,7 +334,7 @@ class ReserveMarket:
     def figures(self) -> dict[str, float]:
         """The summary's section. Capacities are means over all hours. The saving is on all that the TSO buys."""
         counts, hours = self.counts, slice(self.model.calendar.hour_of(self.model.now))
-        fall, is_sized = self.historical_eur_per_mw - self.price_eur_per_mw, np.isfinite(self.need_mw[:, hours])
+        fall, is_sized = self._unbid_eur_per_mw - self.price_eur_per_mw, np.isfinite(self.need_mw[:, hours])
         columns = [
             f"{name}_{stage}_kw" for name in self.open_products.values() for stage in ("bid", "awarded", "delivered")
         ]

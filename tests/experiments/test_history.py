@@ -9,7 +9,7 @@ from experiments.report.headline import beside_the_ledger
 from tests.helpers import data_files
 
 HOUSES = {"preset": "se_detached", "count": 20, "ev": {"share": 0.5}, "battery": {"share": 0.2}, "pv": {"share": 0.2}}
-WIND = {"kind": "wind", "capacity_mw": 0.02, "balancing": False}
+WIND = {"kind": "wind", "capacity_mw": 0.02}
 SPOT = "spot_price_eur_per_mwh"
 
 
@@ -35,12 +35,19 @@ def flat(tmp_path, **more):
     [
         {},
         {"step_minutes": 15},
+        {"producers__dam": {"kind": "hydro", "capacity_mw": 0.01, "fcr_n_mw": 0.003, "water_value_eur_per_mwh": 95.0}},
         {"markets__intraday": {}, "households__houses__enrolled": 1.0},
         {"producers__wind": WIND, "large_consumers__mill": {"load_mw": 0.02}},
     ],
 )
 def test_two_million_passive_homes_give_back_history(values):
-    model, taker = (lived(houses(homes, "passive", **values)) for homes in (2e6, 1))
+    model, taker = (
+        lived(houses(2e6, "passive", **values)),
+        lived(houses(1, "passive", step_minutes=values.get("step_minutes", 60))),
+    )
+    if "producers__dam" in values:
+        assert model.hourly["fcr_n_awarded_kw"].sum() > 0
+        assert model.hourly["fcr_n_price_eur_per_mw"] == pytest.approx(model.data["fcr_n_price"].values)
     assert np.abs(model.tso.past_imbalance_mw).mean() > 100  # the sample's noise
     np.testing.assert_allclose(model.hourly.by_step(SPOT), model.data["spot_price"].values, atol=1e-6)
     name = "imbalance_price_eur_per_mwh"
@@ -58,6 +65,7 @@ def test_prices_move_by_the_slopes_times_the_difference_from_passive_homes():
     np.testing.assert_allclose(now[name] - passive[name] - moved, 0.11 * more_mw["imbalance_kwh"], atol=1e-6)
     figures = results.summary["moved_prices"]
     assert figures["daily_range_eur_per_mwh"] < 0.95 * figures["passive_daily_range_eur_per_mwh"]
+    assert figures["baseline_daily_range_eur_per_mwh"] == pytest.approx(figures["passive_daily_range_eur_per_mwh"])
     assert any("swings past what was bought" in notice for notice in results.summary["notices"])
 
 

@@ -53,11 +53,13 @@ def command(
             raise InputError(f"{out} exists, and would be lost. Move it, or choose another --out.")
 
     check_out()
+    check_writable(folder)
     if meters is None:
         if homes or fit_until or of_meters:
             raise InputError("--homes, --fit-until and meters.KEY are about meters. Give --meters, or leave them out.")
         with blaming(scenario):
             fitted, told = fit_slope(settings)
+        out.parent.mkdir(parents=True, exist_ok=True)
         replace_whole(out, lambda draft: draft.write_text(report.fitted_toml(fitted, False), encoding="utf-8"))
         say("\n".join([*told, f"Fitted scenario: {out}"]))
         return
@@ -66,7 +68,6 @@ def command(
         paths_of(source)
     except InputError:
         raise InputError(f"--meters {meters}: no such file, or no table in that folder.") from None
-    check_writable(folder)
     with blaming(scenario):
         found = calibrate(settings, source, homes, fit_until.date() if fit_until else None)
     with writing(folder) as draft:

@@ -6,6 +6,7 @@ import pytest
 from environment import Phase
 from environment.markets.capacity import FCR_D, FCR_N, CapacityAward, CapacityBid
 from environment.markets.reserve import RESERVE
+from environment.schema.errors import InputError
 from experiments import Scenario, Simulation
 from tests.helpers import scenario
 from tests.reserve import with_series
@@ -84,8 +85,14 @@ def test_the_others_ask_from_the_historical_price_down_to_the_floor(mw, rivals_m
     sized = {"rules__market_size": "real", "rules__fcr_n__volume_mw": 200.0}
     model, awards = auction({"a": (mw, 0.0)}, own_rules=sized, rivals_mw=rivals_mw)
     assert awards["a"] == pytest.approx((sold, price))
-    fall = 40 - model.hourly["fcr_n_price_eur_per_mw"]
-    assert model.reporters["reserve"]()["tso_saving_eur"] >= 200 * fall.sum() - 1e-6 > 0
+    with_rivals_alone = model.hourly["fcr_n_price_eur_per_mw"][0]
+    assert model.reporters["reserve"]()["tso_saving_eur"] == pytest.approx(200 * (with_rivals_alone - price))
+
+
+@pytest.mark.parametrize("rivals_mw", [-1, True, {"fcr_d": -2}, {"afrr": 5}])
+def test_rivals_are_megawatts_of_known_products(rivals_mw):
+    with pytest.raises(InputError, match="rivals_mw: should be 0 or more MW"):
+        scenario(markets__reserve__rivals_mw=rivals_mw)
 
 
 def test_the_batteries_of_2025_take_the_prices_of_early_2024_to_those_of_2025(shared):

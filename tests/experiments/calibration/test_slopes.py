@@ -37,12 +37,12 @@ def test_calibrate_finds_the_bundled_slope_from_the_whole_countrys_wind(shared, 
     file = (shared / "data/se_market_size/price_load_wind_SE1-SE4_2023-2025.csv").as_posix()
     series = "".join(f'{name} = {{ file = "{file}", column = "{name}_forecast_mw" }}\n' for name in ("load", "wind"))
     (tmp_path / "my.toml").write_text(f'area = "{area}"\n[data]\nspot_price = "{file}"\n{series}')
-    status, printed, _ = flexflock("calibrate", tmp_path / "my.toml", "--out", tmp_path / "fitted.toml")
+    status, printed, _ = flexflock("calibrate", tmp_path / "my.toml", "--out", tmp_path / "new/fitted.toml")
     assert (status, "sum of SE1, SE2, SE3, SE4" in printed) == (0, True)
-    fitted = Scenario.load(tmp_path / "fitted.toml").rules.day_ahead_rise_per_gw
+    fitted = Scenario.load(tmp_path / "new/fitted.toml").rules.day_ahead_rise_per_gw
     assert fitted == pytest.approx(history("day_ahead_rise_per_gw", area)[0].value, abs=0.001)
 
 
 def test_calibrate_says_what_it_lacks(tmp_path):
-    status, _, error = flexflock("calibrate", "first-look", "--out", tmp_path / "fitted.toml")
+    status, _, error = flexflock("calibrate", "first-look", "--out", tmp_path / "new/fitted.toml")
     assert (status, "add data.spot_price" in " ".join(error.split())) == (2, True)
