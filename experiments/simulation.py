@@ -35,7 +35,7 @@ from environment.model import World
 from environment.rules.book import RuleBook
 from environment.schema.errors import InputError
 from environment.units import KWH_PER_MWH
-from experiments.history import History, area_figures
+from experiments.history import History
 from experiments.recording import HomeRecorder
 from experiments.scenario.bundled import DEFAULT_SCENARIO
 from experiments.scenario.limits import check_size
@@ -138,7 +138,6 @@ class Simulation(World):
         """The parties of your own, by the names of their tables."""
         self.households.parties += self.parties.values()
         self.passive_trades = self.history = History(self, scenario, Simulation, self._moves_prices)
-        self.reporters["moved_prices"] = partial(area_figures, self, markets.day_ahead.cable_limit_mw)
         keep_timetable(self)
         self.datacollector = mesa.DataCollector(
             model_reporters={name: name for name in ("load_kwh", "spot_price_eur_per_mwh")}

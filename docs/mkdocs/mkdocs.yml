@@ -86,6 +86,7 @@ nav:
       - questions/meters.md
   - The model:
       - model.md
+      - prices.md
       - homes.md
       - rules.md
       - quarter-hours.md

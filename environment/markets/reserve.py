@@ -26,11 +26,12 @@ from environment.markets.capacity import (
     gate_under_way,
 )
 from environment.markets.market import MinimumBid, Outside, clear_in_turn
+from environment.markets.others import OtherSellers
 from environment.messages import TSO
 from environment.model import World
 from environment.rules.settings import PRODUCTS, Pricing, Product, ProductRules, Ruled
 from environment.schema.settings import key
-from environment.units import KWH_PER_MWH, Bools, Floats, ratio
+from environment.units import KWH_PER_MWH, Bools, Floats
 
 RESERVE = "reserve"
 _PUBLISHED_H = 24 * 7
@@ -104,8 +105,8 @@ class ReserveMarket:
             (4, len(PRODUCTS), model.calendar.hours)
         )
         """The last two are real MW: what the TSO bought from all sellers, and what it wants in this run."""
-        self.historical_eur_per_mw, self._floor, self._slope, self._rivals_mw = np.zeros((4, *self.need_mw.shape))
-        """The slope is in EUR/MW for each real MW."""
+        self.others: dict[int, OtherSellers] = {}
+        """By the products that are open and bought."""
         self._unbid_eur_per_mw = np.zeros(self.need_mw.shape)
         """The prices without the model's bids."""
         self.on_offer: set[int] = set()
@@ -140,39 +141,27 @@ class ReserveMarket:
                 for key in ProductRules.model_fields.keys() - {"volume_mw"}
             }
             if self._rules[product]["bought"].any():
-                self.historical_eur_per_mw[product] = self._hourly(self.model.data[f"{name}_price"].values)
                 self.published_mw[product] = self._hourly(self._volume_mw(name))
-                self._draw_curve(product)
+                self.others[product] = self._other_sellers(product)
                 self.want(product, slice(None), self.published_mw[product])
 
-    def _draw_curve(self, product: int) -> None:
-        rules, steps, rivals_mw = self._rules[product], self.model.calendar.steps, self.settings.rivals_mw
-        floor, share = (self._hourly(rules[key][:steps]) for key in ("floor_eur_per_mw", "rival_share"))
-        self._rivals_mw[product] = (
-            rivals_mw.get(PRODUCTS[product], 0.0) if isinstance(rivals_mw, dict) else rivals_mw * share
-        )
-        if (own := self.settings.slope_eur_per_mw_per_mw) is not None:
-            self._slope[product] = own / self.model.rules.scale
-        elif floor.any():
-            self._floor[product] = np.minimum(floor, historical := self.historical_eur_per_mw[product])
-            self._slope[product] = ratio(historical - self._floor[product], self.published_mw[product])
-        if self._rivals_mw[product].any() and not self._slope[product].any():
-            self.model.note_once(f"rivals_mw moves no price of {PRODUCTS[product]}: it is fixed, or at its floor.")
+    def _other_sellers(self, product: int) -> OtherSellers:
+        name, steps, rivals = PRODUCTS[product], self.model.calendar.steps, self.settings.rivals_mw
+        floor, share = (self._hourly(self._rules[product][key][:steps]) for key in ("floor_eur_per_mw", "rival_share"))
+        rivals_mw = np.full(len(share), rivals.get(name, 0.0)) if isinstance(rivals, dict) else rivals * share
+        historical, own = self._hourly(self.model.data[f"{name}_price"].values), self.settings.slope_eur_per_mw_per_mw
+        slope = None if own is None else own / self.model.rules.scale
+        others = OtherSellers.of(historical, self.published_mw[product], rivals_mw, floor, slope)
+        if rivals_mw.any() and not others.slope.any():
+            self.model.note_once(f"rivals_mw moves no price of {name}: it is fixed, or at its floor.")
+        return others
 
     def want(self, product: int, hours: slice, need_mw: Floats) -> None:
         """Set the real MW that the TSO buys, and with them the price before the model's bids."""
-        self.need_mw[product, hours], published_mw = need_mw, self.published_mw[product, hours]
-        is_sized = np.isfinite(need_mw + published_mw)
-        more_mw = np.subtract(need_mw, published_mw, out=np.zeros(len(need_mw)), where=is_sized)
-        change = self._slope[product, hours] * (more_mw - self._rivals_mw[product, hours])
-        price = np.maximum(self.historical_eur_per_mw[product, hours] + change, self._floor[product, hours])
-        self.price_eur_per_mw[product, hours] = self._unbid_eur_per_mw[product, hours] = price
-
-    def _past_prices(self, product: int) -> Floats:
-        """Those from before the run, as the rivals would have left them."""
-        past = self._hourly(self.model.data[f"{PRODUCTS[product]}_price"].history)
-        taken = ratio(self._rivals_mw[product, :1], self.published_mw[product, :1]) * self._slope[product].any()
-        return np.asarray(past - np.minimum(taken, 1.0) * np.maximum(past - self._floor[product].max(), 0.0))
+        self.need_mw[product, hours] = need_mw
+        if product in self.others:
+            price = self.others[product].price_eur_per_mw(hours, need_mw)
+            self.price_eur_per_mw[product, hours] = self._unbid_eur_per_mw[product, hours] = price
 
     def _volume_mw(self, name: str) -> Floats:
         """By step: the scenario's own rule, or else the price file's volume, or else the published rule."""
@@ -198,8 +187,9 @@ class ReserveMarket:
         if sellers := self.model.post.audience(RESERVE, Tender):
             rules, prices = self._products(day), [np.zeros(_PUBLISHED_H)] * len(PRODUCTS)
             for product in np.flatnonzero(rules.bought).tolist():
+                past = self._hourly(self.model.data[f"{PRODUCTS[product]}_price"].history)
                 since_start = self.price_eur_per_mw[product, : day.hours.start]
-                prices[product] = np.append(self._past_prices(product), since_start)[-_PUBLISHED_H:]
+                prices[product] = np.append(self.others[product].with_rivals(past), since_start)[-_PUBLISHED_H:]
             for seller in sellers:
                 self.model.post.send(Tender(RESERVE, seller, day, rules, price_eur_per_mw=tuple(prices)))
 
@@ -248,10 +238,10 @@ class ReserveMarket:
         scale = self.model.rules.scale
         for column in np.flatnonzero(admitted.any(axis=0)):
             orders, hour = (admitted[:, column], column), day.hours.start + column
-            before_mw, floor = self._sold_mw(product, hour), float(self._floor[product, hour])
+            before_mw, floor = self._sold_mw(product, hour), float(self.others[product].floor_eur_per_mw[hour])
             left_mw = max(min(most_mw, self.need_mw[product, hour] / scale) - before_mw, 0.0)
             book = -bid_mw[orders], asked[orders]
-            others = Outside(float(prices[hour]), float(self._slope[product, hour]) * scale, 0.0, left_mw)
+            others = Outside(float(prices[hour]), float(self.others[product].slope[hour]) * scale, 0.0, left_mw)
             clearing = clear_in_turn(*book, others, is_held[orders[0]])
             if clearing.price_eur_per_mwh < floor:
                 clearing = clear_in_turn(*book, Outside(floor, 0.0, 0.0, left_mw), is_held[orders[0]])

@@ -12,6 +12,7 @@ from agents.producers.producer import HydroPlant
 from environment.data.dataset import SYNTHETIC
 from environment.rules import tariffs
 from environment.units import KWH_PER_MWH, Floats
+from experiments.results.moved_prices import moved_prices
 from experiments.results.net_gain import beside_cash_eur
 from experiments.simulation import Simulation
 
@@ -197,7 +198,9 @@ def _figures(model: Simulation, steps: pd.DataFrame, households: pd.DataFrame) -
         }
         | {f"absolute_{name}": steps[name].abs().sum() for name in ("imbalance_kwh", "steered_kwh")},
     }
-    sections |= {name: figures for name, report in sorted(model.reporters.items()) if (figures := report())}
+    if moved := moved_prices(model, model.day_ahead.settings.cable_limit_mw):
+        sections["moved_prices"] = moved
+    sections |= {name: report() for name, report in sorted(model.reporters.items())}
     return {
         section: {name: None if pd.isna(value) else float(value) for name, value in figures.items()}
         for section, figures in sections.items()

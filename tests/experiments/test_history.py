@@ -6,6 +6,7 @@ import pytest
 
 from experiments import Scenario, Simulation, run
 from experiments.report.headline import beside_the_ledger
+from experiments.results.moved_prices import moved_prices
 from tests.helpers import data_files
 
 HOUSES = {"preset": "se_detached", "count": 20, "ev": {"share": 0.5}, "battery": {"share": 0.2}, "pv": {"share": 0.2}}
@@ -103,8 +104,7 @@ def test_a_run_is_the_same_alone_beside_its_baseline_and_resumed():
 
 def test_a_supplier_that_bids_the_response_is_less_out_of_balance():
     learned, usual = (
-        lived(houses(1e6, days=21, retailer__learns_price_response=learns)).reporters["moved_prices"]()
-        for learns in (None, False)
+        moved_prices(lived(houses(1e6, days=21, retailer__learns_price_response=learns))) for learns in (None, False)
     )
     assert learned["added_imbalance_mw"] < 0.9 * usual["added_imbalance_mw"]
 

@@ -29,7 +29,7 @@ def command(
     from experiments import Scenario, runner
     from experiments.cli.run_bar import run_bar
     from experiments.report import summary_tables
-    from experiments.report.headline import finding
+    from experiments.report.headline import beside_the_ledger, finding
     from experiments.report.stages import stage_table
     from experiments.results.folder import check_writable
     from experiments.scenario.overrides import parse_assignments
@@ -54,6 +54,8 @@ def command(
     say(finding(results.summary))
     if "stages" in results.summary:
         print_table(stage_table(results.summary))
+    if moved := beside_the_ledger(results.summary):
+        say(moved)
     say(summary_tables.caveats(results.summary))
     print_table(summary_tables.who_gains(results.summary))
     print_table(summary_tables.beside_baseline(results.summary, "comfort", "stores"))

@@ -102,7 +102,7 @@ def test_the_batteries_of_2025_take_the_prices_of_early_2024_to_those_of_2025(sh
     model = Simulation(Scenario().with_values(values | {"data": {"fcr_n_price": file, "fcr_d_price": file}}))
     (market := model.tso.reserve).expect()
     market.open()
-    assert market.historical_eur_per_mw[FCR_D].mean() > 15
+    assert market.others[FCR_D].historical_eur_per_mw.mean() > 15
     assert market.price_eur_per_mw[FCR_D].mean() == pytest.approx(6.1, rel=0.1)
     assert market.price_eur_per_mw[FCR_N].mean() == pytest.approx(20.3, rel=0.35)
 
