@@ -117,7 +117,7 @@ def page(parameters: Parameters, table: pd.DataFrame, runs: Provenance) -> Page:
                 "Earnings are those of the owner and the aggregator together, after wear and imbalance, and before the "
                 "battery's price. A fleet that is bid as a store gets its hours from the auction, and delivers them. "
                 "One that does all at once answers the published prices, and pays for the imbalance that this makes. "
-                "At fixed prices the TSO still buys no more than it needs.",
+                "At fixed prices the markets take any amount.",
                 _earnings(table, parameters.days),
             ],
         ),

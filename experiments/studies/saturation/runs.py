@@ -49,7 +49,7 @@ class Parameters(PeriodParameters):
 
 
 class Case(NamedTuple):
-    """At `fixed` prices the markets still have their size."""
+    """At `fixed` prices the markets take any amount."""
 
     seed: int
     prices: str
@@ -68,7 +68,10 @@ def scenario_of(parameters: Parameters, case: Case) -> Scenario:
         "min_price_eur_per_mw": parameters.reserve_ask_eur_per_mw * (case.service == "reserve"),
     }
     aggregator = {"strategy": "frequency_reserve", "frequency_reserve": reserve}
-    slopes = (0.0, 0.0, 0.0) if case.prices == "fixed" else (parameters.spot_slope, None, parameters.reserve_slope)
+    slopes = {
+        "markets.day_ahead.slope_eur_per_mwh_per_mw": parameters.spot_slope,
+        "markets.reserve.slope_eur_per_mw_per_mw": parameters.reserve_slope,
+    }
     return parameters.scenario(
         case.seed,
         {
@@ -79,9 +82,7 @@ def scenario_of(parameters: Parameters, case: Case) -> Scenario:
             "dso.feeders": {"loss_at_capacity": 0.0},
             "retailer.learns_price_response": case.service == "both",
             "markets.real_homes_per_home": case.batteries / _SITES,
-            "markets.day_ahead.slope_eur_per_mwh_per_mw": slopes[0],
-            "markets.balancing.slope_eur_per_mwh_per_mw": slopes[1],
-            "markets.reserve.slope_eur_per_mw_per_mw": slopes[2],
+            **({"rules.market_size": "unlimited"} if case.prices == "fixed" else slopes),
         },
     )
 
@@ -118,8 +119,9 @@ def _fleet_figures(outcome: Outcome) -> dict[str, float]:
 
 
 def grow(parameters: Parameters) -> tuple[pd.DataFrame, Runs[Case, Outcome]]:
-    """A row a fleet, and the runs."""
-    cases = map(Case._make, product(parameters.all_seeds, ("moving", "fixed"), SERVICES, parameters.fleets))
+    """A row a fleet, and the runs. At fixed prices earnings are in proportion, so only the two end sizes are run."""
+    fleets = {"moving": parameters.fleets, "fixed": (parameters.fleets[0], parameters.fleets[-1])}
+    cases = (Case(*each, size) for each in product(parameters.all_seeds, fleets, SERVICES) for size in fleets[each[1]])
     runs = compare({case: scenario_of(parameters, case) for case in cases}, whole, parameters.workers)
     rows = [
         case._asdict()
