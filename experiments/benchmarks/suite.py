@@ -77,7 +77,8 @@ def whole_model(households: int, days: int, highs_hours: int) -> Line:
 
 
 def passive(houses: int) -> Line:
-    model = Simulation(passive_houses(houses, 1))
+    """Both take prices, so ours needs no passive twin."""
+    model = Simulation(passive_houses(houses, 1).with_values({"rules.market_size": "unlimited"}))
     ours = _rate(model)
     env, fleet = simpy.Environment(), model.fleets["direct_heating"].parameters
     outdoor_c, price = model.hourly["temperature_c"].tolist(), (model.hourly["spot_price_eur_per_mwh"] / 1000).tolist()

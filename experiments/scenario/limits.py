@@ -15,7 +15,7 @@ MOST_ACCOUNTS = 10_000
 # These leave room above the peak memory of runs of 100,000 and 1,000,000 households. Neighbours and accounts are
 # reckoned from the sizes of their objects.
 _BYTES_TO_START = 450e6
-_BYTES_A_HOUSEHOLD = 1_300
+_BYTES_A_HOUSEHOLD = 1_300 + 1_800  # itself, and its passive twin
 _BYTES_A_NEIGHBOUR = 300
 _BYTES_A_DEVICE = 1_150
 _BYTES_AN_OFFERING_DEVICE = 500
