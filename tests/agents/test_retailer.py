@@ -43,10 +43,9 @@ def test_what_a_price_limit_left_unbought_is_bought_intraday(tmp_path):
     assert limited["intraday_kwh"][40] - plain["intraday_kwh"][40] == pytest.approx(plain["day_ahead_kwh"][40] / 2)
 
 
-def test_it_learns_that_cars_follow_the_cheapest_hour_if_it_can_tell_which_that_will_be(tmp_path):
+def test_it_learns_that_cars_follow_the_cheapest_hour_and_need_not_know_which_that_will_be(tmp_path):
     settings = scenario(CARS, days=24, data=wandering_valley(tmp_path, 24))
     learns = {"retailer.learns_price_response": True}
     unaware = late_imbalance_kwh(settings)
-    assert late_imbalance_kwh(settings.with_values(learns | {"forecasts.foresight": "perfect"})) < 0.7 * unaware
     assert late_imbalance_kwh(settings.with_values(learns | {"markets.intraday": {}})) < 0.7 * unaware
-    assert late_imbalance_kwh(settings.with_values(learns)) == pytest.approx(unaware, rel=0.1)
+    assert late_imbalance_kwh(settings.with_values(learns)) < 0.5 * unaware

@@ -44,7 +44,7 @@ def watch(monkeypatch, in_fork=lambda: None):
 def test_two_cores_give_the_results_of_one(alone, monkeypatch):
     built, told = watch(monkeypatch), []
     shared = run(TRADING, threads=2, progress=lambda *hours: told.append(hours))
-    assert len(built) == 2  # the run itself, and the one without batteries
+    assert len(built) == 1  # the fork has the baseline, and the run without batteries
     assert shared.summary == alone.summary
     assert shared.baseline_hourly.equals(alone.baseline_hourly)
     assert not shared.hourly.equals(shared.baseline_hourly)

@@ -83,8 +83,11 @@ def test_with_hourly_inputs_every_mechanism_pays_much_the_same_at_both_steps(tmp
         model = Simulation(cases.scenario_of("stacked").with_values(values | {"step_minutes": minutes}))
         model.run_model()
         paid.append(model.ledger.table().groupby("item")["amount_eur"].sum().abs())
+        # Quarters have peaks that hours average away, so more relief is called. Its price stays.
+        assert paid[-1]["relief"] == pytest.approx(0.1 * model.hourly["relief_called_kwh"].sum(), rel=0.05)
     ratios = (paid[1] / paid[0]).loc[paid[0].index[paid[0] > 5]]
-    assert {"relief", "intraday", "balancing", "fcr_n_capacity", "feeding_grid", "market_access"} <= set(ratios.index)
+    ratios = ratios.drop("relief", errors="ignore")
+    assert {"intraday", "balancing", "fcr_n_capacity", "feeding_grid", "market_access"} <= set(ratios.index)
     # What was sold at an earlier gate is delivered from the offers that are left, dear batteries among them.
     assert 0.6 < ratios.pop("compensation") < 2.2
     assert ratios[~ratios.between(0.6, 1.6)].to_dict() == {}
