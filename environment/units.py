@@ -17,6 +17,7 @@ HORIZON_H = 24
 """How far ahead a device plans, in hours."""
 KWH_PER_MWH = 1000.0
 HOURS_A_YEAR = 8760
+MW_PER_GW = 1000.0
 
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:

@@ -34,7 +34,7 @@ from environment.messages import AGGREGATOR, RETAILER
 from environment.model import World
 from environment.rules.book import RuleBook
 from environment.schema.errors import InputError
-from environment.units import KWH_PER_MWH
+from environment.units import HOURS_A_YEAR, KWH_PER_MWH
 from experiments.history import History
 from experiments.recording import HomeRecorder
 from experiments.scenario.bundled import DEFAULT_SCENARIO
@@ -44,7 +44,6 @@ from experiments.scenario.schema import Scenario
 _SEEDS_BETWEEN_ITERATIONS = 1_000_000
 _LEAST_MW = 25.0
 """All of this much real power, moved at once, would change the spot price by half a per cent at most."""
-_HOURS_A_YEAR = 8760
 
 
 def _batch_iteration() -> int:
@@ -164,7 +163,7 @@ class Simulation(World):
         is_set = markets.day_ahead.slope_eur_per_mwh_per_mw or markets.balancing.slope_eur_per_mwh_per_mw
         is_ruled = any(map(self.rules.rules.is_own, (DAY_AHEAD_RISE, BALANCING_SLOPE)))
         devices_kw = sum(np.maximum(*fleet.rating_kw()).sum() for fleet in self.fleets.values())
-        homes_kw = devices_kw + homes.base_load_kwh_per_year.sum() / _HOURS_A_YEAR
+        homes_kw = devices_kw + homes.base_load_kwh_per_year.sum() / HOURS_A_YEAR
         rated_mw = homes_kw / KWH_PER_MWH + self.positions.most_mw(without=[RETAILER, *self.aggregators])
         has_slope = self.day_ahead.slope.any() or self.tso.market.slope.any()
         return bool(has_slope and (is_set or is_ruled or rated_mw * self.rules.scale >= _LEAST_MW))

@@ -16,7 +16,7 @@ from environment.messages import PRICE_CAP_EUR_PER_MWH, PRICE_FLOOR_EUR_PER_MWH,
 from environment.model import World
 from environment.programme import Programme, earlier
 from environment.schema.settings import Settings, key
-from environment.units import Floats
+from environment.units import MW_PER_GW, Floats
 
 _PIECES = 40
 """A sloping supply curve is taken in this many pieces each way, the shortest near zero."""
@@ -24,7 +24,6 @@ _FAR_EUR_PER_MWH = 1e4
 DAY_AHEAD = "day_ahead"
 DAY_AHEAD_RISE = "day_ahead_rise_per_gw"
 STORE = "store"
-_MW_PER_GW = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +134,7 @@ class DayAheadMarket(Market):
         day = model.calendar.market_day[:steps]
         level = np.bincount(day, np.abs(model.data["spot_price"].values[:steps])) / np.bincount(day)
         rise = model.rules.by_step(DAY_AHEAD_RISE)[:steps] * model.rules.have_size()
-        return np.asarray(rise * level[day] * model.rules.scale / _MW_PER_GW)
+        return np.asarray(rise * level[day] * model.rules.scale / MW_PER_GW)
 
     def hold_auction(self, day: MarketDay) -> None:
         step_h, historical = self.model.step_h, self.model.data["spot_price"].values[day.steps]

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from environment.areas import AREAS
+from environment.areas import AREAS, MARKET_TIMEZONE
 from environment.data.readers.series import read_series
 from environment.data.sources import SeriesSource
 from environment.markets.day_ahead import DAY_AHEAD_RISE
 from environment.schema.errors import InputError, blaming
+from environment.units import MW_PER_GW
 from experiments.scenario.schema import Scenario
 
 _FEWEST_WEEKS = 8
-_MW_PER_GW = 1000.0
 _SWEEPS = 10
 
 
@@ -39,8 +39,8 @@ def day_ahead_slope(price: "pd.Series[float]", load_mw: "pd.Series[float]", wind
     Load is only held fixed, because the neighbours' moves with it and would double the slope. Each week's mean and
     each month's usual workday and weekend are taken out, and with them fuel prices, reservoirs and habits.
     """
-    table = pd.DataFrame({"price": price, "calm": -wind_mw / _MW_PER_GW, "load": load_mw / _MW_PER_GW}).dropna()
-    times = pd.DatetimeIndex(table.index).tz_convert("CET")
+    table = pd.DataFrame({"price": price, "calm": -wind_mw / MW_PER_GW, "load": load_mw / MW_PER_GW}).dropna()
+    times = pd.DatetimeIndex(table.index).tz_convert(MARKET_TIMEZONE)
     week = np.asarray((times - times.min()).days // 7)
     if (weeks := len(set(week))) < _FEWEST_WEEKS:
         raise InputError(f"Price, load and wind share {weeks} weeks, and a slope takes {_FEWEST_WEEKS}. Give more.")
@@ -84,15 +84,10 @@ def fit_slope(scenario: Scenario) -> tuple[Scenario, list[str]]:
         raise InputError(f"The price rises by {rise} less of wind, which is no clear slope. Give more weeks.")
     told = [f"In {slope.weeks} weeks {area}'s price rose by {rise}, or {slope.share_per_gw:.1%} of its level."]
     if slope.weeks >= 2 * _FEWEST_WEEKS + 2:
-        shared = price.dropna().loc[load_mw.add(wind_mw).dropna().index.intersection(price.dropna().index)]
-        halves = (
-            day_ahead_slope(half, load_mw, wind_mw) for half in (shared[: len(shared) // 2], shared[len(shared) // 2 :])
-        )
-        told.append(
-            "The first and the second half by themselves give {:.1%} and {:.1%}.".format(
-                *(each.share_per_gw for each in halves)
-            )
-        )
+        times = (price + load_mw + wind_mw).dropna().index
+        halves = times[: len(times) // 2], times[len(times) // 2 :]
+        first, second = (day_ahead_slope(price.loc[half], load_mw, wind_mw).share_per_gw for half in halves)
+        told.append(f"The first and the second half by themselves give {first:.1%} and {second:.1%}.")
     if len(areas) > 1:
         told.append(f"Wind is the sum of {', '.join(areas)}.")
     elif area != "FI":
