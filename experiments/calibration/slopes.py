@@ -57,14 +57,22 @@ def day_ahead_slope(price: "pd.Series[float]", load_mw: "pd.Series[float]", wind
     return Slope(float(weights[0]), 1.96 * float(np.linalg.norm(by_week)), level, weeks)
 
 
-def countrys_sum(name: str, source: SeriesSource, area: str) -> tuple["pd.Series[float]", list[str]]:
-    """A series summed over those of the country's areas that its files hold, and those areas."""
+def by_area(name: str, source: SeriesSource, area: str) -> dict[str, "pd.Series[float]"]:
+    """A series for each of the country's areas that its files hold. Files that name no area give the same for all."""
     parts = {area: read_series(name, source, area)}
-    for other in (code for code in AREAS if code[:2] == area[:2] and not source.area):
+    for other in (code for code in AREAS if code[:2] == area[:2] and code != area and not source.area):
         with suppress(InputError):
-            values = read_series(name, source, other)
-            parts |= {} if any(map(values.equals, parts.values())) else {other: values}
-    return pd.DataFrame(parts).sum(axis=1, skipna=False), sorted(parts)
+            parts[other] = read_series(name, source, other)
+    return parts
+
+
+def _total(parts: dict[str, "pd.Series[float]"]) -> tuple["pd.Series[float]", list[str]]:
+    """The sum of the series that differ, and their areas."""
+    distinct: dict[str, pd.Series[float]] = {}
+    for area, values in parts.items():
+        if not any(map(values.equals, distinct.values())):
+            distinct[area] = values
+    return pd.DataFrame(distinct).sum(axis=1, skipna=False), sorted(distinct)
 
 
 def fit_slope(scenario: Scenario) -> tuple[Scenario, list[str]]:
@@ -75,9 +83,15 @@ def fit_slope(scenario: Scenario) -> tuple[Scenario, list[str]]:
     with blaming("data.spot_price"):
         price = read_series("spot_price", sources["spot_price"], area)
     with blaming("data.load"):
-        load_mw, _ = countrys_sum("load", sources["load"], area)
+        load_mw, _ = _total(by_area("load", sources["load"], area))
     with blaming("data.wind"):
-        wind_mw, areas = countrys_sum("wind", sources["wind"], area)
+        winds = by_area("wind", sources["wind"], area)
+        if lacking := [code for code in AREAS if code[:2] == area[:2] and code not in winds]:
+            raise InputError(
+                f"it has no wind of {', '.join(lacking)}. That blows with {area}'s, so the slope would be too steep. "
+                "Give every area of the country, without the key `area`, or their sum."
+            )
+    wind_mw, areas = _total(winds)
     slope = day_ahead_slope(price, load_mw, wind_mw)
     rise = f"{slope.eur_per_mwh_per_gw:.1f} ± {slope.error_eur_per_mwh_per_gw:.1f} EUR/MWh for each GW"
     if slope.eur_per_mwh_per_gw <= slope.error_eur_per_mwh_per_gw:
@@ -91,7 +105,5 @@ def fit_slope(scenario: Scenario) -> tuple[Scenario, list[str]]:
     if len(areas) > 1:
         told.append(f"Wind is the sum of {', '.join(areas)}.")
     elif area != "FI":
-        told.append(
-            "Note: wind must be the whole country's. By its own wind alone, SE3's slope is three times too steep."
-        )
+        told.append("Note: the wind's files name no area, so they are taken for the whole country's.")
     return scenario.with_values({f"rules.{DAY_AHEAD_RISE}": round(slope.share_per_gw, 4)}), told

@@ -46,3 +46,15 @@ def test_calibrate_finds_the_bundled_slope_from_the_whole_countrys_wind(shared, 
 def test_calibrate_says_what_it_lacks(tmp_path):
     status, _, error = flexflock("calibrate", "first-look", "--out", tmp_path / "new/fitted.toml")
     assert (status, "add data.spot_price" in " ".join(error.split())) == (2, True)
+
+
+@pytest.mark.parametrize("names_its_area", [True, False])
+def test_one_areas_wind_is_refused_and_an_unnamed_one_is_the_countrys(tmp_path, names_its_area):
+    price, load, wind = market(10)
+    table = pd.DataFrame({"spot_price_eur_per_mwh": price, "load_mw": load, "wind_mw": wind})
+    (table.assign(area="SE3") if names_its_area else table).to_csv(tmp_path / "all.csv", index_label="time_utc")
+    series = "".join(f'{name} = "all.csv"\n' for name in ("spot_price", "load", "wind"))
+    (tmp_path / "my.toml").write_text(f'area = "SE3"\n[data]\n{series}')
+    status, printed, error = flexflock("calibrate", tmp_path / "my.toml", "--out", tmp_path / "fitted.toml")
+    assert (status, (tmp_path / "fitted.toml").exists()) == ((2, False) if names_its_area else (0, True))
+    assert ("no wind of SE1, SE2, SE4" if names_its_area else "name no area") in " ".join((printed + error).split())
