@@ -74,8 +74,9 @@ class ChargedPeaks:
     A record is the highest weighted import of a day or of an hour, whichever the fee takes its hours from.
     """
 
-    def __init__(self, calendar: Calendar, meters: int, fee: PeakFee) -> None:
-        self._calendar, self.fee, self._weight = calendar, fee, fee.weight(calendar)
+    def __init__(self, calendar: Calendar, meters: int, fee: PeakFee, tariff: TariffSettings) -> None:
+        self._calendar, self.fee = calendar, fee
+        self._weight = fee.weight(tariff.with_own_days(calendar)) * tariff.holds(calendar)
         self._unit = calendar.local_day if fee.one_a_day else np.arange(len(calendar.times)) // calendar.steps_an_hour
         self._closed_kw = np.zeros((meters, fee.highest))
         """The highest records of the days or hours that have ended, highest first."""
@@ -134,7 +135,9 @@ class ChargedPeaks:
         return np.asarray(np.where(closed_kw > 0, closed_kw, closed_kw[:, :1]).min(axis=1))
 
     def _step_of(self, mean_kw: Floats) -> Ints:
-        return np.searchsorted(self.fee.steps_kw, mean_kw - 1e-6).astype(np.int64)
+        return np.searchsorted(self.fee.steps_kw, mean_kw + (1e-6 if self.fee.on_edge == "higher" else -1e-6)).astype(
+            np.int64
+        )
 
     def _expected_step(self, rows: Ints) -> Ints:
         lowest_kw = self._lowest_closed_kw(rows)
@@ -165,13 +168,15 @@ class Tariffs:
         """How often a published fee has not been the expected one."""
         self.month_peak_kw, self._hour_kwh = np.zeros((2, len(of_home)))
         """Each home's highest hourly import in this month. The hour under way counts with what it has imported."""
-        self._peaks = {
-            index: ChargedPeaks(calendar, len(of_home), fee)
+        self._peaks = [
+            (index, ChargedPeaks(calendar, len(of_home), fee, tariff))
             for index, tariff in enumerate(tariffs)
-            if (fee := tariff.peak_fee) and index in of_home
-        }
-        self.has_peak_fee: Bools = np.isin(of_home, list(self._peaks))
-        self.has_steps: Bools = np.isin(of_home, [index for index, own in self._peaks.items() if own.fee.steps_eur])
+            for fee in tariff.peak_fees
+            if index in of_home
+        ]
+        self.has_peak_fee: Bools = np.isin(of_home, [index for index, _ in self._peaks])
+        self.has_steps: Bools = np.isin(of_home, [index for index, own in self._peaks if own.fee.steps_eur])
+        self._holds, self._step = np.array([tariff.holds(calendar) for tariff in tariffs]), 0
 
     def anew(self) -> Self:
         """A copy of these tariffs, with nothing metered."""
@@ -199,31 +204,34 @@ class Tariffs:
         np.maximum(self.month_peak_kw, self._hour_kwh / ONE_H, out=self.month_peak_kw)
         if self._calendar.steps_left_in_hour(step) == 1:
             self._hour_kwh[:] = 0.0
-        for peaks in self._peaks.values():
+        self._step = step
+        for _, peaks in self._peaks:
             peaks.add(step, imported_kwh)
 
     def close_month(self) -> dict[str, Floats]:
         """Each home's fees for a whole month, by the items that some home pays."""
         fees_eur = {"fixed_tariff": np.array([tariff.fixed_eur_per_month for tariff in self.tariffs])[self.of_home]}
         fees_eur["peak_tariff"], self.month_peak_kw[:] = np.zeros(len(self.of_home)), 0.0
-        for index, peaks in self._peaks.items():
+        for index, peaks in self._peaks:
             fees_eur["peak_tariff"] += peaks.close_month() * (self.of_home == index)
-        return {item: fee_eur for item, fee_eur in fees_eur.items() if fee_eur.any()}
+        holds = self._holds[self.of_home, self._step]
+        return {item: fee_eur * holds for item, fee_eur in fees_eur.items() if (fee_eur * holds).any()}
 
     def free_kw(self, rows: Ints, now: int, steps: int, steps_up: int = 0) -> Floats:
         """Rows by steps: the import that adds no peak fee. See `ChargedPeaks.free_kw`."""
         free_kw = np.full((len(rows), steps), NO_FEE_KW)
-        for index, peaks in self._peaks.items():
+        for index, peaks in self._peaks:
             own = self.of_home[rows] == index
-            free_kw[own] = peaks.free_kw(rows[own], now, steps, steps_up)
+            free_kw[own] = np.minimum(free_kw[own], peaks.free_kw(rows[own], now, steps, steps_up))
         return free_kw
 
-    def peak_eur_per_kw(self, rows: Ints) -> Floats:
-        """What a kW above that costs each, before VAT."""
+    def peak_eur_per_kw(self, rows: Ints, now: int) -> Floats:
+        """What a kW above that costs each, before VAT. Several fees are summed, as if it raised all of this month's."""
         fee_eur = np.zeros(len(rows))
-        for index, peaks in self._peaks.items():
+        for index, peaks in self._peaks:
             own = self.of_home[rows] == index
-            fee_eur[own] = peaks.eur_per_kw(rows[own])
+            if not peaks.fee.months or self._calendar.month[now] in peaks.fee.months:
+                fee_eur[own] += peaks.eur_per_kw(rows[own])
         return fee_eur
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from agents.devices.battery.battery import Batteries
 from agents.households.homes import Households
 from environment.units import Floats, Ints
 
@@ -33,6 +34,8 @@ class HomeRecorder:
             found |= {
                 (name, each): getattr(fleet, each)[rows] for each in ("power_kw", *_STATES) if hasattr(fleet, each)
             }
+            if isinstance(fleet, Batteries):
+                found[name, "power_kw"] += fleet.standby_kw[rows]
         for place, values in found.items():
             self._values.setdefault(place, []).append(values)
 

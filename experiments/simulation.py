@@ -212,6 +212,7 @@ def keep_timetable(model: Simulation) -> None:
     # Plan: panels, appliances, cars and tanks, heating, and last the batteries
     for fleet in fleets:
         at(fleet.plan_phase, fleet.plan_step, order=fleet.plan_order)
+    at(Phase.STORAGE_PLANS, *each([model.fleets.get("pv")], "curtail"), order=Order.LAST)
 
     # Offer and bid
     at(Phase.OFFERS, *each(fleets if steering else [], "send_offers"))

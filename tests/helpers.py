@@ -18,6 +18,8 @@ EVERYTHING = {
     "pv": {"share": 0.5},
     "appliances": {"share": 1.0},
 }
+EAGER = {"min_saving_eur_per_mwh": 0.0}
+"""A home that moves its devices for any saving, so that its plans are the cheapest ones."""
 
 
 def scenario(homes=None, **values):

@@ -13,7 +13,11 @@ LOSSLESS = {"capacity_kwh": 10.0, "power_kw": 10.0, "efficiency": 1.0, "wear_eur
 
 
 def reserve_scenario(behaviour="peak_and_reserve", count=3, battery=None, home=None, service=None, **values):
-    homes = {"count": count, "enrolled": 1.0, "battery": {"behaviour": behaviour} | (battery or {})} | (home or {})
+    homes = {
+        "count": count,
+        "enrolled": 1.0,
+        "battery": {"behaviour": behaviour, "standby_w": 0.0} | (battery or {}),
+    } | (home or {})
     selling = {
         "aggregator": {"strategy": "frequency_reserve", "frequency_reserve": service or {}},
         "markets__reserve__minimum_bid_mw": 0.0,

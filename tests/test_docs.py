@@ -43,7 +43,7 @@ def run_page(tmp_path, monkeypatch):
 def test_extending(run_page):
     names = run_page("docs/extending.md")
     late = names["late"]
-    assert late.summary["comfort"]["ev_missing_kwh"] == pytest.approx(0, abs=1e-9)
+    assert late.households["ev_missing_kwh"].sum() == pytest.approx(late.households["baseline_ev_missing_kwh"].sum())
     at_once, last_minute = (
         table["ev_kwh"].to_numpy()[24:].reshape(2, 24) for table in (late.baseline_hourly, late.hourly)
     )

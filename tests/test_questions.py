@@ -39,7 +39,7 @@ def test_battery(tmp_path):
     (tmp_path / "data/SE3.toml").write_text(f"[data]\nspot_price = '{files['spot_price']}'\n")
     exec(code("questions/battery", "python", days=('"days": 365', '"days": 2')), names := {})
     case = names["results"].summary["business_case"]["battery"]
-    assert case["npv_eur"] == pytest.approx(case["yearly_gain_eur"] * 10.37966 - 6000)
+    assert 0.75 < (case["npv_eur"] + 6000) / (case["yearly_gain_eur"] * 10.37966) < 0.9, "its capacity fades"
     assert case["yearly_gain_eur"] > 0
     assert (tmp_path / "battery.png").is_file()
 

@@ -8,7 +8,7 @@ import pytest
 from docs.rerun import own_tables, published_tables, runs
 from docs.rerun.__main__ import main
 from docs.rerun.pages import TABLE, commands, pages
-from experiments.study import study_names
+from experiments.study import _bundled_names
 from tests.cli import flexflock
 
 ROOT = Path(__file__).parents[1]
@@ -17,7 +17,7 @@ SMALL = "flexflock experiment who-gains --quick"
 
 def test_every_experiment_has_a_page_with_commands_and_every_table_its_rows():
     found = pages(ROOT)
-    assert set(found) == set(study_names())
+    assert set(found) == set(_bundled_names())
     for name, (page, *_) in found.items():
         assert {tuple(command[:3]) for command in commands(page).values()} == {("flexflock", "experiment", name)}
     marked = {name for own in found.values() for page in own for _, name, _ in TABLE.findall(page.read_text("utf-8"))}

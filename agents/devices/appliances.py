@@ -139,12 +139,12 @@ class ApplianceSettings(DeviceSettings):
 
 
 @also_compiled
-def _cheapest(costs: Floats) -> int:
-    """Rounding errors must not break a tie between steps, which goes to the earlier one."""
-    best = 0
-    for step in range(len(costs)):
-        best = step if costs[step] < costs[best] - 1e-6 else best
-    return best
+def _cheapest(costs: Floats, least_saving: float = 0.0) -> int:
+    """The first step that costs no more than this over the cheapest. Rounding errors must not break a tie."""
+    enough, step = costs.min() + least_saving + 1e-6, 0
+    while costs[step] > enough:
+        step += 1
+    return step
 
 
 @compiled_pass
@@ -167,7 +167,7 @@ class Appliances(DeviceFleet):
         by_hour_kw = self.by_cohort([[*p, *[0.0] * (longest - len(p))] for p in profiles]) / ONE_H
         self.profile_kw: Floats = np.pad(self.model.calendar.by_step(by_hour_kw), ((0, 0), (0, 1)))
         """Rows by the steps of a run, with zeros after its end."""
-        self.start_kw = self.profile_kw[:, 0]
+        self.start_kw, self.run_kwh = self.profile_kw[:, 0], self.profile_kw.sum(axis=1) * self.step_h
         self.window_h: Ints = np.floor(self.draw("window_h") + 0.5).astype(np.int64)
         self.require(self.window_h >= self.length_h, "window_h is shorter than a run. Lengthen it.")
         self.longest_window_h = max(int(self.window_h.max()), 2)
@@ -396,18 +396,19 @@ class StartAtOnce(Behaviour, name="passive", device=Appliance):
 
 
 class CheapestStart(PriceTaker, name="price_responsive", device=Appliance):
-    """Starts when no later start in the window is cheaper. Choosing anew takes less than keeping the choice would."""
+    """Starts when no later start in the window saves enough. Choosing anew takes less than keeping the choice would."""
 
     def decide(self, fleet: Appliances, rows: Ints) -> Floats:
         self._waiting = waiting = rows[fleet.slack_h[rows] > 0]
         self._costs = fleet.start_costs(waiting, self.prices(fleet, waiting, fleet.longest_window_h))
         self._start = np.zeros(fleet.size, np.int64)
-        return np.asarray(self._choose(fleet.start_kw)[rows])
+        worth = fleet.min_saving_eur_per_mwh(waiting) * fleet.run_kwh[waiting]
+        return np.asarray(self._choose(fleet.start_kw, worth)[rows])
 
     @compiled_method
-    def _choose(self, start_kw: Floats) -> Floats:
+    def _choose(self, start_kw: Floats, least_saving: Floats) -> Floats:
         for place, row in enumerate(self._waiting):
-            self._start[row] = _cheapest(self._costs[place])
+            self._start[row] = _cheapest(self._costs[place], least_saving[place])
         return np.asarray(start_kw * (self._start == 0))
 
     def ahead_kw(self, fleet: Appliances, rows: Ints) -> Floats:

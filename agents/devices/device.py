@@ -227,6 +227,10 @@ class DeviceFleet(Fleet, ABC):
         """Up to what cost the rows offer to shift; 0 for those that make no offers."""
         return self.households.max_shift_cost_eur_per_mwh[self.household[rows]]
 
+    def min_saving_eur_per_mwh(self, rows: Ints) -> Floats:
+        """The least saving for which the rows' owners let them leave what a passive device would do."""
+        return self.households.min_saving_eur_per_mwh[self.household[rows]]
+
     def assign(self, rows: Ints, behaviour: Behaviour | str) -> None:
         """Give these rows a behaviour: an instance, or the name of one."""
         if isinstance(behaviour, str):
@@ -291,9 +295,12 @@ class DeviceFleet(Fleet, ABC):
         if outlook.has_limits:
             free_kw, room_kw = outlook.room_for_kw(self.name, self.household)
             wanted_kw = np.minimum(wanted_kw, np.maximum(self.without_rebound_kw(), free_kw))
+            room_kw = self.usable_kw(room_kw)
             wanted_kw = np.where(
                 self.feasible_kw(wanted_kw) > room_kw, room_kw if self.is_divisible else 0.0, wanted_kw
             )
+        if outlook.limits_export and self.use != "pv" and wanted_kw.min() < 0:
+            wanted_kw = np.maximum(wanted_kw, -outlook.room_to_give_kw(self.household))
         self.planned_kw, self.power_kw = self._adopt(self.feasible_kw(wanted_kw), self.households.planned_kw)
         for behaviour, rows in self.groups.followed if outlook.is_read and self.plan_phase is Phase.PLANS else ():
             outlook.enter(self.household[rows], *self._shown_kw(behaviour, rows), self.name)
@@ -320,6 +327,10 @@ class DeviceFleet(Fleet, ABC):
     def amended_kw(self, wanted_kw: Floats) -> Floats:
         """What the devices make of their behaviours' wishes, once a step and before any limit."""
         return wanted_kw
+
+    def usable_kw(self, room_kw: Floats) -> Floats:
+        """The part of the room under their homes' fuses that the devices can use."""
+        return room_kw
 
     def without_rebound_kw(self) -> Floats:
         """For those that do not plan: the power that they need if they make up for no signal yet. Infinite if unknown.
@@ -358,7 +369,7 @@ class DeviceFleet(Fleet, ABC):
 
     def steer(self, rows: Ints, power_kw: Floats) -> None:
         """Leave the plan for this power, as far as that keeps the homes under their fuses and paid peaks."""
-        if (outlook := self.households.outlook).has_limits:
+        if (outlook := self.households.outlook).has_limits or outlook.limits_export:
             now_kw = self.power_kw[rows]
             power_kw = now_kw + outlook.allow(self.household[rows], power_kw - now_kw, self.is_divisible)
         self.power_kw[rows] = power_kw

@@ -166,7 +166,7 @@ class WaterHeaters(DeviceFleet):
         self._on_hour, off_hour = (np.floor(self.draw(f"timer_{end}_hour") + 0.5) for end in ("from", "until"))
         self._on_for_h = np.where(timed, (off_hour - self._on_hour - 1) % 24 + 1, 24)
         self.usual_use = usual_use(self.model.calendar)
-        self._has_timers = bool(timed.any())
+        self.has_timers = bool(timed.any())
         self.water_c, self._unsteered_c = self.setpoint_c.copy(), self.setpoint_c.copy()
         self.drawn_kw, self.cold_water_kwh = np.zeros(self.size), np.zeros(self.size)
 
@@ -188,7 +188,7 @@ class WaterHeaters(DeviceFleet):
     def aims_c(self, rows: Ints, steps: slice) -> Floats:
         """Rows by steps: the set-point, or the least temperature while a timer is off."""
         hours = self.model.calendar.local_hour[steps]
-        if not self._has_timers:
+        if not self.has_timers:
             return self.setpoint_c[rows, None].repeat(len(hours), axis=1)
         since_h = (hours - self._on_hour[rows, None]) % 24
         return np.where(since_h < self._on_for_h[rows, None], self.setpoint_c[rows, None], self.least_c[rows, None])
@@ -323,6 +323,7 @@ class CheapestHotWater(StorePlanner, name="price_responsive", device=WaterHeater
         level_kwh, most_kw = self.level_kwh(fleet, rows), (fleet.most_heat_kw / fleet.cop)[rows]
         stores["steps"], stores["shift_eur_per_mwh"] = prices.shape[1], fleet.shift_limit_eur_per_mwh(rows)
         stores["takes_kw"], stores["efficiency"] = most_kw, 1.0
+        stores["haste_eur_per_mwh"] = fleet.min_saving_eur_per_mwh(rows)
         stores["stock_kwh"] = level_kwh + fleet.power_to_reach_kw(rows, fleet.least_c[rows]) * step_h
         if fleet.households.outlook.has_peak_fee:
             need_kwh = stores["stock_kwh"] - level_kwh + spent_kwh[:, 1:].sum(axis=1)
@@ -336,6 +337,9 @@ class CheapestHotWater(StorePlanner, name="price_responsive", device=WaterHeater
         return np.asarray(prices["paid_peak_kw"])
 
     def follow(self, fleet: WaterHeaters, rows: Ints, age: Ints, prices: Prices) -> Floats:
+        if fleet.has_timers:  # while a timer is off, it is heating that takes a saving
+            is_on = fleet.aim_c[rows] == fleet.setpoint_c[rows]
+            self.plans.stores["haste_eur_per_mwh"][rows] = fleet.min_saving_eur_per_mwh(rows) * (2 * is_on - 1)
         power_kw, parts = super().follow(fleet, rows, age, prices), fleet.model.calendar.steps_an_hour
         if parts > 1 and not fleet.model.now % parts:
             self.plans.expect(rows, _spent_kwh(fleet, rows, parts))

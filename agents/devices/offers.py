@@ -81,6 +81,8 @@ def _flexibility(fleet: Any, behaviour: Behaviour, rows: Ints) -> tuple[Flexibil
         down = outlook.offer_to_take_more(fleet.household[rows], down, fleet.is_divisible)
         if fleet.plan_phase is Phase.PLANS or not behaviour.weighs_whole_bill:
             up = outlook.offer_to_take_less(fleet.household[rows], up, fleet.is_divisible)
+    if outlook.limits_export:
+        up = outlook.offer_within_export(fleet.household[rows], up, fleet.is_divisible)
     return (up, down) if behaviour.weighs_whole_bill else fleet.with_export_losses(rows, up, down)
 
 

@@ -49,8 +49,22 @@ class SolarPanels(DeviceFleet):
         self.peak_kw = self.draw("peak_kw")
         self.performance_ratio = self.draw("performance_ratio")
         self.available_kw = np.zeros(self.size)
+        self.curtailed_kwh = np.zeros(self.size)
         households.can_export[self.household] = True
         households.outlook.followed[self.household] = True
+
+    def regroup(self) -> None:
+        super().regroup()
+        self.households.outlook.expect_export(self.household, self.behaves_as("price_responsive"))
+
+    def curtail(self, step: int) -> None:
+        """Once the batteries have planned too: hold back what their homes may not export, or will not."""
+        if (homes := self.households).outlook.limits_export:
+            excess_kw = -homes.planned_kw[self.household] - homes.outlook.may_export_kw(self.household)
+            cut_kw = np.minimum(np.maximum(excess_kw, 0.0), -self.planned_kw)
+            self.planned_kw, self.power_kw = self.planned_kw + cut_kw, self.power_kw + cut_kw
+            homes.planned_kw[self.household] += cut_kw
+            homes.outlook.curtailed_kw[self.household] = cut_kw
 
     def expected_kw(self, rows: Ints, start: int, hours: float) -> Floats:
         """Rows by steps: the output by the weather forecast."""
@@ -76,7 +90,10 @@ class SolarPanels(DeviceFleet):
         return none, none
 
     def advance(self, power_kw: Floats, step: int) -> None:
-        """A panel has no state."""
+        self.curtailed_kwh += (self.available_kw + power_kw) * self.step_h
+
+    def outcomes(self) -> dict[str, Floats]:
+        return {"pv_curtailed_kwh": self.curtailed_kwh}
 
     def rating_kw(self) -> tuple[Floats, Floats]:
         return np.zeros(self.size), self.peak_kw
@@ -99,5 +116,9 @@ class FullOutput(Behaviour, name="passive", device=SolarPanel):
         return -fleet.available_kw[rows]
 
 
-class AlwaysFullOutput(FullOutput, name="price_responsive", device=SolarPanel):
-    """Household inverters do not follow prices, so the panels export at negative prices too."""
+class NeverAtALoss(Behaviour, name="price_responsive", device=SolarPanel):
+    """Exports nothing while that costs money, and gives nothing while its home is paid to import."""
+
+    def decide(self, fleet: SolarPanels, rows: Ints) -> Floats:
+        price = fleet.households.import_price_eur_per_mwh(fleet.household[rows], fleet.step_h)[:, 0]
+        return np.asarray(-fleet.available_kw[rows] * (price >= 0))

@@ -52,6 +52,11 @@ class Households(Memberships):
         self.fixed_price_eur_per_mwh = self.draw("fixed_price_eur_per_mwh")
         self.export_fee_eur_per_mwh = self.draw("export_fee_eur_per_mwh")
         self.main_fuse_kw: Floats = self.by_cohort([cohort.settings.main_fuse_kw or np.inf for cohort in cohorts])
+        limits_kw = [np.inf if c.settings.export_limit_kw is None else c.settings.export_limit_kw for c in cohorts]
+        self.export_limit_kw: Floats = np.minimum(self.by_cohort(limits_kw), self.main_fuse_kw)
+        self.min_saving_eur_per_mwh = self.draw("min_saving_eur_per_mwh")
+        self.standby_kw = np.zeros(self.size)
+        """What their devices take whatever they plan. The devices meter it."""
         fixed, norgespris = (
             self.by_cohort([c.settings.contract == kind for c in cohorts]).astype(bool)
             for kind in ("fixed", "norgespris")
@@ -92,7 +97,9 @@ class Households(Memberships):
         """Each one's highest hourly import in this month so far."""
         self._changes = 0
         self.prices = PriceTable(model, self.news, self._quote, self._edition)
-        self.outlook = HomeOutlook(model, self.prices, self.main_fuse_kw, self.tariffs, self.levies.vat)
+        self.outlook = HomeOutlook(
+            model, self.prices, self.main_fuse_kw, self.export_limit_kw, self.tariffs, self.levies.vat
+        )
 
         model.hourly.declare("load_kwh", *LOAD_COLUMNS)
         model.post.listen(HOUSEHOLDS, Bill, self._payments.pay)
@@ -189,13 +196,13 @@ class Households(Memberships):
         for metered in self.base_load.metered if self.model.step_h < 1 else ():
             self.base_load_kw[metered.rows] *= metered.shape_of(hour)[:, part]
         self.attention.put_off(self.base_load_kw)
-        self.planned_kw = self.base_load_kw.copy()
+        self.planned_kw = self.base_load_kw + self.standby_kw
         self.load_kwh = self.base_load_kw * self.model.step_h
         self.model.hourly.add("base_load_kwh", self.load_kwh.sum())
         self.outlook.begin_step(self.planned_kw)
         self.outlook.is_read = self.outlook.is_read or bool(self.offering.any())
         if self.outlook.is_read and len(followed := self.outlook.followed_rows):
-            self.outlook.enter(followed, self.usual_base_kw(followed), self.base_load_kw[followed])
+            self.outlook.enter(followed, self.usual_base_kw(followed), self.planned_kw[followed])
 
     def read_meters(self, step: int) -> None:
         spot = self.contracts.billed_spot(self.rows, self.model.prices, step, self.model.step_h)
@@ -203,9 +210,9 @@ class Households(Memberships):
         self.tariffs.add(step, imported_kwh)
         np.maximum(self.peak_kw, self.month_peak_kw, out=self.peak_kw)
         if self.outlook.has_limits and (self.load_kwh / self.model.step_h > self.main_fuse_kw + 1e-6).any():
-            self.model.note_once(
-                "Some homes passed main_fuse_kw, with load that cannot wait: base load, appliances or reserve."
-            )
+            self.model.note_once("Some homes passed main_fuse_kw, with load that cannot wait: base load or appliances.")
+        if self.outlook.limits_export and (self.load_kwh / -self.model.step_h > self.export_limit_kw + 1e-6).any():
+            self.model.note_once("Some homes passed their limit on export, to deliver reserve or under the DSO's cap.")
         self.model.hourly.add("load_kwh", total_kwh := self.load_kwh.sum())
         self.model.trades.load_mwh[self.model.now] = total_kwh / KWH_PER_MWH
         self.model.post.send(MeterReading(HOUSEHOLDS, DSO, self.rows, self.load_kwh))

@@ -41,6 +41,13 @@ class HouseholdSettings(VaryingSettings, ChoosingSettings):
     decisions: str = key(DEFAULT, "What each home reviews at a month's end: default, cheapest_contract or your own.")
     notice_chance: float = key(0.2, "manual: the chance of noticing a very high price.", "share", ge=0, le=1)
     put_off_share: float = key(0.25, "manual: the base load that those who notice put off.", "share", ge=0, le=1)
+    min_saving_eur_per_mwh: Varying = varying(
+        {"lognormal": [1.5, 1.5]},
+        "For less on each MWh that is moved, its devices do as passive ones.",
+        "EUR/MWh",
+        0,
+        1e4,
+    )
     persons: Varying = varying(
         {"choice": [1, 2, 3, 4, 5], "weights": [25, 35, 15, 18, 7]},
         "How many live there and use hot water.",
@@ -70,7 +77,10 @@ class HouseholdSettings(VaryingSettings, ChoosingSettings):
     export_fee_eur_per_mwh: Varying = varying(2.0, "Exports earn spot less this fee.", "EUR/MWh", -500, 1000)
     record: tuple[NonNegativeInt, ...] = key((), "The homes to record step by step and by device, numbered from 0.")
     main_fuse_kw: float | None = key(
-        None, "Most import, which all its devices stay within; 3 x 25 A is 17 kW. No limit if left out.", "kW", gt=0
+        None, "Most import or export, which its devices stay within; 3 x 25 A is 17 kW. None if left out.", "kW", gt=0
+    )
+    export_limit_kw: float | None = key(
+        None, "Most export, if that is less. Panels are curtailed beyond it.", "kW", ge=0
     )
 
 
@@ -84,6 +94,8 @@ class Household(Member):
     """The standard deviation of the logarithm of its hourly base load."""
     override_probability = Column[float]()
     """The chance that it ignores an hour's control signals."""
+    min_saving_eur_per_mwh = Column[float]()
+    """The least saving for which its devices move a MWh."""
     margin_eur_per_mwh = Column[float]()
     """Its supplier's margin on a spot contract."""
     fixed_price_eur_per_mwh = Column[float]()

@@ -31,6 +31,7 @@ STORE = np.dtype(
         ("holding_worth", np.float64),  # of any kWh, for a step
         ("end_worth", np.float64),
         ("shift_eur_per_mwh", np.float64),  # up to what cost it offers a kWh more or less
+        ("haste_eur_per_mwh", np.float64),  # what waiting must save on a kWh; if negative, what acting now must
     ],
     align=True,
 )
@@ -55,7 +56,7 @@ def _step_costs(store: Any, terms: Any, lead: int, step_h: float, knots: Floats,
     That happens where export pays more than import costs, or where a negative price rewards losses. A store that only
     takes then errs towards taking less. One variable a step means that none can charge and discharge at once.
     """
-    power_kw = -min(store.gives_kw, max(terms.other_kw, 0.0)) if store.stays_in_home else -store.gives_kw
+    power_kw = -min(store.gives_kw, max(terms.other_kw + (0.0 if store.stays_in_home else terms.export_kw), 0.0))
     most_kw, slope, is_bent = min(store.takes_kw, fuse_room_kw(terms)), -np.inf, False
     for piece in range(_PIECES + 1):
         per_kw = store.efficiency if power_kw >= 0 else 1 / store.efficiency
@@ -126,14 +127,16 @@ def _go_backward(store: Any, slopes: Floats, policy: Floats, curve: Floats, kept
         place = tail
         for piece in range(_PIECES):
             start, end, slope = policy[step, piece], policy[step, piece + 1], max(slopes[step, piece], slope)
+            reach = passed
             if end > start:
                 worth = -slope - (_REST_EUR_PER_MWH if end > 0 else -_REST_EUR_PER_MWH)
                 while index > head and worth < curve[index - 1, _SLOPE]:
                     index, place, passed = index - 1, place - 1, passed - curve[index - 1, _WIDTH]
                     curve[place, _WIDTH], curve[place, _SLOPE] = curve[index, _WIDTH], curve[index, _SLOPE]
+                    reach = passed if worth + store.haste_eur_per_mwh < curve[index, _SLOPE] else reach
                 place -= 1
                 curve[place, _WIDTH], curve[place, _SLOPE] = end - start, -slope
-            policy[step, _REACH + piece] = passed - start
+            policy[step, _REACH + piece] = reach - start
         low, high = low - policy[step, _PIECES] + policy[step, _SPENT], high - policy[step, 0] + policy[step, _SPENT]
 
 
@@ -238,7 +241,7 @@ class StorePlans:
             change = min(max(curve[0, 0] - level, knots[0]), knots[_PIECES])
             while True:  # from the least change to the most, through every bend of the step's cost and of the curve
                 for variant in range(3):
-                    shift = (0, 1, -1)[variant] * store.shift_eur_per_mwh
+                    shift = (0, 1, -1)[variant] * store.shift_eur_per_mwh - store.haste_eur_per_mwh
                     weighed = cost + shift * change + _REST_EUR_PER_MWH * abs(change)
                     if weighed < best[variant]:
                         best[variant], self._cost[row, variant] = weighed, cost

@@ -1,7 +1,7 @@
 """The one cost curve that devices plan on: what more power adds to a home's bill, given the rest of its load.
 
 A device pays the export price up to its home's surplus, then the import price, and the peak fee on top of that above
-the peak that is paid for. It stops at the main fuse.
+the peak that is paid for. It stops at the main fuse. A surplus beyond the limit on export is free.
 """
 
 from typing import Any
@@ -21,6 +21,7 @@ TERMS = np.dtype(
         ("paid_peak_kw", np.float64),  # the import that adds no peak fee, such as the month's highest so far
         ("fuse_kw", np.float64),
         ("peak_eur_per_mwh", np.float64),  # the fee for a kW, as a price on one hour's energy
+        ("export_kw", np.float64),  # the most that the home may export, or will
     ]
 )
 Prices = NDArray[Any]
@@ -31,8 +32,10 @@ Prices = NDArray[Any]
 def tier(terms: Any, power_kw: float) -> tuple[float, float]:
     """The price of taking more than this power in a step, and the power up to which that price holds."""
     surplus_kw, room_kw = -terms.other_kw, terms.paid_peak_kw - terms.other_kw
-    is_sunny = power_kw < surplus_kw
-    price, until_kw = (terms.export_eur_per_mwh, surplus_kw) if is_sunny else (terms.import_eur_per_mwh, np.inf)
+    price, until_kw = terms.import_eur_per_mwh, np.inf
+    if power_kw < surplus_kw:
+        spilt_kw = surplus_kw - terms.export_kw
+        price, until_kw = (0.0, spilt_kw) if power_kw < spilt_kw else (terms.export_eur_per_mwh, surplus_kw)
     return (price, min(until_kw, room_kw)) if power_kw < room_kw else (price + terms.peak_eur_per_mwh, until_kw)
 
 

@@ -4,6 +4,7 @@ import re
 
 from docs.rerun.rows import Cells, Read, Row, Rows
 from environment.wording import counted
+from experiments.studies._population import REAL_SHARE
 from experiments.studies.saturation import SERVICES
 
 _DEVICES = {
@@ -69,7 +70,7 @@ def tariffs(read: Read) -> Cells:
     }.items():
         row = read("tariffs/results").one(tariff=name)
         money = row.plain("passive_bill_eur"), row.spread("gain_eur"), row.plain("discomfort_eur")
-        yield label, *money, row.spread("responsive_peak_kw", 1)
+        yield label, *money, row.spread("partly_responsive_peak_kw", 1), row.spread("responsive_peak_kw", 1)
 
 
 def resolution(read: Read) -> Cells:
@@ -101,7 +102,7 @@ def herding_markets(read: Read) -> Cells:
 
 
 def herding_gains(read: Read) -> Cells:
-    for share in (0.1, 0.3, 0.5, 1):
+    for share in (0.1, REAL_SHARE, 0.5, 1):
         fixed, bids = (
             read("herding/results").one(market=market, remedy="none", share=share) for market in ("fixed", "bids")
         )
@@ -130,6 +131,7 @@ def congestion(read: Read) -> Cells:
         "option_relief": "relief as an option",
         "option_unstaggered": "the option, released all at once",
         "reinforcement": "reinforcement",
+        "all_respond": "nothing, if all homes respond",
     }.items():
         most, full = (read("congestion/details").one(remedy=remedy, share=share) for share in (0.75, 1))
         hours = most.plain("overloaded_feeder_hours"), full.spread("overloaded_feeder_hours")

@@ -22,7 +22,7 @@ from environment.units import Bools, Floats, Ints
 
 FCR_N, FCR_D, FCR_D_DOWN, MFRR_UP, MFRR_DOWN = range(len(PRODUCTS))
 ACTS_UP, ACTS_DOWN = np.array([[1.0, 1.0, 0.0, 1.0, 0.0], [1.0, 0.0, 1.0, 0.0, 1.0]])
-KEPT_UP, KEPT_DOWN, LASTING_UP, LASTING_DOWN = range(4)
+KEPT_UP, KEPT_DOWN, LASTING_UP, LASTING_DOWN, FULL_UP, FULL_DOWN = range(6)
 """The rows of `Products.needs`, each for one way: kW with the headroom, kWh of endurance, and kW at full activation."""
 
 

@@ -1,16 +1,21 @@
 """Network tariffs: a fixed fee, fees on energy by period, and a fee on the month's peak."""
 
+import re
 import tomllib
+from copy import copy
+from datetime import date
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import (
     Field,
     ModelWrapValidatorHandler,
     SerializerFunctionWrapHandler,
+    TypeAdapter,
     field_validator,
     model_serializer,
     model_validator,
@@ -22,9 +27,10 @@ from environment.schema.errors import suggest
 from environment.schema.settings import KeyedError, Settings, key
 from environment.units import Bools, Floats
 
-_NOT_KEYS = ("about", "source", "check", "currency", "year")
+_NOT_KEYS = ("about", "source", "check", "currency", "year", "usual")
 CUSTOM_KEYS = ("preset", "periods", "peak")
 """Any of them makes a tariff custom."""
+_MIDSUMMER_EVE = "midsummer_eve"
 MOST_PERIODS, MOST_STEPS = 1_000, 100
 """Periods are enough for a fee in each hour of the day, month and kind of day."""
 Hour = Annotated[int, Field(ge=0, le=24)]
@@ -34,7 +40,7 @@ Amount = Annotated[float, Field(ge=0)]
 class When(Settings):
     hours: tuple[Hour, ...] = key((0, 24), "From the first hour up to the second. It may span midnight.", "local hour")
     days: Literal["all", "workdays", "days_off", "monday_to_saturday"] = key(
-        "all", "Days off are weekends and public holidays."
+        "all", "Days off are weekends, public holidays and the tariff's own `days_off`."
     )
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] | None = key(None, "All if left out.", min_length=1)
 
@@ -72,8 +78,9 @@ class PeakFee(When):
     one_a_day: bool = key(False, "Whether they must be on different days.")
     eur_per_kw: float | None = key(None, "The fee, if it goes by the kW.", "EUR/kW", ge=0)
     steps_kw: tuple[Amount, ...] = key(
-        (), "If it goes by steps: the top of each but the last, which is included.", "kW", max_length=MOST_STEPS - 1
+        (), "If it goes by steps: the top of each but the last.", "kW", max_length=MOST_STEPS - 1
     )
+    on_edge: Literal["lower", "higher"] = key("lower", "The step in which a mean falls that is exactly such a top.")
     steps_eur: tuple[Amount, ...] = key((), "Each step's fee for a month.", "EUR")
     weights: tuple[Weight, ...] = key(
         (), "Hours that count less or more, such as [{ weight = 0.5, hours = [22, 6] }].", max_length=MOST_PERIODS
@@ -123,7 +130,40 @@ class TariffSettings(Settings):
     periods: tuple[Period, ...] = key(
         (), "Energy fees by time, such as [{ eur_per_mwh = 90, hours = [17, 21] }].", max_length=MOST_PERIODS
     )
-    peak: PeakFee | None = key(None, "")
+    peak: PeakFee | tuple[PeakFee, ...] | None = key(None, "")
+    days_off: tuple[str, ...] = key(
+        (), 'Further days off: "12-24" for every year, a date such as 2026-04-02, or "midsummer_eve".', max_length=1000
+    )
+    holidays_off: bool = key(True, "Whether public holidays are days off.")
+    since: date | None = key(
+        None, "The month's first day from which it holds. Before, it is `energy_eur_per_mwh` alone."
+    )
+
+    @field_validator("peak", mode="wrap")
+    @classmethod
+    def _one_or_several(cls, peak: Any, _: object) -> Any:
+        """Tried as both, a slip would be refused twice."""
+        several = isinstance(peak, list | tuple)
+        return TypeAdapter(tuple[PeakFee, ...] if several else PeakFee | None).validate_python(peak)
+
+    @field_validator("days_off", mode="before")
+    @classmethod
+    def _known_days(cls, days: Any) -> Any:
+        texts = [str(day) for day in (days if isinstance(days, list | tuple) else [days])]
+        for text in set(texts) - {_MIDSUMMER_EVE}:
+            whole = text if len(text) > len("12-24") else f"2024-{text}"
+            if not re.fullmatch(r"\d{4}-\d\d-\d\d", whole) or pd.isna(
+                pd.to_datetime(whole, format="%Y-%m-%d", errors="coerce")
+            ):
+                raise ValueError(f'"{text}" is no day. Write "12-24", 2026-04-02 or "{_MIDSUMMER_EVE}".')
+        return texts
+
+    @field_validator("since")
+    @classmethod
+    def _with_a_month(cls, since: date | None) -> date | None:
+        if since and since.day != 1:
+            raise ValueError(f"monthly fees begin with a month. Write {since.replace(day=1)}.")
+        return since
 
     @model_validator(mode="wrap")
     @classmethod
@@ -143,7 +183,7 @@ class TariffSettings(Settings):
         merged = {"peak": _peak_under(filled.get("peak", {}), own_peak)} if isinstance(own_peak, dict) else {}
         tariff = check(filled | table | merged)
         tariff.model_fields_set.intersection_update(table)
-        if tariff.peak and isinstance(own_peak, dict):
+        if isinstance(tariff.peak, PeakFee) and isinstance(own_peak, dict):
             tariff.peak.model_fields_set.intersection_update(own_peak)
         return tariff
 
@@ -152,15 +192,29 @@ class TariffSettings(Settings):
         """So a written tariff can still be varied by its preset. A preset's numbers never change under its name."""
         filled = {"fixed_eur_per_month", "periods", "peak", *["kind"] * (self.kind == "custom")} - self.model_fields_set
         table = {name: value for name, value in usual(self).items() if name not in filled}
-        if self.preset and self.peak and table.get("peak"):
+        if self.preset and isinstance(self.peak, PeakFee) and table.get("peak"):
             table["peak"] = {name: value for name, value in table["peak"].items() if name in self.peak.model_fields_set}
         return table
 
     @property
-    def peak_fee(self) -> PeakFee | None:
-        """The fee on peaks, under any kind of tariff."""
-        fee = PeakFee(eur_per_kw=self.peak_eur_per_kw) if self.kind == "monthly_peak" else self.peak
-        return fee if fee and fee.eur_per_kw != 0 else None
+    def peak_fees(self) -> list[PeakFee]:
+        """The fees on peaks, under any kind of tariff."""
+        peak = PeakFee(eur_per_kw=self.peak_eur_per_kw) if self.kind == "monthly_peak" else self.peak or ()
+        return [fee for fee in (peak if isinstance(peak, tuple) else [peak]) if fee.eur_per_kw != 0]
+
+    def holds(self, timeline: Timeline) -> Bools:
+        """In which steps."""
+        return np.asarray(timeline.local_day.astype("datetime64[D]") >= np.datetime64(self.since or date.min))
+
+    def with_own_days(self, timeline: Timeline) -> Timeline:
+        """A copy with the tariff's days off."""
+        own = copy(timeline)
+        own.day_off = timeline.day_off if self.holidays_off else timeline.weekday >= 5
+        if self.days_off:
+            days = pd.Series(np.datetime_as_string(timeline.local_day.astype("datetime64[D]")))
+            eve = days.str[5:].between("06-19", "06-25") & (timeline.weekday == 4) & (_MIDSUMMER_EVE in self.days_off)
+            own.day_off = own.day_off | (days.isin(self.days_off) | days.str[5:].isin(self.days_off) | eve).to_numpy()
+        return own
 
     def times(self, factor: float) -> dict[str, Any]:
         """The keys of this tariff with all its fees multiplied."""
@@ -176,13 +230,13 @@ class TariffSettings(Settings):
 
     def energy_fee_eur_per_mwh(self, timeline: Timeline) -> Floats:
         """The fee in each step of the timeline."""
-        periods = self.periods
+        periods, timeline = self.periods, self.with_own_days(timeline)
         if self.kind == "time_of_use":
             hours, days = (self.high_from_hour, self.high_until_hour), "all" if self.high_on_days_off else "workdays"
             periods = (Period.model_construct(eur_per_mwh=self.high_eur_per_mwh, hours=hours, days=days),)
         fee = np.full(len(timeline.times), self.energy_eur_per_mwh)
         for period in periods:
-            fee[period.covers(timeline)] = period.eur_per_mwh
+            fee[period.covers(timeline) & self.holds(timeline)] = period.eur_per_mwh
         return fee
 
 
@@ -197,6 +251,14 @@ def presets() -> dict[str, dict[str, Any]]:
     """The real tariffs by name: their keys in euros, with `about`, `source` and `check`."""
     tables = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
     return {name: _in_euros(table, units_per_eur(table["currency"], table["year"])) for name, table in tables.items()}
+
+
+def usual_tariff(area: str, first: date, last: date) -> dict[str, Any]:
+    """The keys of the tariff that nearly all of a country's homes pay in these days, if there is one."""
+    for name, table in presets().items():
+        if (since := table.get("usual", {}).get(area[:2], date.max)) <= last:
+            return {"preset": name} | ({"since": since} if since > first else {})
+    return {}
 
 
 def _in_euros(value: Any, rate: float, name: str = "") -> Any:

@@ -102,8 +102,8 @@ def _business_case(summary: dict[str, Any], households: pd.DataFrame, currency: 
         return []
     about = (
         "Each home against itself without the device, and with direct heating in place of a heat pump. The gain is "
-        "after wear and discomfort, and is taken to repeat each year. The NPV is at "
-        f"{100 * summary['discount_rate']:g}% a year. The payback is the median home's, undiscounted. "
+        "after discomfort, and repeats each year. A battery's is before its wear, and fades with its capacity. "
+        f"The NPV is at {100 * summary['discount_rate']:g}% a year. The payback is the median home's, undiscounted. "
         "The other figures are means."
     )
     chart = run_figures.net_present_values(households, list(summary["business_case"]), currency)

@@ -15,6 +15,9 @@ from experiments.scenario.overrides import join_key
 from experiments.scenario.schema import Scenario
 
 _HEAT_PUMP, _DIRECT = "heat_pump", "direct_heating"
+_SUMS = ["net_eur", "battery_wear_eur", "battery_cycles"]
+_WORN_OUT = 0.4
+"""A battery that has lost this share of its capacity is at the end of its life."""
 _GIVE_ONLY_MONEY = ("battery", "pv", _HEAT_PUMP)
 
 
@@ -55,10 +58,28 @@ def annuity(rate: float, years: Floats) -> Floats:
     return np.asarray((1 - (1 + rate) ** -years) / rate if rate else years)
 
 
+def worth(price_eur: Floats, gain_eur: Floats, fade: Floats, life_years: Floats, rate: float) -> tuple[Floats, Floats]:
+    """The payback in years, and the net present value, of a yearly gain that loses the share `fade` each year."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        plain_years, years = price_eur / gain_eur, np.minimum(life_years, _WORN_OUT / fade)
+        left = 1 - 2 * fade * plain_years
+        payback_years = np.where((gain_eur <= 0) | (left < 0), np.inf, 2 * plain_years / (1 + np.sqrt(left)))
+    level = annuity(rate, years)
+    # The present value of 1, 2, 3 and so on. Each year has the capacity of its middle.
+    rising = ((1 + rate) * level - years * (1 + rate) ** -years) / rate if rate else years * (years + 1) / 2
+    return payback_years, gain_eur * (level - fade * (rising - level / 2)) - price_eur
+
+
+def _by_home(homes: pd.DataFrame, groups: dict[str, DeviceSettings], key: str) -> Floats:
+    return homes["group"].map({name: getattr(device, key) for name, device in groups.items()}).to_numpy(np.float64)
+
+
 def homes_of(outcome: Outcome) -> pd.DataFrame:
     """All that a business case needs of a run: each home's group, its devices, and what it was left with."""
     net_eur = beside_cash_eur(outcome.households) - outcome.households["bill_eur"]
-    return outcome.parameters.filter(regex="^(group$|has_)").assign(net_eur=net_eur)
+    return outcome.parameters.filter(regex="^(group$|has_)").assign(
+        net_eur=net_eur, **outcome.households.reindex(columns=["battery_wear_eur", "battery_cycles"]).fillna(0.0)
+    )
 
 
 def business_case(
@@ -68,16 +89,16 @@ def business_case(
     columns: dict[str, pd.Series[float]] = {}
     figures, notices = {}, []
     for kind, groups in priced_devices(scenario).items():
-        price_eur, life_years = (
-            homes["group"].map({name: getattr(device, key) for name, device in groups.items()}).to_numpy(np.float64)
-            for key in ("price_eur", "life_years")
-        )
+        price_eur, life_years = (_by_home(homes, groups, key) for key in ("price_eur", "life_years"))
         has_it, is_alike = _owners(kind, homes, withouts[kind])
-        gain_eur = (homes["net_eur"] - withouts[kind]["net_eur"]).to_numpy(np.float64) * HOURS_A_YEAR / hours
+        more = (homes[_SUMS] - withouts[kind][_SUMS]) * HOURS_A_YEAR / hours
+        gain_eur, fade = np.array(more["net_eur"], np.float64), np.zeros(len(homes))
+        if kind == "battery":  # wear stands for using it up, which its price and its fading already count
+            gain_eur += more["battery_wear_eur"].to_numpy()
+            fade = _by_home(homes, groups, "fade_per_cycle") * more["battery_cycles"].to_numpy()
+            fade += _by_home(homes, groups, "fade_per_year")
         gain_eur[~(has_it & is_alike) | np.isnan(price_eur)] = np.nan
-        with np.errstate(divide="ignore", invalid="ignore"):
-            payback_years = np.where(gain_eur <= 0, np.inf, price_eur / gain_eur)
-        npv_eur = gain_eur * annuity(scenario.discount_rate, life_years) - price_eur
+        payback_years, npv_eur = worth(price_eur, gain_eur, fade, life_years, scenario.discount_rate)
         own = pd.DataFrame({"yearly_gain_eur": gain_eur, "payback_years": payback_years, "npv_eur": npv_eur})
         columns |= {f"{kind}_{name}": column for name, column in own.items()}
         figures[kind] = _figures(own.assign(price_eur=price_eur).dropna())

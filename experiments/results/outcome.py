@@ -115,11 +115,12 @@ def _beside_cash_eur(model: Simulation, households: pd.DataFrame) -> dict[str, f
 
 def _rules_of(model: Simulation) -> list[dict[str, Any]]:
     paid = model.households.tariffs
-    names = dict.fromkeys(name for place in np.unique(paid.of_home) if (name := paid.tariffs[place].preset))
+    own = [paid.tariffs[place] for place in np.unique(paid.of_home)]
+    names = {each.preset: max(each.since or model.rules.first, model.rules.first) for each in own if each.preset}
     return model.rules.used() + [
-        {"rule": "tariff", "value": name, "since": str(model.rules.first)}
+        {"rule": "tariff", "value": name, "since": str(since)}
         | {about: tariffs.presets()[name][about] for about in ("check", "source")}
-        for name in names
+        for name, since in names.items()
     ]
 
 

@@ -110,6 +110,11 @@ def _may_discharge(car: EvSettings, scenario: Scenario) -> bool:
     return car.discharge == "none" or behaviour not in ("passive", "manual", "scheduled")
 
 
+def _goes_by_days(tariff: TariffSettings) -> bool:
+    times = [*tariff.periods, *tariff.peak_fees, *(weight for fee in tariff.peak_fees for weight in fee.weights)]
+    return tariff.kind == "time_of_use" or any(each.days != "all" for each in times)
+
+
 def _has_cold_spell(data: DataSettings, scenario: Scenario) -> bool:
     spell = data.cold_spell
     return bool(spell and not data.temperature and -spell.days <= (spell.start - scenario.start).days <= scenario.days)
@@ -141,6 +146,7 @@ _BY_KIND: dict[type[Settings], tuple[Need, ...]] = {
             lambda g, _: g.meters or _has(g, "pv", "battery") or _exports_from_car(g),
             "pv or a battery",
         ),
+        Need("export_limit_kw", lambda g, _: _has(g, "pv", "battery") or _exports_from_car(g), "pv or a battery"),
         Need("base_load_profile", lambda g, _: not g.base_load_shape, "no `base_load_shape`"),
         Need("base_load_noise base_load_profile base_load_shape", lambda g, _: not g.meters, "no `meters`"),
         Need("preset", _leaves_keys_to_preset, "a group that does not set every key itself, as a result folder's does"),
@@ -151,7 +157,7 @@ _BY_KIND: dict[type[Settings], tuple[Need, ...]] = {
         Need("building", lambda g, _: _has(g, *HEATERS), "direct_heating or a heat_pump in the group"),
         Need("max_delay_h", lambda g, _: "random_delay" in _behaviours(g), 'a device with behaviour = "random_delay"'),
         Need(
-            "responsive_share",
+            "responsive_share min_saving_eur_per_mwh",
             lambda g, _: g.behaviour == "manual" or _behaviours(g) - {"passive"},
             "a device that is not passive",
         ),
@@ -173,6 +179,7 @@ _BY_KIND: dict[type[Settings], tuple[Need, ...]] = {
         Need("life_years", lambda device, _: device.price_eur is not None or not _is_ours(type(device)), "price_eur"),
     ),
     BatterySettings: (
+        Need("fade_per_year fade_per_cycle", lambda battery, _: battery.life_years, "price_eur and life_years"),
         Need(
             "threshold_share threshold_from",
             lambda battery, _: battery.behaviour not in _PLAIN_BATTERIES,
@@ -234,6 +241,7 @@ _BY_KIND: dict[type[Settings], tuple[Need, ...]] = {
     ),
     TariffSettings: (
         _when("peak_eur_per_kw", "kind", "monthly_peak"),
+        Need("days_off holidays_off", lambda tariff, _: _goes_by_days(tariff), "a fee that goes by the kind of day"),
         _when("high_eur_per_mwh high_from_hour high_until_hour high_on_days_off", "kind", "time_of_use"),
         Need(
             "energy_eur_per_mwh",

@@ -11,6 +11,8 @@ from environment.schema.settings import FORMAT, KeyedError
 WRITTEN_OUT = {"format", "seed", "trace", "retailer", "dso", "taxes", "markets", "forecasts"}
 """Keys that every result folder's scenario has."""
 _FIRST_RESERVE_KEYS = {"minimum_bid_mw", "pricing", "slope_eur_per_mw_per_mw", "penalty_factor", "fcr_d_endurance_h"}
+_IDEAL_CAR = {"min_kw": 0.0, "margin_h": 0.0}
+_IDEAL_HOME = {"min_saving_eur_per_mwh": 0.0, "ev": _IDEAL_CAR, "second_ev": _IDEAL_CAR, "battery": {"standby_w": 0.0}}
 
 
 def migrated(table: dict[str, Any]) -> dict[str, Any]:
@@ -29,4 +31,15 @@ def _from_format_1(table: dict[str, Any]) -> dict[str, Any]:
     has_every_key = isinstance(reserve, dict) and reserve.keys() >= _FIRST_RESERVE_KEYS and table.keys() >= WRITTEN_OUT
     if has_every_key and not table.keys() & {"rules", "published_rules"}:
         table = {"rules": PLAIN_RULES, "prices_follow_year": False} | table
+    if has_every_key and isinstance(groups := table.get("households"), dict):
+        table = table | {"households": {name: _under(group, _IDEAL_HOME) for name, group in groups.items()}}
     return table | {"format": 2}
+
+
+def _under(table: Any, keys: dict[str, Any]) -> Any:
+    """A table with those of these keys that it lacks. It gets no table that it does not have."""
+    if not isinstance(table, dict):
+        return table
+    inner = {name: value for name, value in keys.items() if isinstance(value, dict)}
+    plain = {name: value for name, value in keys.items() if name not in inner}
+    return plain | {name: _under(value, inner.get(name, {})) for name, value in table.items()}

@@ -34,7 +34,7 @@ from environment.messages import AGGREGATOR, COMPETITORS
 from environment.model import ForecastSettings
 from environment.rules.book import Rules
 from environment.rules.settings import PublishedRules, RuleSettings
-from environment.rules.tariffs import CUSTOM_KEYS
+from environment.rules.tariffs import CUSTOM_KEYS, TariffSettings, usual_tariff
 from environment.rules.taxes import TaxSettings
 from environment.schema.errors import InputError, suggest
 from environment.schema.settings import FORMAT, KeyedError, Settings, checked, key
@@ -206,6 +206,16 @@ class Scenario(Settings):
             raise KeyedError("exchange_rate", f"showing {self.currency} takes its units a euro, such as 11.1. Add it.")
         if self.currency == "EUR" and self.exchange_rate not in (None, 1):
             raise KeyedError("currency", 'exchange_rate is set, but not its currency. Add one, such as "SEK".')
+        return self
+
+    @model_validator(mode="after")
+    def _presets_pay_the_usual_tariff(self) -> Self:
+        """Unless `[dso.tariff]` is given. It counts as not set, so it follows the area and the days."""
+        if "tariff" not in self.dso.model_fields_set and any(group.preset for group in self.households.values()):
+            first, last = self.rules_as_of or self.start, self.rules_as_of or self.start + timedelta(self.days - 1)
+            dso = self.dso.model_copy(update={"tariff": TariffSettings(**usual_tariff(self.area, first, last))})
+            dso.model_fields_set.discard("tariff")
+            vars(self)["dso"] = dso
         return self
 
     @property

@@ -30,6 +30,8 @@ _TAKEN = (
     "The homes, area, period, data, taxes, tariff and grid are your scenario's, but for what the experiment varies "
     "and what you set."
 )
+REAL_SHARE = 0.34
+"""Of the cars and heat pumps, that which responds to prices in a fit to Aalborg's homes. See docs/validation.md."""
 OR_ONE = BeforeValidator(lambda values: [values] if isinstance(values, int | float) else values)
 """Lets a list of numbers be given as one."""
 Shares = Annotated[list[Annotated[float, Field(ge=0, le=1)]], OR_ONE]
@@ -210,3 +212,9 @@ class HomeStudy(WithPopulation, InPeriod):
             home[name] = table | next((own[name] for own in groups.values() if own.get(name)), {})
             home[name] |= devices.get(name, {}) | {"share": table["share"]}
         return home
+
+
+class PartlyResponsive(HomeStudy):
+    """One in which a real share of the homes responds to prices. It gives all responding as the extreme."""
+
+    responsive_share: float = key(REAL_SHARE, "Share of the homes that respond to prices.", "share", ge=0, le=1)

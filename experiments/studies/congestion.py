@@ -13,15 +13,15 @@ from experiments.report.intervals import over_seeds
 from experiments.results.results import Results
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies._population import HomeStudy, Shares
+from experiments.studies._population import PartlyResponsive, Shares
 from experiments.study import Keys, Tables, grid
 
 _DSO_OUTLAY = ("grid_losses", "reinforcement", "relief", "relief_capacity", "relief_penalty")
-_REMEDIES = ("peak_tariff", "scheduled_relief", "option_relief", "option_unstaggered", "reinforcement")
+_REMEDIES = ("peak_tariff", "scheduled_relief", "option_relief", "option_unstaggered", "reinforcement", "all_respond")
 _HEADLINE = ["share", "remedy", "overloaded_feeder_hours", "peak_loading", "total_cost_eur", "dso_outlay_eur"]
 
 
-class Congestion(HomeStudy, name="congestion"):
+class Congestion(PartlyResponsive, name="congestion"):
     """Overloaded feeders as cars and heat pumps spread: a peak tariff, bought relief or reinforcement."""
 
     quick = {"households": 50, "days": 6, "shares": [0.4, 0.8], "seeds": 1}
@@ -30,7 +30,7 @@ class Congestion(HomeStudy, name="congestion"):
     days: int = key(21, "Number of market days.", ge=3, le=7320)
     households: int = key(200, "Number of households.", ge=1, le=1_000_000)
     shares: Shares = key([0.25, 0.5, 0.75, 1.0], "Shares with a car, and with a heat pump.", "share", min_length=1)
-    behaviour: Literal["passive", "price_responsive"] = key("price_responsive", "Of all, except under the peak tariff.")
+    behaviour: Literal["passive", "price_responsive"] = key("price_responsive", "Of those, except under a peak fee.")
     enrolled: float = key(1.0, "Share that is enrolled with the aggregator.", "share", ge=0, le=1)
     peak_eur_per_kw: float = key(5.0, "The peak tariff's monthly fee, on top of the energy fee.", "EUR/kW", ge=0)
     feeders: FeederSettings = key(FeederSettings(), "")
@@ -44,12 +44,14 @@ class Congestion(HomeStudy, name="congestion"):
 
     def case(self, share: float, remedy: str, peak_loading: float = 0.0) -> Keys:
         """Homes with direct heating keep it. Reinforcement lets the worst hour of doing nothing meet the target."""
-        groups = self.groups(self.households, self.home(), self.behaviour, enrolled=self.enrolled)
+        behaviour = "price_responsive" if remedy in ("peak_tariff", "all_respond") else self.behaviour
+        own = {"enrolled": self.enrolled, "responsive_share": 1.0 if remedy == "all_respond" else self.responsive_share}
+        groups = self.groups(self.households, self.home(), behaviour, **own)
         for name, group in groups.items():
             radiators = self.population.households[name].direct_heating if self.population else None
             shares = {"ev": share, "heat_pump": min(share, 1 - radiators.share) if radiators else share}
-            group |= {device: (group.get(device) or {}) | {"share": own} for device, own in shares.items()}
-            group |= {"behaviour": "price_responsive", "tariff": None} if remedy == "peak_tariff" else {}
+            group |= {device: (group.get(device) or {}) | {"share": each} for device, each in shares.items()}
+            group |= {"tariff": None} if remedy == "peak_tariff" else {}
         keys = {f"dso.{name}": table for name, table in self.model_dump(include={"feeders", "relief"}).items()}
         added_kw, own_kw = self.feeders.reinforced_kw_per_household, self.feeders.capacity_kw_per_household
         if peak_loading > 1:
@@ -57,6 +59,7 @@ class Congestion(HomeStudy, name="congestion"):
         relief = {"aggregator.strategy": "congestion_relief", "dso.relief.contract": "option"}
         remedies: dict[str, dict[str, Any]] = {
             "nothing": {},
+            "all_respond": {},
             "peak_tariff": {"dso.tariff": self.peak_tariff(self.peak_eur_per_kw)},
             "scheduled_relief": relief | {"dso.relief.contract": "scheduled"},
             "option_relief": relief,

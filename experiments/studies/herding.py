@@ -18,7 +18,7 @@ from experiments.results.results import Results
 from experiments.scenario.overrides import join_key
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies._population import HomeStudy, Shares
+from experiments.studies._population import REAL_SHARE, HomeStudy, Shares
 from experiments.study import Keys, Tables, grid
 
 _CASE = ["market", "remedy", "share"]
@@ -28,7 +28,7 @@ _OF_THE_AREA = ("added_imbalance_mw", "other_consumers_gain_eur", "other_produce
 class Herding(HomeStudy, name="herding"):
     """New peaks as more homes answer prices, three remedies, and the rebound after a long activation."""
 
-    quick = {"households": 200, "days": 4, "warm_up_days": 2, "shares": [0.3, 1.0], "seeds": 1}
+    quick = {"households": 200, "days": 4, "warm_up_days": 2, "shares": [REAL_SHARE, 1.0], "seeds": 1}
     of_own_homes = ("ev_share", "heat_pump_share", "appliance_share")
 
     area: AreaCode = key("SE3", "The bidding area.")
@@ -39,7 +39,7 @@ class Herding(HomeStudy, name="herding"):
     ev_share: float = key(0.5, "Share with a car.", "share", ge=0, le=1)
     heat_pump_share: float = key(0.5, "Share with a heat pump.", "share", ge=0, le=1)
     appliance_share: float = key(0.0, "Share with a washing machine, a dryer and a dishwasher.", "share", ge=0, le=1)
-    shares: Shares = key([0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0], "Responsive shares. 0 is always run.", "share")
+    shares: Shares = key([0.0, 0.1, 0.2, REAL_SHARE, 0.5, 0.75, 1.0], "Responsive shares. 0 is always run.", "share")
     feeders: FeederSettings = key(FeederSettings(), "")
     real_homes: int = key(1_000_000, "How many real homes they stand for, where prices move.", ge=1, le=10_000_000)
     price_limited_share: float = key(0.3, "With limits: the share of purchases that has one.", "share", ge=0, le=1)
@@ -133,6 +133,7 @@ class Herding(HomeStudy, name="herding"):
         return {
             "results": over_seeds(runs, _CASE),
             "runs": runs,
+            "_real": min(self.shares[1:], key=lambda share: abs(share - REAL_SHARE)),
             "turns": over_seeds(turns, ["market"]),
             "profiles": over_seeds(found["profiles"], [*_CASE, "hour"]),
             "rebounds": over_seeds(held["loads"], ["share", "release", "since_h"]),

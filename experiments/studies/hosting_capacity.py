@@ -28,7 +28,7 @@ from experiments.results.business_case import annuity
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies._population import HomeStudy
+from experiments.studies._population import PartlyResponsive, Shares
 from experiments.study import Tables, note
 
 CaseName = Literal[
@@ -71,7 +71,7 @@ class CostSettings(Settings):
         return 1 / float(annuity(self.discount_rate, np.array(self.life_years)))
 
 
-class Parameters(HomeStudy):
+class Parameters(PartlyResponsive):
     area: AreaCode = key("NO1", "The bidding area.")
     start: date = key(date(2025, 1, 1), "The first day of the period in which the hardest days are sought.")
     seeds: int = key(2, "Draws of the weather and the prices, where those are synthetic.", ge=1, le=1000)
@@ -85,7 +85,8 @@ class Parameters(HomeStudy):
     )
     allowed_hours: float = key(0.0, "How long a limit may be broken in them.", "h", ge=0)
     cases: tuple[CaseName, ...] = key(get_args(CaseName), "The homes' behaviours and the remedies.", min_length=1)
-    tariff: TariffSettings = key(TariffSettings(), "The network tariff, except under the peak tariff.")
+    shares: Shares = key([0.1, 0.5, 0.75, 1.0], "Further responsive shares, for the case `responsive`.", "share")
+    tariff: TariffSettings = key(TariffSettings(), "Except under the peak tariff. The country's usual one if left out.")
     peak_eur_per_kw: float = key(5.0, "The peak tariff's monthly fee, on top of the energy fee.", "EUR/kW", ge=0)
     relief: ReliefSettings = key(ReliefSettings(), "")
     conditional_connection: ConnectionSettings = key(ConnectionSettings(), "It caps the added device unless told.")
@@ -173,7 +174,9 @@ def _groups(parameters: Parameters, setting: Setting, case: Case) -> dict[str, d
     if parameters.network.preset == "urban" and not parameters.preset:
         usual["preset"] = f"{parameters.area[:2].lower()}_flat"
     count, enrolled = setting.homes * parameters.placements, float(case.remedy == "relief")
-    groups = parameters.groups(count, usual, case.behaviour, enrolled=enrolled)
+    groups = parameters.groups(
+        count, usual, case.behaviour, enrolled=enrolled, responsive_share=parameters.responsive_share
+    )
     for name, group in groups.items():
         if case.remedy == "peak_tariff":
             group.pop("tariff", None)
@@ -191,7 +194,7 @@ def scenario_of(parameters: Parameters, setting: Setting, case: Case, seed: int)
         "start": setting.first_day - timedelta(WARM_UP_DAYS),
         "days": WARM_UP_DAYS + parameters.spell_days,
         "dso.network": parameters.network.model_dump(exclude_unset=True) | {"households": setting.homes},
-        "dso.tariff": parameters.tariff.model_dump(exclude_unset=True),
+        "dso.tariff": parameters.tariff.model_dump(exclude_unset=True) or None,
     }
     keys |= {"households": _groups(parameters, setting, case), "dso.conditional_connection": None}
     if parameters.device != "pv" and not parameters.data.temperature:
@@ -451,18 +454,29 @@ def _yearly_costs(parameters: Parameters, rows: pd.DataFrame) -> dict[str, float
 class HostingCapacity(Parameters, name="hosting-capacity"):
     """How many cars, heat pumps or panels a low-voltage network takes, and what each remedy adds and costs."""
 
-    quick = {"placements": 3, "seeds": 1, "spell_days": 1, "cases": ["passive", "passive_connection", "responsive"]}
+    quick = {"placements": 3, "seeds": 1, "spell_days": 1, "shares": [1.0]}
+    quick |= {"cases": ["passive", "passive_connection", "responsive"]}
     run_notices = "dso.network:"  # the runs that overshoot are not results, and neither are their other notices
 
     def tables(self) -> Tables:
         """The numbers hosted are those of actual placements, and the lower where two are as near."""
         setting = setting_of(self)
-        searches = [Search(self, setting, case, seed) for case in self.cases for seed in self.all_seeds]
-        found = dict(zip(((each.case, each.seed) for each in searches), self.map(find_capacity, searches), strict=True))
-        placements = pd.concat(found, names=["case", "seed", "placement"]).reset_index()
-        cases = placements.groupby("case", sort=False)
-        results = pd.DataFrame({"case": case} | _capacity(rows) | _yearly_costs(self, rows) for case, rows in cases)
-        return {"results": results, "placements": placements, "_own": setting, "_warm_up": WARM_UP_DAYS}
+        further = sorted(set(self.shares) - {self.responsive_share}) if "responsive" in self.cases else []
+        cases = [(case, self.responsive_share * case.startswith("responsive")) for case in self.cases]
+        searches = {
+            (case, share, seed): Search(self.model_copy(update={"responsive_share": share}), setting, case, seed)
+            for case, share in [*cases, *(("responsive", share) for share in further)]
+            for seed in self.all_seeds
+        }
+        found = dict(zip(searches, self.map(find_capacity, list(searches.values())), strict=True))
+        placements = pd.concat(found, names=["case", "share", "seed", "placement"]).reset_index()
+        every = pd.DataFrame(
+            {"case": case, "share": share} | _capacity(rows) | _yearly_costs(self, rows)
+            for (case, share), rows in placements.groupby(["case", "share"], sort=False)
+        )
+        by_share = every[every["case"].isin(["passive", "responsive"])].dropna(axis=1).drop(columns="case")
+        tables = {"results": every[: len(set(cases))], "shares": by_share.drop_duplicates("share").sort_values("share")}
+        return tables | {"placements": placements, "_own": setting, "_warm_up": WARM_UP_DAYS}
 
 
 STUDY = HostingCapacity

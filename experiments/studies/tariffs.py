@@ -14,7 +14,7 @@ from environment.schema.settings import key
 from experiments.report.intervals import over_seeds
 from experiments.results.results import Results
 from experiments.simulation import Simulation
-from experiments.studies._population import HomeStudy
+from experiments.studies._population import PartlyResponsive
 from experiments.study import Keys, Tables, grid
 
 _KINDS = {"flat": "flat", "row_house": "row_house", "detached": "detached", "detached_with_car": "detached"}
@@ -22,7 +22,7 @@ _NORWEGIAN, _SUPPORTED = "no_capacity_steps", ("support", "norgespris")
 _SUPPORT = ("support_share", "support_above_eur_per_mwh", "support_by", "support_cap_kwh_per_month")
 
 
-class Tariffs(HomeStudy, name="tariffs"):
+class Tariffs(PartlyResponsive, name="tariffs"):
     """What real network tariffs and Norgespris do to bills, to the gain from responding and to the peak."""
 
     quick = {"days": 3, "households": 12, "seeds": 1}
@@ -35,7 +35,7 @@ class Tariffs(HomeStudy, name="tariffs"):
     equal_revenue: bool = key(True, "Whether each tariff is scaled to bring in from passive homes what the flat does.")
     preset: None = key(None, "Not used: the homes are of four kinds.")
 
-    def case(self, tariff: str, behaviour: str, scale: float) -> Keys:
+    def case(self, tariff: str, behaviour: str, scale: float, share: float = 1.0) -> Keys:
         """Support follows Norway's newest rules in any area and year. The other cases have none."""
         contract = "norgespris" if tariff == "norgespris" else "spot"
         groups = {
@@ -46,12 +46,16 @@ class Tariffs(HomeStudy, name="tariffs"):
         }
         if self.population:
             groups = self.groups(self.households, {}, behaviour, contract=contract, tariff=None)
+        groups = {name: group | {"responsive_share": share} for name, group in groups.items()}
         fees = {"flat": TariffSettings(), "own": self.tariff}.get(tariff)
         fees = fees or TariffSettings.model_validate({"preset": tariff if tariff in presets() else _NORWEGIAN})
         keys: dict[str, Any] = {"households": groups, "dso.tariff": fees.times(scale), "rules.support_share": 0.0}
         for name in (*_SUPPORT, "norgespris_eur_per_mwh") if tariff in _SUPPORTED else ():
             keys |= {f"rules.{name}": rule.value} if (rule := Rules("NO1").on(name, known_days()[1])) else {}
         return keys
+
+    def scaled_case(self, scales: dict[str, float], behaviour: str, share: float, tariff: str) -> Keys:
+        return self.case(tariff, behaviour, scales[tariff], share)
 
     def measure(self, model: Simulation, results: Results) -> Keys:
         """Network fees are without VAT."""
@@ -76,9 +80,9 @@ class Tariffs(HomeStudy, name="tariffs"):
 
     def tables(self) -> Tables:
         scales = self.scales()
-        passive, active = (
-            self.run_cases(grid(tariff=scales), lambda tariff, how=how: self.case(tariff, how, scales[tariff]))
-            for how in ("passive", "price_responsive")
+        passive, active, partly = (
+            self.run_cases(grid(tariff=scales), partial(self.scaled_case, scales, how, share))
+            for how, share in (("passive", 1.0), ("price_responsive", 1.0), ("price_responsive", self.responsive_share))
         )
         before, after, homes = passive["runs"], active["runs"], passive["homes"]
         runs = before[["tariff", "seed"]].assign(
@@ -88,8 +92,10 @@ class Tariffs(HomeStudy, name="tariffs"):
             network_saving_eur=before["network_eur"] - after["network_eur"],
             discomfort_eur=after["discomfort_eur"] - before["discomfort_eur"],
             passive_peak_kw=before["peak_kw"],
+            partly_responsive_peak_kw=partly["runs"]["peak_kw"],
             responsive_peak_kw=after["peak_kw"],
             passive_daily_peak_kw=before["daily_peak_kw"],
+            partly_responsive_daily_peak_kw=partly["runs"]["daily_peak_kw"],
             responsive_daily_peak_kw=after["daily_peak_kw"],
             scale=before["tariff"].map(scales),
         )

@@ -3,9 +3,9 @@ import pytest
 
 from agents.retailer import Regression
 from experiments import run
-from tests.helpers import data_files, scenario
+from tests.helpers import EAGER, data_files, scenario
 
-CARS = {"count": 60, "behaviour": "price_responsive", "ev": {"habit": 0.5}}
+CARS = {"count": 60, "behaviour": "price_responsive", "ev": {"habit": 0.5}} | EAGER
 
 
 def late_imbalance_kwh(settings):

@@ -10,17 +10,19 @@ from tests.helpers import data_files, scenario
 FREE = {"taxes": {"electricity_eur_per_mwh": 0, "vat": 0}, "dso.tariff.energy_eur_per_mwh": 0}
 
 
-def test_a_batterys_npv_and_payback_are_those_of_its_daily_cycle_less_wear(tmp_path):
+def test_a_batterys_npv_and_payback_are_those_of_its_daily_cycle_as_its_capacity_fades(tmp_path):
     battery = {"efficiency": 1.0, "initial_soc": 0.1, "wear_eur_per_mwh": 10, "price_eur": 3000, "life_years": 10}
     home = {"count": 2, "behaviour": "price_responsive", "margin_eur_per_mwh": 0, "export_fee_eur_per_mwh": 0}
     data = data_files(tmp_path, spot_price=np.resize(np.where(np.arange(24) < 12, 20.0, 220.0), 72))
     results = run(scenario(home | {"battery": battery | {"share": 0.5}}, data=data, discount_rate=0.04, **FREE))
-    homes, yearly_eur = results.households.sort_values("has_battery"), 365 * 8 * (0.2 - 0.02)
+    homes = results.households.sort_values("has_battery")
     assert homes.iloc[0].filter(regex="battery_(npv|payback|yearly)").isna().all()
-    found = homes.iloc[1][["battery_yearly_gain_eur", "battery_payback_years", "battery_npv_eur"]].tolist()
-    npv_eur = sum(yearly_eur / 1.04**year for year in range(1, 11)) - 3000
-    assert found == pytest.approx([yearly_eur, 3000 / yearly_eur, npv_eur])
-    assert results.summary["business_case"]["battery"]["npv_eur"] == pytest.approx(npv_eur)
+    yearly_eur, fade = 365 * (8 * 0.2 - 24 * 0.01 * 0.12), 0.015 + 4e-5 * 365 * 0.8  # wear is not taken off
+    gain_eur, years, npv_eur = homes.iloc[1][["battery_yearly_gain_eur", "battery_payback_years", "battery_npv_eur"]]
+    assert gain_eur == pytest.approx(yearly_eur)
+    assert yearly_eur * (years - fade * years**2 / 2) == pytest.approx(3000)
+    by_year = [yearly_eur * (1 - fade * (year - 0.5)) / 1.04**year for year in range(1, 11)]
+    assert results.summary["business_case"]["battery"]["npv_eur"] == npv_eur == pytest.approx(sum(by_year) - 3000)
     assert "scale 3 days up to a year" in results.summary["notices"][-1]
 
 

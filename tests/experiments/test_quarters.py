@@ -9,7 +9,7 @@ import pytest
 from agents import Behaviour, DeviceFleet, ElectricVehicle
 from environment import Bid, InputError, Phase
 from experiments import Results, Simulation, run
-from tests.helpers import EVERYTHING, busy_scenario, data_files, fared, record, scenario, wavy_prices
+from tests.helpers import EAGER, EVERYTHING, busy_scenario, data_files, fared, record, scenario, wavy_prices
 from tests.pinned import cases
 
 QUARTERS = {"step_minutes": 15}
@@ -33,7 +33,7 @@ def test_a_days_steps_sum_to_its_hours(start, steps):
 def test_a_car_pays_the_sorted_optimum_on_real_quarters_through_the_long_day(shared):
     file = shared / "data/formats/DayAheadPrices_DK2_15min_2025-10_2026-04.csv"
     values = QUARTERS | AT_SPOT | {"start": "2025-10-20", "days": 14, "data.spot_price": str(file)}
-    results = run(scenario(BARE | {"count": 1, "ev": CAR}, **values), baseline=False)
+    results = run(scenario(BARE | EAGER | {"count": 1, "ev": CAR | {"min_kw": 0}}, **values), baseline=False)
     table = pd.read_csv(file, sep=None, engine="python", dtype=str)
     price = table["DayAheadPriceEUR"].str.replace(",", ".").astype(float)
     price.index = pd.to_datetime(table["TimeUTC"], utc=True).dt.tz_convert("Europe/Copenhagen")

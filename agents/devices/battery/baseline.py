@@ -43,7 +43,9 @@ class BaselineBatteries:
         fleet, homes, step_h = self._fleet, self._fleet.households, self._fleet.model.step_h
         power_kw, (stored_kwh, worn_eur) = np.where(self._has_twin, self._power_kw, fleet.power_kw), self._before
         real_kwh = homes.load_kwh[fleet.household]
-        meters_kwh = np.array([real_kwh, real_kwh + (power_kw - fleet.power_kw) * step_h])
+        more_kw = homes.outlook.metered_change_kw(fleet.household, power_kw - fleet.planned_kw)
+        more_kw = (more_kw + fleet.planned_kw - fleet.power_kw) * self._has_twin
+        meters_kwh = np.array([real_kwh, real_kwh + more_kw * step_h])
         imported, exported = (np.subtract(*np.maximum(sign * meters_kwh, 0.0)) for sign in (1, -1))
         bought = homes.import_price_eur_per_mwh(fleet.household, step_h + HORIZON_H)
         sold = homes.export_price_eur_per_mwh(fleet.household, step_h)

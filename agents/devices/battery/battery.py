@@ -15,7 +15,7 @@ from environment.markets.capacity import Tender
 from environment.messages import Enquiry, Flexibility, Offer, both_ways, nothing
 from environment.schema.distributions import Varying, varying
 from environment.schema.settings import key
-from environment.units import HORIZON_H, KWH_PER_MWH, Floats, Ints
+from environment.units import HORIZON_H, KWH_PER_MWH, Floats, Ints, ratio
 
 ThresholdRule = Literal["last_year", "first_day"]
 
@@ -72,6 +72,9 @@ class BatterySettings(DeviceSettings):
     max_soc: Varying = varying(0.9, "Highest state of charge.", "share", 0, 1)
     initial_soc: Varying = varying(0.5, "State of charge at the start, held within the limits.", "share", 0, 1)
     wear_eur_per_mwh: Varying = varying(20.0, "Wear for energy through the terminals, each way.", "EUR/MWh", 0, 1000)
+    standby_w: Varying = varying(10.0, "What its electronics take from the home at all times.", "W", 0, 1e6)
+    fade_per_year: float = key(0.015, "In the business case: the capacity that it loses with age.", "share", ge=0, le=1)
+    fade_per_cycle: float = key(4e-5, "The same for each full cycle.", "share", ge=0, le=1)
     threshold_share: Varying = varying(
         0.9, "Peak shaving: a month's first threshold, over the peak that `threshold_from` names.", "", 0, 2
     )
@@ -120,6 +123,9 @@ class Batteries(DeviceFleet):
         self.offers_before_fr = self.by_cohort([cohort.settings.offers_before_fr for cohort in cohorts])
         self.stored_kwh = self.capacity_kwh * np.clip(self.draw("initial_soc"), self.min_soc, self.max_soc)
         households.can_export[self.household] = True
+        households.outlook.expect_export(self.household)
+        self.standby_kw, self._cycled_kwh = self.draw("standby_w") / 1000 * (self.max_power_kw > 0), np.zeros(self.size)
+        households.standby_kw[self.household] += self.standby_kw
         self._first_kwh = self.stored_kwh.copy()
         self.wear_eur, self.site_load_kw = np.zeros(self.size), np.zeros(self.size)
         self.both_ways_kw = np.zeros(self.size)
@@ -178,6 +184,11 @@ class Batteries(DeviceFleet):
         least, most = self.capacity_kwh * self.min_soc, self.capacity_kwh * self.max_soc
         return np.minimum(least - self.stored_kwh, 0.0), np.maximum(most - self.stored_kwh, 0.0)
 
+    def disconnect(self, row: int) -> None:
+        self.households.standby_kw[self.household[row]] -= self.standby_kw[row]
+        self.standby_kw[row] = 0.0
+        super().disconnect(row)
+
     def prepare(self, step: int) -> None:
         self.site_load_kw = self.households.planned_kw[self.household]
         self.both_ways_kw[:] = self.reserve_kw[:] = self.planned_kw[:] = 0.0
@@ -210,6 +221,9 @@ class Batteries(DeviceFleet):
         charge_kw = np.maximum(power_kw, 0.0) + self.both_ways_kw
         discharge_kw = np.maximum(-power_kw, 0.0) + self.both_ways_kw
         self.stored_kwh += stored_change_kwh(charge_kw, discharge_kw, self.efficiency, self.step_h)
+        self._cycled_kwh += (charge_kw + discharge_kw) * (self.step_h / 2)
+        self.energy_kwh += (standby_kwh := self.standby_kw * self.step_h)
+        self.households.meter(self.load_column, self.household, standby_kwh)
         self.wear_eur += (charge_kw + discharge_kw) * self.step_h * self.wear_eur_per_mwh / KWH_PER_MWH
 
     def cycle_cost_eur_per_mwh(self, rows: Ints) -> Floats:
@@ -227,11 +241,15 @@ class Batteries(DeviceFleet):
         """A battery's costs already tell import from export."""
         return up, down
 
+    def typical_kw(self, rows: Ints, day: MarketDay) -> Floats:
+        return np.full(len(day), self.standby_kw[rows].sum())
+
     def rating_kw(self) -> tuple[Floats, Floats]:
         return self.max_power_kw, self.max_power_kw
 
     def outcomes(self) -> dict[str, Floats]:
-        return {"battery_wear_eur": self.wear_eur, "battery_left_kwh": self.stored_kwh - self._first_kwh}
+        use = {"battery_wear_eur": self.wear_eur, "battery_cycles": ratio(self._cycled_kwh, self.capacity_kwh)}
+        return use | {"battery_left_kwh": self.stored_kwh - self._first_kwh}
 
 
 class SelfConsumption(Behaviour, name="passive", device=Battery):

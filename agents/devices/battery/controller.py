@@ -19,6 +19,7 @@ from environment.markets.capacity import (
     FCR_D,
     FCR_D_DOWN,
     FCR_N,
+    FULL_DOWN,
     LASTING_DOWN,
     LASTING_UP,
     MFRR_DOWN,
@@ -215,7 +216,10 @@ class Controller(FleetPart):
         fleet, before = self.fleet, self._enlisted.get(seller, self.fleet.rows[:0])
         on_duty = self._duties.sellers(self.model.now).get(seller, before[:0])
         others = np.concatenate([before[:0], *(rows for name, rows in self._enlisted.items() if name != seller)])
-        rows = np.union1d(np.setdiff1d(fleet.enrolled_with(seller), others), on_duty)
+        rows = np.setdiff1d(fleet.enrolled_with(seller), others)
+        if not (fits := (fleet.max_power_kw <= fleet.households.export_limit_kw[fleet.household])[rows]).all():
+            self.model.note_once("Batteries with more power than their homes may export sell no reserve.")
+        rows = np.union1d(rows[fits], on_duty)
         left = np.setdiff1d(before, rows)
         for row in left[(self._own_behaviour[left] >= 0) & fleet.behaves_as("co_optimised")[left]]:
             fleet.assign(np.array([row]), fleet.behaviours[self._own_behaviour[row]])
@@ -341,14 +345,17 @@ class Controller(FleetPart):
         if sellers or self._duties.sellers(an_hour_on):
             self._protect(np.maximum(self.duty_kw(step + 1), self.duty_kw(an_hour_on)))
 
-    def _possible_kw(self, seller: str, rows: Ints, own_kw: Floats, wanted_kw: Floats) -> tuple[Floats, Floats]:
-        """As much of the wanted reserve as content and power allow, in the order of the products, and their whole room.
+    def _possible_kw(
+        self, seller: str, rows: Ints, own_kw: Floats, wanted_kw: Floats, under_fuse_kw: Floats | float = np.inf
+    ) -> tuple[Floats, Floats]:
+        """As much of the wanted reserve as there is room for, in the order of the products, and their whole room.
 
         Where endurance is checked as delivery begins, what goes on needs none, unless the battery trades meanwhile.
         """
         state, needs = (self.numbers(rows), self.fleet.stored_kwh[rows], own_kw), self._needs(seller)
         room, is_resting = np.array(dp.rooms(*state)), np.abs(dp.traded_kw(*state)) < _NEGLIGIBLE_KW
         going_on_kw = np.minimum(wanted_kw, self._last_held_kw[:, rows]) * self.rules.checked_at_start[:, None]
+        room[FULL_DOWN] = np.minimum(room[FULL_DOWN], under_fuse_kw)
         endless = room.copy()
         endless[[LASTING_UP, LASTING_DOWN]] = np.inf
         going_on_kw = fitted_kw(going_on_kw * is_resting, endless, needs)
@@ -357,7 +364,8 @@ class Controller(FleetPart):
     def _cover(self, seller: str, rows: Ints, duty_kw: Floats, willing_kw: Floats) -> None:
         """One product after the other, so that no spare kilowatt is offered twice."""
         fleet, needs = self.fleet, self._needs(seller)
-        own_kw, room = self._possible_kw(seller, rows, fleet.planned_kw[rows], np.minimum(duty_kw, willing_kw))
+        homes, outlook, wanted_kw = fleet.household[rows], fleet.households.outlook, np.minimum(duty_kw, willing_kw)
+        own_kw, room = self._possible_kw(seller, rows, fleet.planned_kw[rows], wanted_kw, outlook.under_fuse_kw(homes))
         held_kw, need_kw, spare_kw = own_kw.copy(), duty_kw - own_kw, np.maximum(willing_kw - own_kw, 0.0)
         for product in np.flatnonzero(self.wanted[:, rows].any(axis=1) | duty_kw.any(axis=1)).tolist():
             offer_kw = fitted_kw(spare_kw[product, None], room - needs @ held_kw, needs[:, product, None])[0]
@@ -367,7 +375,7 @@ class Controller(FleetPart):
                 offered_kw -= cover_kw.sum()
             self.model.hourly.add(f"{PRODUCTS[product]}_need_kw", lacking_kw)
             self.model.hourly.add(f"{PRODUCTS[product]}_spare_kw", offered_kw)
-        self.held_kw[:, rows] = held_kw
+        self.held_kw[:, rows], outlook.reserved_kw[homes] = held_kw, needs[FULL_DOWN] @ held_kw
         self.model.post.send(Availability(fleet.name, seller, held_kw))
 
     def _protect(self, next_duty_kw: Floats) -> None:

@@ -47,10 +47,12 @@ class LeastCostStorage(StorePlanner, name="price_responsive", device=Battery):
         np.maximum(paid_kw, site_kw.mean(axis=1, keepdims=True), out=paid_kw)
         stores["steps"], stores["shift_eur_per_mwh"] = prices.shape[1], fleet.shift_limit_eur_per_mwh(rows)
         stores["takes_kw"] = stores["gives_kw"] = fleet.max_power_kw[rows]
-        stores["efficiency"], stores["wear_eur_per_mwh"] = fleet.efficiency[rows], fleet.wear_eur_per_mwh[rows]
+        stores["efficiency"] = fleet.efficiency[rows]
+        stores["wear_eur_per_mwh"] = fleet.wear_eur_per_mwh[rows] + fleet.min_saving_eur_per_mwh(rows) / 2
         stores["least_kwh"], stores["most_kwh"] = ((fleet.stored_kwh + room)[rows] for room in fleet.room_kwh())
         stores["stock_kwh"] = stores["least_kwh"] + _STOCK_SHARE * (stores["most_kwh"] - stores["least_kwh"])
-        cheapest = np.where(site_kw < 0, prices["export_eur_per_mwh"], bought).min(axis=1)
+        sold = np.where(-site_kw > prices["export_kw"], 0.0, prices["export_eur_per_mwh"])
+        cheapest = np.where(site_kw < 0, sold, bought).min(axis=1)
         refill = (cheapest + stores["wear_eur_per_mwh"]) / stores["efficiency"]
         sunshine_gain, fee = np.maximum(bought.min(axis=1) - refill, 0.0), prices["peak_eur_per_mwh"][:, 0]
         stores["stock_worth"] = (sunshine_gain / _HOURS_BETWEEN_SHORTFALLS + fee / _HOURS_BETWEEN_PEAKS) * fleet.step_h

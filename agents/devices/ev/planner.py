@@ -20,7 +20,7 @@ _LEAST_DAYS_SEEN = 3
 
 
 class CheapestHours(StorePlanner, name="price_responsive", device=ElectricVehicle):
-    """Charges where it adds least to its home's bill before it leaves.
+    """Charges where it adds least to its home's bill before it leaves, but waits only for its least saving.
 
     One that may discharge does so where that pays for its losses and its wear. Its level counts from the charge that it
     wants to leave with.
@@ -37,14 +37,24 @@ class CheapestHours(StorePlanner, name="price_responsive", device=ElectricVehicl
         cannot_give = self.plans.stores["gives_kw"] == 0
         return fleet.discharge.any_is_able and (fleet.discharge.least_kw(rows) < 0) & cannot_give[rows]
 
+    def follow(self, fleet: ElectricVehicles, rows: Ints, age: Ints, prices: Prices) -> Floats:
+        """Within its margin it takes whatever it still lacks."""
+        return np.where(
+            fleet.hours_to_ready(rows) > 0, super().follow(fleet, rows, age, prices), fleet.charger_kw[rows]
+        )
+
     def plan(self, fleet: ElectricVehicles, rows: Ints) -> Floats:
         stores, level_kwh = np.zeros(len(rows), STORE), self.level_kwh(fleet, rows)
         gives = fleet.discharge.least_kw(rows) < 0
-        left_h = np.minimum(fleet.hours_to_departure[rows], self.horizon_h) * (gives | (level_kwh < 0))
+        left_h = np.minimum(fleet.hours_to_ready(rows), self.horizon_h) * (gives | (level_kwh < 0))
         prices, efficiency = self.prices(fleet, rows, max(float(left_h.max()), fleet.step_h)), fleet.efficiency[rows]
         stores["steps"], stores["shift_eur_per_mwh"] = left_h / fleet.step_h, fleet.shift_limit_eur_per_mwh(rows)
         stores["takes_kw"], stores["efficiency"] = fleet.charger_kw[rows], efficiency
         stores["least_kwh"], stores["holding_worth"] = level_kwh, _TIE_BREAK_EUR_PER_MWH * fleet.step_h
+        stores["haste_eur_per_mwh"] = fleet.min_saving_eur_per_mwh(rows) / efficiency
+        if fleet.households.outlook.has_limits:
+            is_too_tight = prices["fuse_kw"] - prices["other_kw"] < fleet.min_kw[rows, None]
+            prices["fuse_kw"][is_too_tight] = prices["other_kw"][is_too_tight]
         if np.count_nonzero(gives):
             stores["gives_kw"] = stores["takes_kw"] * gives
             stores["stays_in_home"] = fleet.discharge.stays_in_home[rows]

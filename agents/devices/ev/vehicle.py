@@ -27,6 +27,14 @@ class CarSettings(DeviceSettings):
     """What the tables of a household's two cars share."""
 
     charger_kw: Varying = varying(11.0, "Most power from the grid.", "kW", 0, 1000)
+    min_kw: Varying = varying(1.38, "The least that its charger can give: 6 A on one phase.", "kW", 0, 1000)
+    margin_h: float | None = key(
+        None,
+        "It means to be full this long before it leaves. If left out, 1 under a main fuse, else 0.",
+        "h",
+        ge=0,
+        le=24,
+    )
     efficiency: Varying = varying(0.9, "Energy into the battery over energy from the grid.", "share", 0.1, 1)
     capacity_kwh: Varying = varying({"uniform": [40.0, 75.0]}, "Energy in its battery when full.", "kWh", 1, 2000)
     driving_kwh_per_day: Varying = varying(
@@ -82,6 +90,7 @@ class Discharge:
         self.wear_eur_per_mwh: Floats = fleet.draw("wear_eur_per_mwh")
         self.wear_eur = np.zeros(fleet.size)
         fleet.households.outlook.followed[fleet.household[self.is_able]] = True
+        fleet.households.outlook.expect_export(fleet.household[self.is_able])
 
     def spare_kwh(self, rows: Ints) -> Floats:
         """What the rows' batteries hold over what they must keep; negative if they hold less."""
@@ -175,6 +184,10 @@ class ElectricVehicles(DeviceFleet):
     def __init__(self, households: Households, name: str, cohorts: list[Cohort]) -> None:
         super().__init__(households, name, cohorts)
         self.charger_kw = self.draw("charger_kw")
+        self.min_kw = np.minimum(self.draw("min_kw"), self.charger_kw)
+        margin_h = self.by_cohort([cohort.settings.margin_h for cohort in cohorts]).astype(np.float64)
+        margin_h = np.where(np.isnan(margin_h), np.isfinite(households.main_fuse_kw[self.household]), margin_h)
+        self.margin_h: Floats = np.ceil(margin_h / self.step_h) * self.step_h
         self.efficiency = self.draw("efficiency")
         self.capacity_kwh = self.draw("capacity_kwh")
         self.habit = self.draw("habit")
@@ -215,15 +228,43 @@ class ElectricVehicles(DeviceFleet):
         most_kw = np.minimum(self.charger_kw[rows], self.need_kwh[rows] / self.step_h)
         return most_kw * (self.hours_to_departure[rows] > 0)
 
+    def hours_to_ready(self, rows: Ints) -> Floats:
+        """The hours left until their margins begin."""
+        return np.asarray(np.maximum(self.hours_to_departure[rows] - self.margin_h[rows], 0.0))
+
     def tolerated_kw(self, rows: Ints) -> tuple[Floats, Floats]:
-        steps_left, most_kw = self.hours_to_departure[rows] / self.model.step_h, self._most_kw(rows)
-        due_kw = self.need_kwh[rows] / self.model.step_h - self.charger_kw[rows] * (steps_left - 1)
-        return np.clip(due_kw, 0.0, most_kw) + self.discharge.tolerated_kw(rows, due_kw), most_kw
+        later_h, most_kw = np.maximum(self.hours_to_ready(rows) - self.step_h, 0.0), self._most_kw(rows)
+        due_kw = (self.need_kwh[rows] - self.charger_kw[rows] * later_h) / self.step_h
+        least_kw = np.where(due_kw > _NEGLIGIBLE_KWH, np.maximum(due_kw, self._lowest_kw(rows)), 0.0)
+        return np.minimum(least_kw, most_kw) + self.discharge.tolerated_kw(rows, due_kw), most_kw
+
+    def _lowest_kw(self, rows: Ints) -> Floats | float:
+        """The least mean power of a step in which it charges. Within a whole hour, or once it is full, it can stop."""
+        return np.minimum(self.min_kw[rows], self._most_kw(rows)) if self.step_h < 1 else 0.0
+
+    def usable_kw(self, room_kw: Floats) -> Floats:
+        return np.asarray(room_kw * (room_kw >= self.min_kw))
+
+    def amended_kw(self, wanted_kw: Floats) -> Floats:
+        """A wish for too little is raised if that is nearer, or the car cannot wait. Else it comes to nothing."""
+        if self.step_h == 1:
+            return wanted_kw
+        is_raised = (wanted_kw >= self.min_kw / 2) | ((wanted_kw > 0) & (self.tolerated_kw(self.rows)[0] > 0))
+        return np.where(is_raised, np.maximum(wanted_kw, self.min_kw), wanted_kw)
+
+    def feasible_kw(self, wanted_kw: Floats) -> Floats:
+        return self._none_if_too_little(super().feasible_kw(wanted_kw))
+
+    def _none_if_too_little(self, power_kw: Floats) -> Floats:
+        if self.step_h == 1:
+            return power_kw
+        return np.where(power_kw < self._lowest_kw(self.rows) - 1e-9, np.minimum(power_kw, 0.0), power_kw)
 
     def lasting_room_kw(self, rows: Ints, soon_kw: Floats) -> tuple[Floats, Floats]:
         span_h = soon_kw.shape[1] * self.model.step_h
         left_h, left_kwh = self.hours_to_departure[rows] - span_h, self.need_kwh[rows] - soon_kw.mean(axis=1) * span_h
-        return (self.charger_kw[rows] * left_h - left_kwh) / span_h, left_kwh / span_h * (left_h >= 0)
+        spare_kwh = self.charger_kw[rows] * (left_h - self.margin_h[rows]) - left_kwh
+        return spare_kwh / span_h, left_kwh / span_h * (left_h >= 0)
 
     def without_rebound_kw(self) -> Floats:
         needed_kw = np.maximum(self._at_once_kw(), self.tolerated_kw(self.rows)[0])
@@ -250,6 +291,7 @@ class ElectricVehicles(DeviceFleet):
 
     def live_step(self, step: int) -> None:
         self.discharge.hold_back_export()
+        self.power_kw = self._none_if_too_little(self.power_kw)
         super().live_step(step)
 
     def advance(self, power_kw: Floats, step: int) -> None:

@@ -40,7 +40,7 @@ class Programme:
         self.prices, (outdoor_c, radiation) = intervals.mean(prices), intervals.mean(forecast)
         self.length_h, self.backup_kw = intervals.length_h, fleet.backup_kw[rows]
         self.cop, self.compressor_kw = pump = fleet.performance(rows, outdoor_c)
-        self._thermal = fleet.thermal_by_kind[rows]
+        self._thermal, self._min_saving = fleet.thermal_by_kind[rows], fleet.min_saving_eur_per_mwh(rows)
         self._aim_c = intervals.mean(fleet.aims_c(rows, step, prices.shape[1]))
         most_kw = self.compressor_kw + self.backup_kw[:, None]
         start_c = np.array([fleet.indoor_c[rows], fleet.mass_c[rows]] * 2)
@@ -71,6 +71,7 @@ class Programme:
         The pieces are a heat pump's two stages under the tiers of the bill. By the account, an interval's better COP
         alone is no reason to move heat there. An offset takes that advantage away, so that a flat price leaves the
         thermostat's plan the best: a positive one is added to heat beyond that, and a negative one to heat short of it.
+        Heat beyond the thermostat's also bears the home's least saving.
         """
         houses, steps = self.cop.shape
         knots, slopes, heat_price = np.zeros((houses, steps, 6)), np.empty((houses, steps, 5)), np.zeros(houses)
@@ -84,7 +85,7 @@ class Programme:
                 per_heat[step] = 1.0 if self.thermostat_kw[house, step] > compressor_kw else 1 / cop
                 share = hours / HORIZON_H
                 price = terms.export_eur_per_mwh if usual_kw[step] < -terms.other_kw else terms.import_eur_per_mwh
-                heat_price[house] += price * per_heat[step] * share
+                heat_price[house] += (price + self._min_saving[house]) * per_heat[step] * share
                 mean_price += terms.import_eur_per_mwh * share
                 mean_per_heat += per_heat[step] * share
             for step, hours in enumerate(self.length_h):
@@ -98,11 +99,17 @@ class Programme:
                     if power_kw < most_kw:
                         price, until_kw = tier(terms, power_kw)
                         dearest = max(price, dearest)  # where export pays more than import costs, it errs towards less
-                        slope = dearest / cop if power_kw < pumping_kw else dearest
+                        slope = dearest + self._min_saving[house] * (power_kw >= usual_kw[step])
+                        slope /= cop if power_kw < pumping_kw else 1.0
                         slope += min(offset, 0.0) if power_kw < usual_kw[step] else max(offset, 0.0)
-                        for edge_kw in (most_kw, pumping_kw, usual_kw[step] if offset else 0.0):
+                        for edge_kw in (
+                            most_kw,
+                            pumping_kw,
+                            usual_kw[step] if offset or self._min_saving[house] else 0.0,
+                        ):
                             until_kw = min(until_kw, edge_kw) if edge_kw > power_kw else until_kw
-                        power_kw, reached_kw = until_kw, heat_kw(until_kw, cop, compressor_kw)
+                        power_kw = until_kw if piece < 4 else most_kw
+                        reached_kw = heat_kw(power_kw, cop, compressor_kw)
                     knots[house, step, piece + 1], slopes[house, step, piece] = reached_kw, slope * hours
         return knots, slopes, np.maximum(heat_price, 0.0)
 

@@ -33,14 +33,18 @@ class Preset:
 
         The preset's heating goes to the homes that the group gives no other, and its tank to those with either.
         A meter shows both already, so a group that replays meters gets only the devices that it names.
+        Its `ev` gives nobody a car: it has the habits of those that the group names.
         """
         shown = [name for name in (*HEATERS, "hot_water") if own.get("meters") and own.get(name) is None]
-        table = {name: deepcopy(value) for name, value in self.keys.items() if name not in shown}
+        table = {name: deepcopy(value) for name, value in self.keys.items() if name not in (*shown, "ev")}
         if "base_load_profile" in own:
             table.pop("base_load_shape", None)
         for name, value in own.items():
             is_table = name in (*_TABLES, "base_load_shape") and isinstance(value, dict)
             table[name] = table.get(name, {}) | value if is_table else table.get(name) if value is None else value
+        for car in ("ev", "second_ev"):
+            if isinstance(own.get(car), dict):
+                table[car] = deepcopy(self.keys.get("ev", {})) | own[car]
         for name, other in (HEATERS, HEATERS[::-1]):
             if name in self.keys and isinstance(table.get(name), dict):
                 table[name].setdefault("share", round(1 - _share(own.get(other)), 12))

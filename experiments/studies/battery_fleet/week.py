@@ -96,7 +96,7 @@ def _grow(sites: Sites) -> list[dict[str, Any]]:
 def _measure(sites: Sites, count: int, mode: str, variant: dict[str, Any]) -> dict[str, float]:
     """As in the paper, delivery is measured as if every bid were bought. A second run meets the real minimum."""
     p = sites.parameters
-    battery = {"behaviour": "peak_and_reserve", "efficiency": 1.0, "wear_eur_per_mwh": 0.0}
+    battery = {"behaviour": "peak_and_reserve", "efficiency": 1.0, "wear_eur_per_mwh": 0.0, "standby_w": 0.0}
     battery |= {"threshold_from": p.threshold_from} | variant
     service = selling(pooled=mode == "aggregated", safety_factor=p.safety_factor)
     any_size, real = (sites.model(count, p.days, battery, service | rules) for rules in (NO_MINIMUM, {}))
@@ -122,7 +122,7 @@ def _figures(model: Simulation) -> dict[str, float]:
 
 def forecast_errors(sites: Sites) -> tuple[pd.DataFrame, pd.DataFrame]:
     """By hour for the first third, two thirds and all of the fleet; and each site's mean absolute error."""
-    model = sites.model(sites.count, sites.parameters.days, {"behaviour": "peak_and_reserve"}, {})
+    model = sites.model(sites.count, sites.parameters.days, {"behaviour": "peak_and_reserve", "standby_w": 0.0}, {})
     fleet, hours, numbers = cast(Batteries, model.fleets["battery"]), model.calendar.hours, sites.numbers()
     load_kw, forecast_kw = np.empty((2, hours, sites.count))
     for hour in range(hours):

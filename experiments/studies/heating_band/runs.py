@@ -99,7 +99,7 @@ class Job:
 
 def _groups(parameters: Parameters, heating: str, behaviour: str, mean_blocks: str) -> dict[str, Any]:
     terms = {"count": 1, "enrolled": 1.0, "behaviour": behaviour, "override_probability": 0.0, "base_load_noise": 0.0}
-    terms["margin_eur_per_mwh"] = parameters.margin_eur_per_mwh
+    terms |= {"margin_eur_per_mwh": parameters.margin_eur_per_mwh, "min_saving_eur_per_mwh": 0.0}
     return {
         house.name: terms
         | house.tables(heating, mean_blocks)

@@ -6,7 +6,7 @@ import pytest
 
 from agents import Behaviour
 from experiments import Simulation, run
-from tests.helpers import EVERYTHING, busy_scenario, scenario
+from tests.helpers import EAGER, EVERYTHING, busy_scenario, scenario
 
 
 class OneByOne(Behaviour):
@@ -52,7 +52,11 @@ def test_copies_of_the_passive_behaviours_under_a_trading_aggregator():
 
 
 def test_a_copy_of_price_responsive_charging():
-    assert assert_same(scenario(households__homes__pv=None), {"ev": cheapest_hours}).hourly["ev_kwh"].any()
+    assert (
+        assert_same(scenario(EVERYTHING | EAGER, households__homes__pv=None), {"ev": cheapest_hours})
+        .hourly["ev_kwh"]
+        .any()
+    )
 
 
 def test_physical_limits_hold_whatever_a_behaviour_asks():

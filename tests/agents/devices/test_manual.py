@@ -29,7 +29,7 @@ def test_a_very_high_price_cuts_as_much_as_in_the_trials_and_the_use_comes_back(
     assert change_kwh[:40].abs().max() < 1e-9
     assert change_kwh[46:].sum() == pytest.approx(-change_kwh[EVENING].sum(), rel=0.1)
     assert results.summary["comfort"]["cold_degree_hours"] < 0.01
-    assert results.summary["comfort"]["ev_missing_kwh"] == 0
+    assert results.households["ev_missing_kwh"].equals(results.households["baseline_ev_missing_kwh"])
     assert cut / 10 < evening(tmp_path, 2)[0] < cut / 3
 
 

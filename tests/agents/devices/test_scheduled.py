@@ -3,7 +3,7 @@ import pytest
 
 from environment.messages import ControlSignal, Offer
 from experiments import Simulation, run
-from tests.helpers import data_files, record, scenario
+from tests.helpers import EAGER, data_files, record, scenario
 
 WASH = {"washing_machine": {"runs_per_week": 7, "loading_hour": 10}, "dryer": {"share": 0}, "dishwasher": {"share": 0}}
 
@@ -11,7 +11,7 @@ WASH = {"washing_machine": {"runs_per_week": 7, "loading_hour": 10}, "dryer": {"
 def test_it_picks_the_hours_that_hourly_replanning_picks():
     def load(behaviour):
         devices = {"ev": {"behaviour": behaviour, "arrival_hour": 18}, "appliances": {"behaviour": behaviour}}
-        return run(scenario({"count": 20, **devices})).hourly[["ev_kwh", "appliance_kwh"]].to_numpy()
+        return run(scenario({"count": 20, **devices, **EAGER})).hourly[["ev_kwh", "appliance_kwh"]].to_numpy()
 
     assert load("scheduled") == pytest.approx(load("price_responsive"))
 

@@ -18,7 +18,7 @@ NO_BASE = {"base_load_kwh_per_year": 0.0}
 
 
 def prices(other_kw, fuse_kw=6.0):
-    return np.array([[(200.0, 50.0, each, 3.0, fuse_kw, 5000.0) for each in other_kw]], TERMS)
+    return np.array([[(200.0, 50.0, each, 3.0, fuse_kw, 5000.0, np.inf) for each in other_kw]], TERMS)
 
 
 def bill(seen, power_kw):
@@ -47,7 +47,7 @@ def test_the_cost_of_heat_is_the_bill_for_its_power():
     cop, compressor_kw, none = rng.uniform(1, 4, (1, 200)), rng.uniform(0, 8, (1, 200)), np.zeros((1, 200))
     pump = {"cop": cop, "compressor_kw": compressor_kw, "backup_kw": np.array([4.0]), "thermostat_kw": none}
     knots, slopes, _ = Programme.heat_costs(
-        SimpleNamespace(prices=seen, length_h=np.ones(200), by_account=False, **pump)
+        SimpleNamespace(prices=seen, length_h=np.ones(200), by_account=False, _min_saving=np.zeros(1), **pump)
     )
     heat_kw = rng.random((1, 200)) * knots[..., -1]
     cost = (slopes * np.clip(heat_kw[..., None] - knots[..., :-1], 0, np.diff(knots))).sum(axis=2)

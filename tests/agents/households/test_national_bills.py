@@ -72,7 +72,7 @@ def test_a_norwegian_home_with_steps_and_support_or_norgespris(tmp_path, area, v
     keys = {"spot": np.where(EVENING, 300.0, 20.0), "home": {"contract": contract}}
     found = paid(tmp_path, area, "2026-01-12", 3, dso__tariff__preset="no_capacity_steps", **keys)
     spot_eur = 3 * (2 * 0.3 + 22 * 0.02)
-    network = {"network_tariff": 3 * (16 * 0.2915 + 8 * 0.1699) / 11.72, "peak_tariff": 200 / 11.72 / 31}
+    network = {"network_tariff": 3 * (16 * 0.2899 + 8 * 0.1699) / 11.72, "peak_tariff": 200 / 11.72 / 31}
     bill = with_vat(vat, energy=spot_eur + 72 * 0.005, electricity_tax=72 * 0.0069, **network)
     state = (
         {"electricity_support": 0.9 * 6 * (0.3 - 0.0657)}
@@ -226,6 +226,42 @@ def test_the_largest_tariff_is_billed_as_a_small_one_that_means_the_same():
     np.testing.assert_allclose(large, bills([last], {"steps_kw": [5], "steps_eur": [12, 12]}))
 
 
+@pytest.mark.parametrize(("keys", "nok"), [({}, 336), ({"dso__tariff__peak": {"on_edge": "lower"}}, 200)])
+def test_a_peak_on_the_edge_of_a_step(tmp_path, keys, nok):
+    found = paid(tmp_path, "NO1", "2026-11-02", 5 * EVENING, days=3, dso__tariff__preset="no_capacity_steps", **keys)
+    assert found["peak_tariff"] == pytest.approx(nok / 11.72 * 3 / 30, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("day", "keys", "fee_eur"),
+    [
+        ("2025-12-24", {}, 1.68),
+        ("2025-12-24", {"days_off": ["12-24"]}, 0.24),
+        ("2025-12-23", {"days_off": ["2025-12-23"]}, 0.24),
+        ("2025-06-20", {"days_off": ["midsummer_eve"]}, 0.24),
+        ("2025-12-25", {}, 0.24),
+        ("2025-12-25", {"holidays_off": False}, 1.68),
+    ],
+)
+def test_a_tariffs_own_days_off(tmp_path, day, keys, fee_eur):
+    periods = [{"eur_per_mwh": 10.0}, {"eur_per_mwh": 100.0, "hours": [6, 22], "days": "workdays"}]
+    found = paid(tmp_path, "NO5", day, 1, dso__tariff={"periods": periods} | keys)
+    assert found["network_tariff"] == pytest.approx(fee_eur)
+
+
+def test_a_day_off_that_is_no_day_is_refused():
+    with pytest.raises(InputError, match='"24-12" is no day'):
+        scenario(dso__tariff={"days_off": ["24-12"]})
+
+
+@pytest.mark.parametrize("factor", [1, 2])
+def test_two_peak_fees_add_up_and_scale_together(tmp_path, factor):
+    fees = [{"eur_per_kw": 3.1}, {"eur_per_kw": 6.2, "months": [1], "hours": [6, 17], "days": "workdays"}]
+    tariff = scenario(dso__tariff={"peak": fees, "days_off": ["12-24"], "since": "2025-01-01"}).dso.tariff
+    found = paid(tmp_path, "SE3", "2025-01-14", 1 + EVENING, dso__tariff=tariff.times(factor))
+    assert found["peak_tariff"] == pytest.approx(factor * (2 * 3.1 + 6.2) / 31)
+
+
 def test_a_tariffs_preset_gives_way_to_keys_and_goes_when_it_is_changed():
     first = scenario(dso__tariff={"preset": "se_power", "peak": {"highest": 1}})
     assert (first.dso.tariff.peak.highest, first.dso.tariff.peak.eur_per_kw) == (1, 5.87)
@@ -234,7 +270,7 @@ def test_a_tariffs_preset_gives_way_to_keys_and_goes_when_it_is_changed():
     assert (
         scenario(dso__tariff={"preset": "no_capacity_steps", "peak": {"eur_per_kw": 5}}).dso.tariff.peak.steps_kw == ()
     )
-    assert first.with_values({"baseline": {"dso.tariff.kind": "flat"}}).baseline_scenario().dso.tariff.peak_fee is None
+    assert first.with_values({"baseline": {"dso.tariff.kind": "flat"}}).baseline_scenario().dso.tariff.peak_fees == []
 
 
 @pytest.mark.skipif(not CHECK.exists(), reason="needs the shared scenarios and their data")

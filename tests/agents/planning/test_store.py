@@ -12,6 +12,7 @@ STORES, KEPT = 12, 4
 
 def random_stores(seed, steps, export_over_import):
     rng, prices, stores = np.random.default_rng(seed), np.zeros((STORES, steps), TERMS), np.zeros(STORES, STORE)
+    prices["export_kw"] = np.inf
     prices["import_eur_per_mwh"] = rng.uniform(100, 380, prices.shape).round(-1)
     prices["export_eur_per_mwh"] = prices["import_eur_per_mwh"] + export_over_import
     prices["other_kw"], prices["paid_peak_kw"], prices["fuse_kw"] = rng.normal(0, 3, prices.shape), 4.0, 7.0

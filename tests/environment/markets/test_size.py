@@ -11,7 +11,7 @@ from experiments import Scenario, Simulation
 from tests.helpers import data_files, scenario
 
 HUGE_FLEET = {"area": "SE3", "start": "2025-06-02", "days": 2, "rules": {}, "markets.real_homes_per_home": 1e6}
-BATTERIES = {"count": 4, "enrolled": 1.0, "battery": {}}
+BATTERIES = {"count": 4, "enrolled": 1.0, "battery": {"standby_w": 0}}
 HOURS = pd.date_range("2025-06-02", periods=48, freq="h", tz="Europe/Stockholm")
 
 

@@ -76,6 +76,7 @@ def test_a_broken_or_missing_plugin_is_named_with_its_line(tmp_path):
 def test_the_manuals_device_takes_its_energy_in_the_cheapest_hours(python, tmp_path):
     pumps = "households.drivers.pool_pump={rated_kw=2.0}"
     options = "--plugin", PUMP, "--set", pumps, "--set", "days=2", "--no-report"
+    options += "--set", "households.drivers.main_fuse_kw=100"
     done = python("-m", "experiments.cli", "run", "smart-charging", *options)
     assert done.returncode == 0, done.stderr
     results = Results.load(tmp_path / "results/smart-charging")

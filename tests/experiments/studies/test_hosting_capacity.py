@@ -79,4 +79,7 @@ def test_the_finding_holds_when_responsive_homes_leave_room_for_no_car():
     findings = HostingCapacity.run(SMALL | {"cases": ["passive", "responsive"]}, scenario=own)
     passive, responsive = findings.table["hosted"]
     assert passive > responsive == 0
-    assert "With responsive homes it takes 0" in findings.page.finding
+    shares = findings.tables["shares"].set_index("share")["hosted"]
+    assert shares.index.tolist() == [0, 0.1, 0.34, 0.5, 0.75, 1]
+    assert shares[[0, 0.34]].tolist() == [passive, responsive]
+    assert "With 34% responsive homes it takes 0" in findings.page.finding

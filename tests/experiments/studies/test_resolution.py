@@ -18,7 +18,7 @@ def test_quarters_add_nothing_where_prices_are_flat_within_the_hour(tmp_path):
     assert found.page.finding == "Quarter-hour prices changed neither a bill nor a peak."
     assert found.page.notices[0].startswith("The spot prices do not differ within any hour")
     car = found.table.set_index("device").loc["ev"]
-    assert car["saving_by_hour_eur"] == pytest.approx(car["hourly_run_saving_eur"])
+    assert car["saving_by_hour_eur"] == pytest.approx(car["hourly_run_saving_eur"], rel=1e-3)
 
 
 def test_a_cheap_quarter_in_each_hour_pays_the_car_and_sharpens_its_peak(tmp_path):

@@ -28,7 +28,7 @@ def simulated(monkeypatch):
     return seen
 
 
-@pytest.mark.parametrize(("change", "runs_after"), [({}, 3), ({"households": 7}, 6)])
+@pytest.mark.parametrize(("change", "runs_after"), [({}, 4), ({"households": 7}, 7)])
 def test_a_stopped_experiment_goes_on_unless_its_keys_have_changed(tmp_path, simulated, change, runs_after):
     with pytest.raises(KeyboardInterrupt):
         Congestion.run(SMALL, out=tmp_path / "out")
@@ -45,7 +45,7 @@ def test_a_cluster_gives_the_same_findings_and_names_the_users_files(tmp_path):
         far = Congestion.run(
             {name: keys[name] for name in keys.keys() - {"workers"}} | {"scheduler": client.scheduler.address}
         )
-        assert client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1] == 6
+        assert client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1] == 7
     here = Congestion.run(keys)
     pd.testing.assert_frame_equal(far.table, here.table)
     assert (far.page.source, far.page.notices) == (here.page.source, here.page.notices)
@@ -66,4 +66,4 @@ def test_what_someone_else_left_in_the_folder_is_not_run(tmp_path, simulated, co
     for path in tmp_path.glob(".unfinished/*"):
         path.write_bytes(content)
     Congestion.run(SMALL, out=tmp_path)
-    assert len(simulated) == 4 + 6
+    assert len(simulated) == 4 + 7

@@ -13,7 +13,9 @@ def test_earnings_fall_as_prices_move_and_the_tso_keeps_what_the_price_falls(tmp
     table = findings.table.set_index(["prices", "service", "batteries"])
     earnings = table["earnings_eur"]
     bought_mwh, sold_mwh = 0.008 / 0.95, 0.008 * 0.95
-    assert earnings["fixed", "spot", 1000] == pytest.approx(2 * (sold_mwh * (220 - 20) - bought_mwh * (20 + 20)))
+    standby_eur = 24 * 10e-6 * spot.mean()
+    cycle_eur = sold_mwh * (220 - 20) - bought_mwh * (20 + 20)
+    assert earnings["fixed", "spot", 1000] == pytest.approx(2 * (cycle_eur - standby_eur))
     assert earnings["fixed", "spot", 2_000_000] == pytest.approx(earnings["fixed", "spot", 1000], rel=1e-3)
     for service in ("reserve", "fcr_d", "mfrr", "spot"):
         assert earnings["moving", service, 2_000_000] < 0.8 * earnings["moving", service, 1000]

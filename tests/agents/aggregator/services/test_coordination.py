@@ -3,7 +3,7 @@ import pytest
 
 from agents.aggregator.services.coordination import without_cheaper_room_kw
 from experiments import run
-from tests.helpers import data_files, scenario
+from tests.helpers import EAGER, data_files, scenario
 
 CARS = {"arrival_hour": 18, "departure_hour": 7, "energy_kwh_per_day": 9.0}
 HOMES = {"count": 20, "behaviour": "price_responsive", "enrolled": 1.0, "base_load_kwh_per_year": 0.0, "ev": CARS}
@@ -13,7 +13,7 @@ def coordinated(tmp_path, days=2, **keys):
     """Each car needs 10 kWh, each hour is cheaper than the last until they leave, and there is room for 2.5 kW."""
     spot = 100.0 - (np.arange(24 * days) - 7) % 24
     values = {"aggregator.strategy": "coordination", "aggregator.coordination": {"target_loading": 0.5} | keys}
-    homes, data = HOMES | {"override_probability": 0.0}, data_files(tmp_path, spot_price=spot)
+    homes, data = HOMES | EAGER | {"override_probability": 0.0}, data_files(tmp_path, spot_price=spot)
     return run(scenario(homes, days=days, data=data, dso__feeders__households=5, **values))
 
 

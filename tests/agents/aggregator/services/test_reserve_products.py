@@ -21,7 +21,7 @@ def seller(
     hours = np.ones(24 * days)
     flat = {"spot_price": 50, "up_price": 50, "down_price": 50} | {f"{name}_price": PRICES[name] for name in PRICES}
     data = data_files(tmp_path, start, **{name: hours * value for name, value in (flat | (series or {})).items()})
-    battery = {"behaviour": "co_optimised", "efficiency": 1.0, "wear_eur_per_mwh": 1.0}
+    battery = {"behaviour": "co_optimised", "efficiency": 1.0, "wear_eur_per_mwh": 1.0, "standby_w": 0}
     homes = {"count": 1, "enrolled": 1.0, "base_load_kwh_per_year": 0.0, "battery": battery} | (home or {})
     keys = {"area": "SE3", "start": start, "days": days, "data": data, "rules": RULES}
     keys |= {

@@ -6,6 +6,7 @@ from tests.helpers import data_files, scenario
 
 SPOT = np.tile(np.repeat([20.0, 220.0], 12), 3)
 BATTERY = {"behaviour": "dispatched", "capacity_kwh": 1e5, "power_kw": 5e4, "efficiency": 1.0, "initial_soc": 0.0}
+BATTERY |= {"standby_w": 0.0}
 SITES = {"count": 3, "enrolled": 1.0, "base_load_kwh_per_year": 0.0, "override_probability": 0.0, "battery": BATTERY}
 NO_FEES = {"taxes": {"electricity_eur_per_mwh": 0.0, "vat": 0.0}, "dso.tariff.energy_eur_per_mwh": 0.0}
 

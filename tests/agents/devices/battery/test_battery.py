@@ -10,7 +10,14 @@ NO_FEES = {"taxes": {"electricity_eur_per_mwh": 0, "vat": 0}, "dso__tariff__ener
 
 def trader(tmp_path, spot, **battery):
     home = {"count": 1, "behaviour": "price_responsive", "base_load_kwh_per_year": 0, "margin_eur_per_mwh": 0}
-    battery = {"min_soc": 0, "max_soc": 1, "initial_soc": 0, "efficiency": 0.9, "capacity_kwh": 4.5} | battery
+    battery = {
+        "min_soc": 0,
+        "max_soc": 1,
+        "initial_soc": 0,
+        "efficiency": 0.9,
+        "capacity_kwh": 4.5,
+        "standby_w": 0,
+    } | battery
     data = data_files(tmp_path, spot_price=spot)
     return scenario(home | {"export_fee_eur_per_mwh": 0, "battery": battery}, days=1, data=data, **NO_FEES)
 
@@ -69,6 +76,6 @@ def test_energy_that_flows_both_ways_loses_and_wears_each_way():
     def reserve(model):
         model.clock.every_hour(Phase.CONTROL, "test", lambda hour: model.fleets["battery"].both_ways_kw.fill(0.5))
 
-    home = {"count": 1, "base_load_kwh_per_year": 0, "battery": {}}
+    home = {"count": 1, "base_load_kwh_per_year": 0, "battery": {"standby_w": 0}}
     _, stored, wear = record(scenario(home, days=1), "battery", "stored_kwh", "wear_eur", prepare=reserve)
     assert (stored[0, 0], wear[0, 0]) == pytest.approx((5 + 0.5 * 0.95 - 0.5 / 0.95, 1.0 * 0.020))

@@ -45,7 +45,7 @@ def test_they_earn_what_the_exact_programme_does(tmp_path, contract, spot, wear)
     flat = {"workday": [1] * 24, "day_off": [1] * 24, "winter_swing": 0}
     home = {"count": 1, "base_load_kwh_per_year": 8760 * LOAD_KW, "base_load_noise": 0, "base_load_shape": flat} | terms
     battery = {"capacity_kwh": CAPACITY_KWH, "power_kw": POWER_KW, "efficiency": EFFICIENCY, "wear_eur_per_mwh": wear}
-    battery |= {"min_soc": 0, "max_soc": 1, "initial_soc": 0}
+    battery |= {"min_soc": 0, "max_soc": 1, "initial_soc": 0, "standby_w": 0}
     keys = {
         "area": area,
         "start": "2026-02-02",

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from experiments import Scenario, run
-from tests.helpers import data_files, fared, record, scenario
+from tests.helpers import EAGER, data_files, fared, record, scenario
 
 DAILY = {"charger_kw": 4.0, "capacity_kwh": 20.0, "energy_kwh_per_day": 4.5, "arrival_hour": 17, "departure_hour": 7}
 
@@ -81,7 +81,7 @@ def test_second_cars_stand_beside_first_ones_and_have_their_own_luck():
 def one_night(tmp_path, peak, minutes=60, **keys):
     """Its power from 17:00 to 07:00, with no fee or tax, a base load of 1 kW, and a price of 10 but from 18 to 22."""
     spot = np.where(np.isin(np.arange(48), range(18, 22)), peak - np.arange(48) / 100, 10.0)
-    home = cars(1, "price_responsive", **DAILY | keys) | {"margin_eur_per_mwh": 0, "export_fee_eur_per_mwh": 0}
+    home = cars(1, "price_responsive", **DAILY | keys) | EAGER | {"margin_eur_per_mwh": 0, "export_fee_eur_per_mwh": 0}
     flat = {"workday": [1] * 24, "day_off": [1] * 24, "winter_swing": 0}
     home |= {"base_load_kwh_per_year": 8760, "base_load_noise": 0, "base_load_shape": flat}
     free = {"taxes": {"electricity_eur_per_mwh": 0, "vat": 0}, "dso.tariff.energy_eur_per_mwh": 0}

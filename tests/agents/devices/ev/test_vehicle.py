@@ -37,7 +37,8 @@ def test_trips_differ_by_car_and_by_day():
 
 @pytest.mark.parametrize(("behaviour", "cost_eur"), [("price_responsive", 168.70), ("passive", 222.35)])
 def test_the_check_ev(shared, behaviour, cost_eur):
-    settings = Scenario.load(shared / "scenarios/check-ev.toml", {"households.commuters.behaviour": behaviour})
+    keys = {"households.commuters.behaviour": behaviour, "households.commuters.min_saving_eur_per_mwh": 0}
+    settings = Scenario.load(shared / "scenarios/check-ev.toml", keys)
     nights = run(settings, baseline=False).hourly.set_index("time")["2021-01-01 20:00":"2021-12-31 05:00"]
     assert nights["ev_kwh"].sum() / 10 == pytest.approx(2839.2)
     assert nights["ev_kwh"] @ nights["spot_price_eur_per_mwh"] / 10_000 == pytest.approx(cost_eur, abs=0.005)

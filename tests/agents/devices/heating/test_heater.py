@@ -4,7 +4,7 @@ from scipy.integrate import solve_ivp
 
 from agents.devices.heating.building import next_temperatures_c, step_coefficients
 from experiments import run
-from tests.helpers import data_files, record, scenario, wavy_prices
+from tests.helpers import EAGER, data_files, record, scenario, wavy_prices
 
 PLAIN = {"model": "one_capacity", "loss_w_per_k": 100.0, "time_constant_h": 50.0, "gains": False}
 
@@ -78,7 +78,9 @@ def test_realised_half_days_keep_the_set_point_and_the_band_and_cost_less(
 
 def test_rolling_blocks_let_the_house_stay_cold_and_that_is_reported(tmp_path):
     building = PLAIN | {"mean_blocks": "rolling"}
-    settings = houses(tmp_path, 0.0, "price_responsive", spot=np.full(73, 50.0), direct_heating={}, building=building)
+    settings = houses(
+        tmp_path, 0.0, "price_responsive", spot=np.full(73, 50.0), direct_heating={}, building=building, **EAGER
+    )
     comfort = run(settings).summary["comfort"]
     assert comfort["mean_indoor_c"] < 20
     assert comfort["mean_shortfall_degree_hours"] > 72
