@@ -162,9 +162,14 @@ class ChoosingSettings(OpenSettings):
         return self
 
     def new_behaviour(self, model: World) -> Any:
-        """An instance of the chosen one. It has its `settings` before its own `__init__` runs."""
+        """An instance of the chosen one, for an agent of this model."""
+        behaviour = self.chosen_behaviour()
+        model.admit(type(behaviour), f"The behaviour {behaviour.name}")
+        return behaviour
+
+    def chosen_behaviour(self) -> Any:
+        """An instance of it. It has its `settings` before its own `__init__` runs."""
         kind = find(self.behaviour_class, name := getattr(self, self.behaviour_key))
-        model.admit(kind, f"The behaviour {name}")
         behaviour = kind.__new__(kind)
         behaviour.settings = getattr(self, name) if kind.settings_class else None
         behaviour.__init__()

@@ -1,7 +1,7 @@
 """Groups of households in a scenario, and the fleets that they become."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -14,11 +14,13 @@ from pydantic import (
     model_validator,
 )
 
+from agents.behaviour import registered
 from agents.devices.device import DEVICE_TABLES, DeviceFleet, DeviceSettings
 from agents.devices.heating.building import BuildingSettings
 from agents.fleet import Cohort
 from agents.households.homes import Households
 from agents.households.household import HouseholdSettings
+from agents.households.investing import SMART_CONTROL
 from agents.households.presets import PresetName, presets
 from environment.data.readers.meters import read_meters
 from environment.grid.feeders import HomeGroup
@@ -28,7 +30,7 @@ from environment.rules.tariffs import TariffSettings
 from environment.rules.taxes import TaxSettings
 from environment.schema.settings import KeyedError, Settings, key
 from environment.streams import Draws
-from environment.units import Ints
+from environment.units import Bools, Ints
 
 
 class GroupSettings(HouseholdSettings):
@@ -131,7 +133,10 @@ class Population:
         tariff: TariffSettings,
         taxes: TaxSettings,
         aggregators: Iterable[str],
+        choices: Mapping[str, Ints],
     ) -> None:
+        """`choices` has, by kind of device, 1 or -1 for the homes that have it or not, whatever their group's share."""
+        choices = {"direct_heating": -choices["heat_pump"], **choices} if "heat_pump" in choices else choices
         homes: list[Cohort] = []
         owners: dict[str, list[Cohort]] = defaultdict(list)
         members = {name: [np.zeros(0, np.int64)] for name in aggregators}
@@ -148,6 +153,9 @@ class Population:
                 ranking = device.slot or device.goes_with or device.table
                 preferred = having.get(device.goes_first_with())
                 own = having[device.table] = _chosen(draws, ranking, device.share, before, preferred)
+                if device.table in choices:
+                    choice = choices[device.table][first : first + group.count]
+                    own = np.union1d(own[choice[own] == 0], np.flatnonzero(choice > 0))
                 if len(own):
                     owners[device.table].append(Cohort(name, device, group, first + own, draws[own]))
             first += group.count
@@ -161,6 +169,8 @@ class Population:
         }
         self.households.outlook.open(list(self.fleets))
         self._leave_passive(np.concatenate(responsive))
+        if SMART_CONTROL in choices:
+            self._give_smart_control(choices[SMART_CONTROL] > 0)
 
     def register(self) -> list[HomeGroup]:
         """The groups as the DSO knows them."""
@@ -180,3 +190,11 @@ class Population:
             self.households.attention.manual = np.intersect1d(self.households.attention.manual, responsive)
             for fleet in self.fleets.values():
                 fleet.assign(fleet.rows[~np.isin(fleet.household, responsive)], "passive")
+
+    def _give_smart_control(self, has_it: Bools) -> None:
+        self.households.parameters[f"has_{SMART_CONTROL}"] = has_it  # type: ignore[assignment]
+        self.households.attention.manual = np.setdiff1d(self.households.attention.manual, np.flatnonzero(has_it))
+        for fleet in self.fleets.values():
+            for place, cohort in enumerate(fleet.cohorts):
+                if (name := cohort.settings.behaviour or "price_responsive") in registered(fleet.agent_class):
+                    fleet.assign(fleet.rows[has_it[fleet.household] & (fleet.cohort == place)], name)

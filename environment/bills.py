@@ -77,11 +77,13 @@ class ChargedPeaks:
     def __init__(self, calendar: Calendar, meters: int, fee: PeakFee, tariff: TariffSettings) -> None:
         self._calendar, self.fee = calendar, fee
         self._weight = fee.weight(tariff.with_own_days(calendar)) * tariff.holds(calendar)
-        self._unit = calendar.local_day if fee.one_a_day else np.arange(len(calendar.times)) // calendar.steps_an_hour
+        self._unit = calendar.lived_day if fee.one_a_day else np.arange(len(calendar.times)) // calendar.steps_an_hour
         self._closed_kw = np.zeros((meters, fee.highest))
         """The highest records of the days or hours that have ended, highest first."""
         self._open_kw, self._hour_kwh = np.zeros(meters), np.zeros(meters)
         self._counted: set[int] = set()
+        self._two_kw = np.zeros((meters, 2))
+        """The two highest, from which sample weeks tell their month's."""
         self._tops_kw = np.array([*fee.steps_kw, NO_FEE_KW, NO_FEE_KW])
         self._rises_eur = np.append(np.diff(fee.steps_eur), 0.0)
 
@@ -93,15 +95,30 @@ class ChargedPeaks:
         if self._calendar.steps_left_in_hour(step) == 1:
             self._hour_kwh[:] = 0.0
         if self._unit[step + 1] != self._unit[step]:
+            if self._calendar.weight > 1:
+                self._two_kw = self._highest_two_kw()
             self._closed_kw, self._open_kw = self._records_kw(slice(None)), np.zeros(len(self._open_kw))
 
-    def close_month(self) -> Floats:
+    def close_month(self, step: int) -> Floats:
         """Each meter's fee for a whole month. A month with fewer records than the fee takes has the mean of those."""
         mean_kw = self._records_kw(slice(None)).sum(axis=1) / max(min(len(self._counted), self.fee.highest), 1)
-        self._closed_kw[:], self._open_kw[:], self._counted = 0.0, 0.0, set()
+        if (seen := self._calendar.seen_share[step]) < 1:
+            mean_kw = self._of_whole_month_kw(seen)
+        self._closed_kw[:], self._open_kw[:], self._two_kw[:], self._counted = 0.0, 0.0, 0.0, set()
         if self.fee.eur_per_kw is None:
             return np.array(self.fee.steps_eur)[self._step_of(mean_kw)]
         return np.asarray(mean_kw * self.fee.eur_per_kw)
+
+    def _highest_two_kw(self) -> Floats:
+        return -np.sort(-np.column_stack([self._two_kw, self._open_kw]), axis=1)[:, :2]
+
+    def _of_whole_month_kw(self, seen: float) -> Floats:
+        """A month has higher peaks than a part of it. Their tail is taken as Gumbel's, scaled by the two highest."""
+        count = max(round(self.fee.highest * seen), 1)
+        rise = -np.log(seen) - (1 / np.arange(count + 1, self.fee.highest + 1)).sum()
+        return np.asarray(
+            self._records_kw(slice(None))[:, :count].mean(axis=1) - rise * np.diff(self._highest_two_kw())[:, 0]
+        )
 
     def free_kw(self, rows: Ints, now: int, steps: int, steps_up: int = 0) -> Floats:
         """Rows by steps: the import that adds no fee, or that would keep them so many of its steps higher.
@@ -213,7 +230,7 @@ class Tariffs:
         fees_eur = {"fixed_tariff": np.array([tariff.fixed_eur_per_month for tariff in self.tariffs])[self.of_home]}
         fees_eur["peak_tariff"], self.month_peak_kw[:] = np.zeros(len(self.of_home)), 0.0
         for index, peaks in self._peaks:
-            fees_eur["peak_tariff"] += peaks.close_month() * (self.of_home == index)
+            fees_eur["peak_tariff"] += peaks.close_month(self._step) * (self.of_home == index)
         holds = self._holds[self.of_home, self._step]
         return {item: fee_eur * holds for item, fee_eur in fees_eur.items() if (fee_eur * holds).any()}
 
@@ -262,7 +279,7 @@ class Levies:
         if self._has_relief:
             self._fully_taxed_kwh_per_year = self._rule("heating_tax_above_kwh_per_year")
         if self._has_credit:
-            self._credit_cap_kwh = self._rule("export_credit_cap_kwh_per_year", np.inf)
+            self._credit_cap_kwh = self._rule("export_credit_cap_kwh_per_year", np.inf) / model.calendar.weight
         if self._support_share.any():
             self._read_support()
         if self.norgespris.any():
@@ -279,7 +296,7 @@ class Levies:
         self._has_support = True
         self._support_above = self._rule("support_above_eur_per_mwh")
         self._by_hour = self._model.rules.by_step("support_by", absent="hour", local=True) == "hour"
-        self._support_cap_kwh = self._rule("support_cap_kwh_per_month", np.inf)
+        self._support_cap_kwh = self._rule("support_cap_kwh_per_month", np.inf) * self._model.calendar.seen_share
         self._owed_kwh = np.zeros((2, len(self.norgespris)))
         """The import that waits for the month's mean price, and the same times the state's share."""
 

@@ -4,11 +4,12 @@ Time is UTC inside, local for habits and tariffs, and CET for the market day.
 """
 
 from bisect import insort
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum, auto
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any, Literal
 
 import holidays
@@ -77,30 +78,51 @@ class MarketDay:
 
 
 class Calendar(Timeline):
-    """Step 0 is the run's first. The arrays have a value a step, and reach past its last, because agents plan ahead."""
+    """Step 0 is the run's first. The arrays have a value a step, and reach past its last, because agents plan ahead.
 
-    def __init__(self, area: Area, start: date, days: int, step_minutes: StepMinutes = 60) -> None:
+    With `weeks`, only the weeks that begin so many days after `start` are lived, one after the other. They stand for
+    all the `days` of a year, and each counts wholly to the month of its middle.
+    """
+
+    def __init__(
+        self, area: Area, start: date, days: int, step_minutes: StepMinutes = 60, weeks: Sequence[int] = ()
+    ) -> None:
         midnights = pd.date_range(start, periods=days + 1, freq="D", tz=MARKET_TIMEZONE).tz_convert("UTC")
-        self.step_minutes = step_minutes
+        self.start, self.step_minutes = start, step_minutes
         self.steps_an_hour = parts = 60 // step_minutes
         self.step_h: float = 1 if parts == 1 else 1 / parts
         """An int in an hourly run, so that its times in hours can serve as indices."""
-        edges = [int(hours) * parts for hours in (midnights - midnights[0]) // HOUR]
+        every_edge = np.asarray((midnights - midnights[0]) // HOUR) * parts
+        lived = np.add.outer(weeks, np.arange(7)).ravel() if weeks else np.arange(days)
+        edges = [0, *np.diff(every_edge)[lived].cumsum().tolist()]
         self.steps, self.hours = edges[-1], edges[-1] // parts
+        self.weight = float(every_edge[-1] / self.steps)
+        """How many hours each of its own stands for."""
         self.steps_a_day = 24 * parts
         """But for the days on which the clock changes."""
         self.horizon = HORIZON_H * parts
         """The steps that a device plans ahead."""
         self.gate_lead = int(_BALANCING_GATE_H / self.step_h)
         """By how many whole steps the balancing gate comes before the step that it is for: 0 in an hourly run."""
-        self.days = [MarketDay(number, edges[number], edges[number + 1], parts) for number in range(days)]
-        periods = self.steps + _HOURS_PAST_THE_END * parts
-        super().__init__(pd.date_range(midnights[0], periods=periods, freq=f"{step_minutes}min"), area)
-        self.market_hour: Ints = self.times.tz_convert(MARKET_TIMEZONE).hour.to_numpy(np.int64)
-        self.market_day: Ints = np.repeat(np.arange(days), np.diff(edges))
-        self.local_step: Ints = self.local_hour * parts + np.arange(periods) % parts
+        self.days = [MarketDay(number, *span, parts) for number, span in enumerate(pairwise(edges))]
+        self.market_day: Ints = np.repeat(np.arange(len(lived)), np.diff(edges))
+        day = np.pad(self.market_day, (0, _HOURS_PAST_THE_END * parts), "edge")
+        since_start = np.arange(len(day)) + (every_edge[lived] - edges[:-1])[day]
+        times = pd.date_range(midnights[0], periods=since_start[-1] + 1, freq=f"{step_minutes}min")
+        super().__init__(times[since_start] if weeks else times, area)
+        market_time = self.times.tz_convert(MARKET_TIMEZONE).tz_localize(None)
+        self.market_hour: Ints = market_time.hour.to_numpy(np.int64)
+        self.market_date = market_time.to_numpy().astype("datetime64[D]")
+        self.local_step: Ints = self.local_hour * parts + np.arange(len(day)) % parts
         """Steps since local midnight, by the wall clock."""
-        self.hourly: Calendar = self if parts == 1 else Calendar(area, start, days)
+        self.lived_day: Ints = self.local_day - (lived - np.arange(len(lived)))[day]
+        """As `local_day`, but it counts on over the weeks that are left out."""
+        self.seen_share: Floats = np.ones(len(day))
+        """How much of a mean month the sample weeks of each step's month cover. It is 1 without any."""
+        if weeks:
+            self.month = self.month[edges[3::7]][day // 7]
+            self.seen_share = np.bincount(self.month[: self.steps])[self.month] * 12 / every_edge[-1]
+        self.hourly: Calendar = self if parts == 1 else Calendar(area, start, days, weeks=weeks)
         """This run's calendar in hours, for habits and for what is traded or billed by the hour."""
 
     def steps_in(self, hours: float) -> int:
@@ -139,8 +161,8 @@ class Calendar(Timeline):
 
     def with_history(self, hours: int) -> Timeline:
         """By the hour: the given number before the run, followed by this calendar's."""
-        first = self.times[0] - hours * HOUR
-        return Timeline(pd.date_range(first, periods=hours + len(self.hourly.times), freq="h"), self.area)
+        before = pd.date_range(self.times[0] - hours * HOUR, periods=hours, freq="h")
+        return Timeline(pd.DatetimeIndex(before.append(self.hourly.times)), self.area)
 
     def day_of(self, step: int) -> MarketDay:
         """The market day that a step of the run lies in."""
@@ -160,6 +182,8 @@ class Calendar(Timeline):
 
     def share_of_month(self, step: int) -> float:
         """How much of this step's local month the run has covered when the step ends."""
+        if self.weight > 1:
+            return float(self.seen_share[step])
         first = self.times[step].tz_convert(self.area.timezone).normalize().replace(day=1)
         whole = first + pd.DateOffset(months=1) - first
         return float((self.times[step + 1] - max(first, self.times[0])) / whole)

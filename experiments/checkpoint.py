@@ -5,16 +5,17 @@ import os
 import pickle
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from environment.schema.errors import InputError
 from experiments.results.outcome import Outcome
 from experiments.scenario.files import digest_of, replace_whole, source_files
 from experiments.scenario.plugins import UserCode
 from experiments.scenario.schema import Scenario
-from experiments.simulation import Simulation
 
 _MARK = b"flexflock checkpoint "
-State = tuple[dict[str, Outcome], Simulation | None]
+State = tuple[dict[str, Outcome], Any]
+"""The finished runs, and the model or the years under way."""
 
 
 class Checkpoint:
@@ -31,7 +32,8 @@ class Checkpoint:
         self._heading = _MARK + hashlib.sha256("\n".join(identity).encode()).hexdigest().encode() + b"\n"
         if not self.path.resolve().parent.is_dir():
             raise InputError(f"--checkpoint {self.path}: its folder does not exist.")
-        self._finished, self.model = self._load() if self.path.exists() else ({}, None)
+        state: State = self._load() if self.path.exists() else ({}, None)
+        self._finished, self.model = state
 
     def get(self, key: str) -> Outcome | None:
         return self._finished.get(key)
@@ -53,7 +55,7 @@ class Checkpoint:
         holds = another if heading.startswith(_MARK) else "something else"
         raise InputError(f"--checkpoint {self.path} holds {holds}. Name another file, or delete it.")
 
-    def save(self, model: Simulation) -> None:
+    def save(self, model: object) -> None:
         def write(draft: Path) -> None:
             with draft.open("wb") as file:
                 file.write(self._heading)

@@ -26,6 +26,7 @@ from experiments.scenario.limits import estimated_bytes, memory_bytes
 from experiments.scenario.plugins import UserCode
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
+from experiments.years.run import Years
 
 Progress = Callable[[int, int], None]
 Prepare = Callable[[Simulation], None]
@@ -58,7 +59,8 @@ def run(
     Each kind of device that has a price takes one more run, without it, and `stages` takes up to two.
     `prepare` is called on each model before its first hour, the baseline's too: the place to change single
     agents. `threads` is the most cores to use. `progress` is told the hours done and the hours in all. The file
-    `checkpoint` is written every `checkpoint_days` simulated days, resumed from if it is there, and removed at the end.
+    `checkpoint` is written every `checkpoint_days` simulated days, or after each of `years`. It is resumed from if it
+    is there, and removed at the end.
     """
     scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
     if checkpoint_days < 1:
@@ -129,7 +131,36 @@ class _Turns:
         if self._progress and os.getpid() == self._process:
             self._progress(sum(self._hours[:-1]), len(self._runs) * self._hours[-1])
 
+    def _live_years(self, place: int, threads: int) -> Outcome:
+        scenario, kept = self._runs[place], self._saver and self._saver.model
+        years = kept if isinstance(kept, Years) else Years(scenario)
+        years.threads, self._hours[-1] = threads, 24 * scenario.all_days
+        year_h = self._hours[-1] / (scenario.years or 1)
+
+        def live(model: Simulation) -> None:
+            """Each model of a year fills half of what the bar has left of it."""
+            first_h, model.datacollector = self._hours[place], DataCollector()
+            span_h = max((years.finished + 1) * year_h - first_h, 0.0) / 2
+            while model.running:
+                model.step()
+                self._hours[place] = first_h + int(span_h * model.now / model.calendar.steps)
+                self._report()
+
+        while years.running:
+            self._hours[place] = int(years.finished * year_h)
+            years.live_year(live, self._prepared)
+            if self._saver:
+                self._saver.save(years)
+        return years.outcome()
+
+    def _prepared(self, model: Simulation) -> None:
+        if self._prepare:
+            self._prepare(model)
+            model.notices.append("Agents were changed from Python, so scenario.toml alone does not repeat this run.")
+
     def _simulate(self, place: int, threads: int, _: WorkerInputs) -> Outcome:
+        if self._runs[place].years:
+            return self._live_years(place, threads)
         model, self._twin = (self._saver and self._saver.model) or self._model(self._runs[place]), None
         model.history.shared = None if self._prepare else self._passive_trades
         model.threads, self._hours[-1] = threads, model.calendar.hours
@@ -150,9 +181,7 @@ class _Turns:
             gc.collect()  # a model is full of cycles, and two large ones should not be in memory at once
         model = Simulation(scenario)
         model.datacollector = DataCollector()  # nobody would read the usual one
-        if self._prepare:
-            self._prepare(model)
-            model.notices.append("Agents were changed from Python, so scenario.toml alone does not repeat this run.")
+        self._prepared(model)
         return model
 
 

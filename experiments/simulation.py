@@ -4,6 +4,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -34,7 +35,7 @@ from environment.messages import AGGREGATOR, RETAILER
 from environment.model import World
 from environment.rules.book import RuleBook
 from environment.schema.errors import InputError
-from environment.units import HOURS_A_YEAR, KWH_PER_MWH
+from environment.units import HOURS_A_YEAR, KWH_PER_MWH, Floats, Ints
 from experiments.history import History
 from experiments.recording import HomeRecorder
 from experiments.scenario.bundled import DEFAULT_SCENARIO
@@ -62,10 +63,23 @@ def _chosen_seed(seed: int | None, rng: int | np.random.Generator | np.random.Se
     return int(rng if isinstance(rng, int | np.integer) else np.random.default_rng(rng).integers(2**63))
 
 
+@dataclass(frozen=True)
+class Year:
+    """What a model is given when it is one year of a longer run."""
+
+    calendar: Calendar
+    choices: dict[str, Ints] = field(default_factory=dict)
+    """The devices that homes have bought or given up, as `Population` takes them."""
+    enlarged: Floats | float = 1.0
+    """The grid, as `Dso` takes it."""
+    first_homes: dict[str, Any] | None = None
+    """The first year's table `households`, which is what historical prices hold."""
+
+
 class Simulation(World):
     """One run, without a baseline. `step()` advances an hour or a quarter, and `run_model()` goes to the end.
 
-    `dataset` stands in for the scenario's `[data]`: series that are already loaded, or drawn.
+    `dataset` stands in for the scenario's `[data]`: series that are already loaded, or drawn. `run` sets `year`.
     `rng` is Mesa's name for `seed`. Other keyword arguments set dotted keys of the scenario, which lets
     `mesa.batch_run` vary any of them.
     """
@@ -80,6 +94,7 @@ class Simulation(World):
         rng: int | np.random.Generator | np.random.SeedSequence | None = None,
         threads: int | None = None,
         dataset: Dataset | None = None,
+        year: Year | None = None,
         **values: Any,
     ) -> None:
         scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
@@ -88,7 +103,10 @@ class Simulation(World):
         if values or seed != scenario.seed:
             scenario = scenario.with_values(values | {"seed": seed})
         check_size(scenario)
-        calendar = Calendar(AREAS[scenario.area], scenario.start, scenario.days, scenario.step_minutes)
+        if scenario.years:
+            raise InputError("years: only a run, a sweep or a study has several. Remove `years` and `weeks_a_year`.")
+        year = year or Year(Calendar(AREAS[scenario.area], scenario.start, scenario.days, scenario.step_minutes))
+        calendar = year.calendar
         data = dataset or load_dataset(scenario.data, calendar, scenario.seed, scenario.prices_follow_year)
         tolerance = scenario.markets.balancing.price_tolerance_eur_per_mwh
         book = RuleBook(calendar, scenario.dated_rules, scenario.markets.real_homes_per_home)
@@ -99,7 +117,9 @@ class Simulation(World):
         """The scenario that it runs."""
         self.threads = threads
 
-        population = Population(self, scenario.households, scenario.dso.tariff, scenario.taxes, scenario.aggregators)
+        population = Population(
+            self, scenario.households, scenario.dso.tariff, scenario.taxes, scenario.aggregators, year.choices
+        )
         self.households = population.households
         self.fleets = population.fleets
         """The devices' columns by kind: `ev`, `heat_pump`, `dryer`..."""
@@ -113,7 +133,7 @@ class Simulation(World):
             self, scenario.tso, BalancingMarket(self, markets.balancing), ReserveMarket(self, markets.reserve)
         )
         groups = population.register() if scenario.dso.network else []
-        self.dso = Dso(self, scenario.dso, self.households.tariffs, self.households.draws, groups)
+        self.dso = Dso(self, scenario.dso, self.households.tariffs, self.households.draws, groups, year.enlarged)
         self.retailer = Retailer(self, RETAILER, self.households.contracts, scenario.retailer)
         self.producers = {
             name: PRODUCERS[plant.kind](self, name, plant, self.tso.reserve)
@@ -136,7 +156,9 @@ class Simulation(World):
         self.parties = scenario.parties.build(self)
         """The parties of your own, by the names of their tables."""
         self.households.parties += self.parties.values()
-        self.passive_trades = self.history = History(self, scenario, Simulation, self._moves_prices)
+        at_first = scenario.with_values({"households": year.first_homes}) if year.first_homes else scenario
+        twin = partial(Simulation, year=Year(calendar))
+        self.passive_trades = self.history = History(self, at_first, twin, self._moves_prices)
         keep_timetable(self)
         self.datacollector = mesa.DataCollector(
             model_reporters={name: name for name in ("load_kwh", "spot_price_eur_per_mwh")}

@@ -35,7 +35,7 @@ from experiments.report.summary_tables import source_line
 from experiments.report.template import filled
 from experiments.results.folder import REPORT, check_writable, held, write_csv, writing
 from experiments.results.net_gain import beside_cash_eur
-from experiments.results.outcome import Outcome, series_of
+from experiments.results.outcome import series_of
 from experiments.results.results import Results
 from experiments.runner import Progress
 from experiments.scenario.explained import explained_toml
@@ -44,6 +44,8 @@ from experiments.scenario.overrides import overridden, split_key
 from experiments.scenario.plugins import load_installed
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
+from experiments.years.periods import first_days_of_data
+from experiments.years.run import finished
 
 R = TypeVar("R")
 Keys = Mapping[str, Any]
@@ -356,14 +358,18 @@ def study_names() -> list[str]:
 
 
 def _measured(measure: Callable[..., Keys], scenario: Scenario) -> dict[str, Any]:
-    model = Simulation(scenario)
-    model.run_model()
-    found = dict(measure(model, Results.from_outcomes(scenario, Outcome.of(model), None)))
+    model, outcome = finished(scenario)
+    found = dict(measure(model, Results.from_outcomes(scenario, outcome, None)))
     note(model)
     return found
 
 
 def _parse_once(scenario: Scenario) -> None:
+    scenario = (
+        scenario.in_year(0).with_values({"start": first_days_of_data(scenario)[0], "days": 365})
+        if scenario.years
+        else scenario
+    )
     calendar = Calendar(AREAS[scenario.area], scenario.start, scenario.days, scenario.step_minutes)
     load_dataset(scenario.data, calendar, scenario.seed)
 

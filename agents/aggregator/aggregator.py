@@ -130,6 +130,11 @@ class Aggregator(Desk):
             Terms(self.name, HOUSEHOLDS, supplier, limit, share, share is not None and not self.business.open)
         )
 
+    def go_on_from(self, last_year: "Aggregator") -> None:
+        """In a run of several years, before a year's first step."""
+        self.business.go_on_from(last_year.business)
+        self._announce_terms()
+
     def _answer_poll(self, poll: Poll) -> None:
         self.business.answer_poll(poll)
         self._announce_terms()

@@ -145,6 +145,16 @@ class Business:
         self._recent = np.zeros(2)
         """Fading sums of the gain before costs, and of the members' years."""
         self._is_published = False
+        self._earlier_eur, self._has_closed = 0.0, False
+
+    def go_on_from(self, last_year: "Business") -> None:
+        """Take over its fortune, what it has learned, and any bonus share that it has found."""
+        self._earlier_eur, self._has_closed = last_year._fortune_eur(), last_year._has_closed
+        self._recent, self.open = last_year._recent, self.open and not self._has_closed
+        self.bonus_share = last_year.bonus_share if self._settings.bonus_step else self.bonus_share
+
+    def _fortune_eur(self) -> float:
+        return self._earlier_eur + self.profit_eur * self._model.calendar.weight
 
     @property
     def bonus_eur(self) -> float:
@@ -196,10 +206,10 @@ class Business:
     def answer_poll(self, poll: Poll) -> None:
         """Close if it has lost too much, or else move its bonus share towards the best."""
         settings, (gain_eur, member_years) = self._settings, self._recent
-        if settings.max_loss_eur is not None and self.profit_eur < -settings.max_loss_eur:
-            self.open = False
+        if settings.max_loss_eur is not None and self._fortune_eur() < -settings.max_loss_eur:
+            self.open, self._has_closed = False, True
             when = self._model.calendar.times[self._model.now]
-            self._model.notices.append(f"{self._name} closed on {when:%Y-%m-%d}, {-self.profit_eur:,.0f} EUR down.")
+            self._model.notices.append(f"{self._name} closed on {when:%Y-%m-%d}, {-self._fortune_eur():,.0f} EUR down.")
         elif member_years and (step := settings.bonus_step):
             margin_eur = gain_eur / member_years - settings.contract_cost_eur_per_year
             best = best_bonus_share(poll, margin_eur, settings.fixed_cost_eur_per_year, self.bonus_share)

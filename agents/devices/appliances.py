@@ -323,7 +323,7 @@ class DailyAppliances(Appliances):
         limits = (self.setting(name).astype(np.float64) for name in ("most_days_in_a_row", "most_idle_days"))
         self._use = UseDays(self.runs_per_week / 7, *(np.nan_to_num(days, nan=np.inf) for days in limits))
         self.require(self._use.attainable, "runs_per_week cannot be met within the limits on days. Loosen those.")
-        first = int(self.model.calendar.local_day[0])
+        first = int(self.model.calendar.lived_day[0])
         for day in range(first - _HABIT_DAYS, first):
             self._use.next_day(self.draws.uniform(f"{name} used", day))
         self._day = -1
@@ -334,7 +334,7 @@ class DailyAppliances(Appliances):
 
     def loaded(self, step: int) -> Bools:
         calendar = self.model.calendar
-        if (day := int(calendar.local_day[step])) != self._day:
+        if (day := int(calendar.lived_day[step])) != self._day:
             used = self._use.next_day(self.draws.uniform(f"{self.name} used", day))
             self._day, self._due = day, np.where(used, self._loading_hours(day), _NEVER)
         due: Bools = self._due <= calendar.local_hour[step]
@@ -370,7 +370,7 @@ class Dryers(Appliances):
 
     def loaded(self, step: int) -> Bools:
         calendar, washes, rows = self.model.calendar, self._washers.runs, self._washers.emptied.nonzero()[0]
-        midnight, local_hour = calendar.local_day.item(step) * 24, calendar.local_hour.item(step)
+        midnight, local_hour = calendar.lived_day.item(step) * 24, calendar.local_hour.item(step)
         due: Bools = self._due <= midnight + local_hour
         self._due[due] = _NEVER
         # Counting washes, not hours, gives a shifted wash the same luck as in the baseline.

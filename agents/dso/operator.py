@@ -62,11 +62,25 @@ class DsoBehaviour(AgentBehaviour, name=DEFAULT):
         """Steps by feeders, or by a network's buses: the relief that it orders for the next day, if anyone sells it."""
         return dso.relief.overload_kw if dso.relief else 0.0
 
+    def enlargement(self, peak_loading: Floats) -> Floats:
+        """At a year's end: the factor by which it enlarges each feeder, or each branch of its network."""
+        return np.ones(len(peak_loading))
+
+    def allowed_eur_per_home(self, first_eur: float, reinforcement_eur: float, costs_rise_eur: float) -> float | None:
+        """What it scales its fees to bring in over the coming year. With None it leaves them as they are written.
+
+        It is told, for each home, what those first brought in, the yearly cost of all that it has enlarged, and how
+        much its running costs have risen.
+        """
+        return None
+
 
 class DsoSettings(ChoosingSettings):
     behaviour_class = DsoBehaviour
 
-    behaviour: str = key(DEFAULT, "How it sets its energy fee and buys relief: default, follows_load or your own.")
+    behaviour: str = key(
+        DEFAULT, "How it sets its fees and buys relief: default, follows_load, cost_recovery or your own."
+    )
     pass_through: bool = key(
         False, "Whether feeder losses and the feeding grid's fee are billed to the households, on top of the tariff."
     )
@@ -84,9 +98,18 @@ class Dso(Actor):
     """The distribution system operator: it watches its feeders, buys their losses and bills the network tariff."""
 
     def __init__(
-        self, model: World, settings: DsoSettings, tariffs: Tariffs, draws: Draws, groups: Sequence[HomeGroup]
+        self,
+        model: World,
+        settings: DsoSettings,
+        tariffs: Tariffs,
+        draws: Draws,
+        groups: Sequence[HomeGroup],
+        enlarged: Floats | float = 1.0,
     ) -> None:
-        """The households' `draws` decide their feeders. A network places them by their `groups`."""
+        """The households' `draws` decide their feeders. A network places them by their `groups`.
+
+        `enlarged` is what earlier years have made of each feeder, or of each branch of the network.
+        """
         super().__init__(model, DSO)
         self._settings, lots = settings, draws.uniform("feeder")
         self.behaviour: DsoBehaviour = settings.new_behaviour(model)
@@ -98,8 +121,11 @@ class Dso(Actor):
                 watch as network,  # only a run that has one pays for importing the solver
             )
 
-            self.network = network.NetworkWatch(model, settings.network, groups, lots)
-        self.feeders = self.network.feeders if self.network else Feeders(settings.feeders, lots)
+            self.network = network.NetworkWatch(model, settings.network, groups, lots, enlarged)
+        self.feeders = self.network.feeders if self.network else Feeders(settings.feeders, lots, enlarged)
+        self._added_kw = settings.feeders.reinforced_kw_per_household * len(lots) * (not self.network) + self.added_kw(
+            enlarged
+        )
         terms = settings.conditional_connection
         self.connection = ConditionalConnection(model, terms, self.feeders, draws) if terms else None
         self.flow_kw = self.feeders.flow_kw
@@ -129,6 +155,22 @@ class Dso(Actor):
     def tariffs(self) -> Tariffs:
         """The one record of the homes' tariffs, which it bills by and they plan by."""
         return self._tariffs
+
+    @property
+    def part_loading(self) -> Floats:
+        """The highest so far of each feeder, or of each branch of the network on any copy, over what it may carry."""
+        return self.network.branch_strain if self.network else self.peak_loading
+
+    @property
+    def running_costs_eur(self) -> float:
+        """So far: its losses, the feeding grid's fee and relief."""
+        relief = self.model.ledger.table().query("item.str.startswith('relief')")
+        relief_eur = relief["amount_eur"].where(relief["payer"] == DSO, -relief["amount_eur"]).sum()
+        return float(self._figures["loss_cost_eur"] + self._figures["feeding_grid_eur"] + relief_eur)
+
+    def added_kw(self, enlarged: Floats | float) -> float:
+        """The capacity that it would have added in all, with its parts so much larger than at first."""
+        return float((self.feeders.first_kw * (enlarged - 1)).sum())
 
     def find_sellers(self) -> None:
         """Once the aggregators are there: contract those that sell relief, or lower losses in the cable."""
@@ -211,10 +253,7 @@ class Dso(Actor):
         spot = self.model.prices.spot_at(step)
         self.model.ledger.trade(DSO, REST_OF_SYSTEM, "grid_losses", loss_kwh / KWH_PER_MWH, spot)
         self._figures["loss_cost_eur"] += loss_kwh / KWH_PER_MWH * spot
-        feeders = self.feeders.settings
-        yearly_eur = (
-            feeders.reinforced_kw_per_household * len(self.month_peak_kw) * feeders.reinforcement_eur_per_kw_year
-        )
+        yearly_eur = self._added_kw * self.settings.feeders.reinforcement_eur_per_kw_year
         self.model.ledger.pay(DSO, REST_OF_SYSTEM, "reinforcement", 0.0, yearly_eur * self.model.step_h / HOURS_A_YEAR)
 
     def _pay_feeding_grid(self, tariff: FeedingGridSettings, step: int) -> None:

@@ -209,8 +209,8 @@ class PremiumModel:
         spot = np.concatenate([earlier[len(earlier) + hours[:before]], in_run])
         if self._calendar is None:
             return _Hours(premiums, spot, hours % 24)
-        times = self._calendar.times[0] + pd.to_timedelta(hours, "h")
-        return _Hours(premiums, spot, times.tz_convert(self._calendar.area.timezone).hour.to_numpy(np.int64))
+        past = (self._calendar.times[0] + pd.to_timedelta(hours[:before], "h")).tz_convert(self._calendar.area.timezone)
+        return _Hours(premiums, spot, np.append(past.hour, self._calendar.hourly.local_hour[hours[before:]]))
 
     def _known(self, until: int) -> Floats:
         premiums = self.prices.premium_history()

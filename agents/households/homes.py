@@ -48,6 +48,7 @@ class Households(Memberships):
         self.base_load_kwh_per_year = self.draw("base_load_kwh_per_year")
         self.base_load_noise = self.draw("base_load_noise")
         self.override_probability = self.draw("override_probability")
+        self.income_eur = self.draw("income_eur")
         self.margin_eur_per_mwh = self.draw("margin_eur_per_mwh")
         self.fixed_price_eur_per_mwh = self.draw("fixed_price_eur_per_mwh")
         self.export_fee_eur_per_mwh = self.draw("export_fee_eur_per_mwh")

@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import NonNegativeInt
 
 from agents.behaviour import DEFAULT, AgentBehaviour, ChoosingSettings
@@ -13,7 +14,7 @@ from environment.messages import AGGREGATOR
 from environment.rules.tariffs import TariffSettings
 from environment.schema.distributions import Varying, VaryingSettings, varying
 from environment.schema.settings import key
-from environment.units import Ints
+from environment.units import Bools, Floats, Ints
 
 ContractKind = Literal["spot", "fixed", "norgespris"]
 
@@ -29,6 +30,14 @@ class HouseholdBehaviour(AgentBehaviour, name=DEFAULT):
         for row in rows:
             self.review(households.agents[row])
 
+    def attention(self, owning_share: Floats) -> Floats:
+        """At a year's end: each one's chance of considering a device, which this share of its neighbours have."""
+        return np.zeros(len(owning_share))
+
+    def buys(self, households: Any, rows: Ints, offers: pd.DataFrame) -> Bools:
+        """Who buys what it has considered, or replaces what is worn out. `offers` has its price, life and gain."""
+        return np.ones(len(rows), bool)
+
 
 class HouseholdSettings(VaryingSettings, ChoosingSettings):
     behaviour_class = HouseholdBehaviour
@@ -38,7 +47,9 @@ class HouseholdSettings(VaryingSettings, ChoosingSettings):
     behaviour: Literal["passive", "manual", "price_responsive"] = key(
         "passive", "The behaviour of each device that names none of its own."
     )
-    decisions: str = key(DEFAULT, "What each home reviews at a month's end: default, cheapest_contract or your own.")
+    decisions: str = key(
+        DEFAULT, "What each home decides beside its load: default, cheapest_contract, invests or your own."
+    )
     notice_chance: float = key(0.2, "manual: the chance of noticing a very high price.", "share", ge=0, le=1)
     put_off_share: float = key(0.25, "manual: the base load that those who notice put off.", "share", ge=0, le=1)
     min_saving_eur_per_mwh: Varying = varying(
@@ -47,6 +58,9 @@ class HouseholdSettings(VaryingSettings, ChoosingSettings):
         "EUR/MWh",
         0,
         1e4,
+    )
+    income_eur: Varying = varying(
+        {"lognormal": [55_000.0, 27_000.0]}, "A year's income after tax, which limits what it can buy.", "EUR", 0, 1e9
     )
     persons: Varying = varying(
         {"choice": [1, 2, 3, 4, 5], "weights": [25, 35, 15, 18, 7]},
@@ -96,6 +110,8 @@ class Household(Member):
     """The chance that it ignores an hour's control signals."""
     min_saving_eur_per_mwh = Column[float]()
     """The least saving for which its devices move a MWh."""
+    income_eur = Column[float]()
+    """Its yearly income after tax."""
     margin_eur_per_mwh = Column[float]()
     """Its supplier's margin on a spot contract."""
     fixed_price_eur_per_mwh = Column[float]()

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +45,12 @@ class Dataset:
             self.used[name] = self._synthesise(name)
         return self.used[name]
 
+    def changed(self, change: Callable[[str, Series], Series]) -> "Dataset":
+        """One with each series changed, also those that are yet to be made. `change` gets its name too."""
+        given = {name: change(name, series) for name, series in self.used.items() if name in self.given}
+        made, found = (partial(_changed, change, find) for find in (self.__getitem__, self._find_beside))
+        return Dataset(given, made, self.notices, found)
+
     def published_or(self, name: str, otherwise: Callable[[], Floats]) -> Floats:
         """By step: a volume that is given, or that the file of its price has too, and else what `otherwise` gives."""
         found = self.used[name] if name in self.given else self._find_beside and self._find_beside(name)
@@ -51,3 +59,7 @@ class Dataset:
         values = np.where(unknown, otherwise(), found.values) if unknown.any() else found.values
         self.used.setdefault(name, found)
         return values
+
+
+def _changed(change: Callable[[str, Series], Series], find: Callable[[str], Series | None] | None, name: str) -> Any:
+    return find and (series := find(name)) and change(name, series)

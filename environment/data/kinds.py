@@ -6,7 +6,9 @@ Patterns are matched against a heading's words in lower case without accents; a 
 from dataclasses import dataclass
 from typing import Literal
 
-Quantity = Literal["price", "capacity_price", "frequency", "share", "temperature", "radiation", "power", "sign"]
+Quantity = Literal[
+    "price", "capacity_price", "frequency", "share", "temperature", "radiation", "power", "emissions", "sign"
+]
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,10 @@ KINDS = {
          r"radiation|irradia|straling|stralning"),
         r"diffuse|direct|\btoa\b|long wave|reflect|tilted|\buv\b|terrestrial", parts=r"\bpart of\b",
     ),
+    "co2_intensity": Kind(
+        "emissions", "g/kWh", (0.0, 1_500.0), (r"co ?2|carbon intensity|emission|utslapp|utslipp|udledning|paasto",),
+        r"carbon free|percent|forecast|prognos", by_area=True,
+    ),
     "wind": Kind(
         "power", "MW", (-100.0, 200_000.0), (r"wind|vind|tuuli|onshore|offshore",),
         rf"{_FORECAST}|speed|hastig|nopeus|direction|riktning|retning|suunta|gust|puuska|consumption|\bm s\b|\bkm h\b",
@@ -130,7 +136,11 @@ KINDS = {
 PUBLISHED_WITH = dict.fromkeys(("direction", "up_volume"), "up_price") | {"down_volume": "down_price"}
 PUBLISHED_WITH |= {name: name.replace("_bought", "_price") for name in KINDS if name.endswith("_bought")}
 """Series that are taken from a price's files, where those have them."""
-SYNTHESISED = {name: kind for name, kind in KINDS.items() if name != "direction" and not name.endswith("_bought")}
+SYNTHESISED = {
+    name: kind
+    for name, kind in KINDS.items()
+    if name not in ("direction", "co2_intensity") and not name.endswith("_bought")
+}
 
 UNSPECIFIC = (
     rf"{_FORECAST}|{_VOLUME}|\bid\b|code|type|quality|kvalitet|sequence|version|latitud|longitud|^total$|period"

@@ -198,6 +198,7 @@ class DataSettings(Settings):
     radiation: SeriesSource | None = key(None, "Global horizontal radiation.", "W/m2")
     wind: SeriesSource | None = key(None, "The area's wind power.", "MW")
     load: SeriesSource | None = key(None, "The area's consumption.", "MW")
+    co2_intensity: SeriesSource | None = key(None, "Emissions of the area's electricity. Never synthetic.", "g/kWh")
     cold_spell: ColdSpellSettings | None = key(None, "")
 
     @model_validator(mode="before")

@@ -40,13 +40,15 @@ class Feeders:
     A zone is the homes that count alike towards the grid's limits. Here that is a whole feeder.
     """
 
-    def __init__(self, settings: FeederSettings, lots: Floats) -> None:
+    def __init__(self, settings: FeederSettings, lots: Floats, enlarged: Floats | float = 1.0) -> None:
         self.settings = settings
         self.count = math.ceil(len(lots) / settings.households)
         self.of_household: Ints = np.argsort(np.argsort(lots)) % max(self.count, 1)
         self.zones, self.zone_of_household = self.count, self.of_household
         each_kw = settings.capacity_kw_per_household + settings.reinforced_kw_per_household
-        self.capacity_kw: Floats = self.total(np.full(len(lots), each_kw))
+        self.first_kw = self.total(np.full(len(lots), each_kw))
+        """The capacity of each part that can be enlarged, before any year has."""
+        self.capacity_kw: Floats = self.first_kw * enlarged
 
     @cached_property
     def flow_kw(self) -> Floats:

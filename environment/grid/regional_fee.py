@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from environment.clock import HOUR, Timeline
+from environment.clock import HOUR, Calendar
 from environment.schema.settings import Settings, key
 from environment.units import KWH_PER_MWH, ONE_H, Floats, Ints
 
@@ -62,13 +62,13 @@ class FeedingTariff(Settings):
     winter_share: float = key(0.7, "Winter weekdays: their level's part of price and penalty.", "share", ge=0, le=1)
     energy_per_mwh: float = key(1.0, "Fee on imported energy.", "EUR/MWh", ge=0)
 
-    def levels(self, import_kw: Floats, timeline: Timeline) -> list[Level]:
+    def levels(self, import_kw: Floats, timeline: Calendar) -> list[Level]:
         """The tariff's one level, or its two with the winter weekdays' first. Part of a year pays its part."""
         hours = len(import_kw)
         year, covered = contract_years(timeline.times[:hours])
         price, month, weekday = self.price_per_kw * covered.sum(), timeline.month[:hours], timeline.weekday[:hours]
         if self.kind == "weekly_peaks":
-            peaks_kw = _mean_of_two_highest(import_kw, timeline.local_day[:hours] - weekday)
+            peaks_kw = _mean_of_two_highest(import_kw, timeline.lived_day[:hours] - weekday)
             return [Level(price, peaks_kw, np.full(len(peaks_kw), self.penalty_per_kw * self.weekly_penalty_share))]
         if self.kind == "monthly_peaks":
             months, place = np.unique(year * 12 + month - 1, return_inverse=True)

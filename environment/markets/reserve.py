@@ -110,6 +110,7 @@ class ReserveMarket:
         """By the products that are open and bought."""
         self._unbid_eur_per_mw = np.zeros(self.need_mw.shape)
         """The prices without the model's bids."""
+        self._taken_fall: Floats | None = None
         self.on_offer: set[int] = set()
         self._deliveries: dict[str, Delivery] = {}
         self.counts: Counter[str] = Counter()
@@ -157,11 +158,16 @@ class ReserveMarket:
             self.model.note_once(f"rivals_mw moves no price of {name}: it is fixed, or at its floor.")
         return others
 
+    def take_prices_of(self, other: "ReserveMarket") -> None:
+        """Before the run: let the prices be as that one's bids left them, whatever is bid here."""
+        self._taken_fall = other._unbid_eur_per_mw - other.price_eur_per_mw
+
     def want(self, product: int, hours: slice, need_mw: Floats) -> None:
         """Set the real MW that the TSO buys, and with them the price before the model's bids."""
         self.need_mw[product, hours] = need_mw
         if product in self.others:
             price = self.others[product].price_eur_per_mw(hours, need_mw)
+            price -= 0.0 if self._taken_fall is None else self._taken_fall[product, hours]
             self.price_eur_per_mw[product, hours] = self._unbid_eur_per_mw[product, hours] = price
 
     def _volume_mw(self, name: str) -> Floats:
@@ -242,7 +248,8 @@ class ReserveMarket:
             before_mw, floor = self._sold_mw(product, hour), float(self.others[product].floor_eur_per_mw[hour])
             left_mw = max(min(most_mw, self.need_mw[product, hour] / scale) - before_mw, 0.0)
             book = -bid_mw[orders], asked[orders]
-            others = Outside(float(prices[hour]), float(self.others[product].slope[hour]) * scale, 0.0, left_mw)
+            slope = float(self.others[product].slope[hour]) * scale * (self._taken_fall is None)
+            others = Outside(float(prices[hour]), slope, 0.0, left_mw)
             clearing = clear(*book, others, is_held[orders[0]])
             if clearing.price_eur_per_mwh < floor:
                 clearing = clear(*book, Outside(floor, 0.0, 0.0, left_mw), is_held[orders[0]])

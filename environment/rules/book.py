@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from environment.areas import MARKET_TIMEZONE
 from environment.clock import Calendar
 from environment.rules.published import Rule, Value, history, known_days
 from environment.rules.settings import PublishedRules, Ruled, RuleSettings, rule_names
@@ -90,10 +89,9 @@ class RuleBook:
         """How many real homes each simulated one stands for."""
         self._steps = calendar.steps
         self._local_day = calendar.local_day
-        market_days = calendar.times.tz_convert(MARKET_TIMEZONE).tz_localize(None).to_numpy().astype("datetime64[D]")
-        self._market_day = market_days.astype(np.int64)
-        self.first: date = market_days[0].item()
-        self.last = self.first + timedelta(len(calendar.days) - 1)
+        self._market_day = calendar.market_date.astype(np.int64)
+        self.first: date = calendar.market_date[0].item()
+        self.last: date = calendar.market_date[calendar.steps - 1].item()
         self._used: dict[str, list[Rule]] = {}
 
     def by_step(self, name: str, given: Value | None = None, absent: Value = 0.0, local: bool = False) -> NDArray[Any]:

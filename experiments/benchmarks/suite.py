@@ -21,6 +21,7 @@ from environment.units import Floats
 from experiments.benchmarks.peers import BelowMean, BelowMeanInArrays, HighsHeating, ProcessHouse
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
+from experiments.years.run import finished
 
 _HOUSEHOLD_HOURS = "household-hours/s"
 
@@ -162,6 +163,20 @@ def power_flow(households: int, days: int) -> Line:
     return Line(f"Power flow, {households:,} households", solved, "the same on plain feeders", summed, "s")
 
 
+def long_run(households: int, years: int, weeks: int) -> Line:
+    """Houses that may buy panels and batteries, under a DSO that resets its fee."""
+    houses: dict[str, Any] = {"preset": "se_detached", "count": households, "behaviour": "price_responsive"}
+    plain = Scenario().with_values({"area": "SE3", "start": "2026-01-01", "households.houses": houses})
+    houses |= {"decisions": "invests", "pv": {"share": 0.0, "peak_kw": 8.0, "price_eur": 9000.0, "life_years": 25}}
+    houses |= {"battery": {"share": 0.0, "price_eur": 5000.0, "life_years": 15}}
+    keys = {"years": years, "weeks_a_year": weeks, "households.houses": houses, "dso.behaviour": "cost_recovery"}
+    runs = plain.with_values(keys), plain.with_values({"days": 7 * weeks * years})
+    ours, theirs = (min(repeat(partial(finished, each, 1), number=1, repeat=2)) for each in runs)
+    return Line(
+        f"{years} years of {weeks} weeks, {households} homes", ours, "a plain run of as many weeks", theirs, "s"
+    )
+
+
 def measure_all(quick: bool) -> Iterator[Line]:
     yield house_planning(50 if quick else 500)
     yield whole_model(200, 1) if quick else whole_model(10_000, 3)
@@ -170,6 +185,7 @@ def measure_all(quick: bool) -> Iterator[Line]:
     yield quarter_hours(20, 1) if quick else quarter_hours(1_000, 3)
     yield power_flow(60, 1) if quick else power_flow(1_000, 3)
     yield own_behaviour(200 if quick else 5_000)
+    yield long_run(20, 2, 1) if quick else long_run(200, 10, 8)
     yield from commands(1 if quick else 3)
     yield from scaling(100, 1) if quick else scaling(1_000, 7)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from environment.wording import counted
 from experiments.report.currency import Currency
-from experiments.report.names import actor
+from experiments.report.names import actor, format_cell
 
 _NET = "net of stores, wear and discomfort"
 _MOST_PAYERS = 2
@@ -20,8 +20,38 @@ def finding(summary: dict[str, Any]) -> str:
     # Stages leave `[baseline]` out, so beside totals against one they would tell of another comparison.
     by_stage = "stages" in summary and all(name.endswith(".strategy") for name in summary["baseline"] or ())
     lead = _by_stage(summary) if by_stage else _of_a_home(summary) if has_gains else _bill(summary)
+    lead = _over_the_years(summary) if summary.get("years", 0) > 1 else lead
     parts = *_broken_limits(summary), on_series(lead, summary["series"]), _totals(summary) if has_gains else ""
-    return " ".join(filter(None, parts))
+    return " ".join(filter(None, [*parts, _emissions(summary)]))
+
+
+def span(summary: dict[str, Any]) -> str:
+    """The run's length."""
+    return counted(summary["years"], "year") if "years" in summary else counted(summary["days"], "day")
+
+
+def _over_the_years(summary: dict[str, Any]) -> str:
+    money, first, last = Currency.of(summary), summary["first_year"], summary["last_year"]
+    had = {"pv": "panels", "battery": "a battery", "heat_pump": "a heat pump", "responsive": "smart control"}
+    changes = [
+        f"with {text} from {first[f'{kind}_share']:.0%} to {last[f'{kind}_share']:.0%}"
+        for kind, text in had.items()
+        if first[f"{kind}_share"] != last[f"{kind}_share"]
+    ]
+    owned = f"the share of homes {', and '.join(changes)}" if changes else "no home changed its devices"
+    text = f"In {span(summary)}, {owned.replace(' from', ' went from', 1)}."
+    for name, what in (
+        ("cost_eur", "The mean home's yearly cost"),
+        ("energy_fee_eur_per_mwh", "The DSO's fee on a MWh"),
+    ):
+        if first[name] and last[name]:
+            text += f" {what} went from {money.text(first[name], 1)} to {money.text(last[name], 1)}."
+    return text
+
+
+def _emissions(summary: dict[str, Any]) -> str:
+    change_kg = summary["real_homes_per_home"] * summary.get("emissions", {}).get("change_kg", 0.0)
+    return f"Emissions {'rose' if change_kg > 0 else 'fell'} by {format_cell(abs(change_kg))} kg CO2." * bool(change_kg)
 
 
 def on_series(text: str, series: Mapping[str, Mapping[str, Any]]) -> str:
@@ -59,14 +89,12 @@ def _did(money: Currency, gain_eur: float) -> str:
 def _bill(summary: dict[str, Any]) -> str:
     bill = Currency.of(summary).text(-_households_eur(summary, "cash_eur") / max(summary["households"], 1), 2)
     cause = "No baseline was run" if summary["baseline"] is None else "The baseline fared the same"
-    return (
-        f"In {counted(summary['days'], 'day')} the mean household paid {bill}. {cause}, so there are no gains to show."
-    )
+    return f"In {span(summary)} the mean household paid {bill}. {cause}, so there are no gains to show."
 
 
 def _of_a_home(summary: dict[str, Any]) -> str:
     did = _did(Currency.of(summary), _households_eur(summary, "net_gain_eur") / max(summary["households"], 1))
-    return f"In {counted(summary['days'], 'day')} the mean household {did} against the baseline, {_NET}."
+    return f"In {span(summary)} the mean household {did} against the baseline, {_NET}."
 
 
 def _by_stage(summary: dict[str, Any]) -> str:
@@ -76,7 +104,7 @@ def _by_stage(summary: dict[str, Any]) -> str:
     change = services["peak_kw"] / passive["peak_kw"] - 1 if passive["peak_kw"] > 0 else 0.0
     peak = f"{'rises' if change > 0 else 'falls'} by {abs(change):.0%}" if abs(change) >= 0.005 else "stays as it was"
     return (
-        f"In {counted(summary['days'], 'day')}, responding to prices {'costs' if own_eur < 0 else 'saves'} "
+        f"In {span(summary)}, responding to prices {'costs' if own_eur < 0 else 'saves'} "
         f"the mean home {money.text(abs(own_eur), 2)}, and the aggregator's services "
         f"{'take away' if added_eur < 0 else 'add'} {money.text(abs(added_eur), 2)}, {_NET}. "
         f"With both, the homes' highest load {peak}."

@@ -54,7 +54,7 @@ def net_present_values(homes: pd.DataFrame, devices: list[str], currency: Curren
 
 
 def _daily(steps: pd.DataFrame) -> pd.DataFrame:
-    return steps.groupby(["case", pd.Grouper(key="time", freq="D")], sort=False).mean().reset_index()
+    return steps.set_index("time").groupby("case", sort=False).resample("D").mean(numeric_only=True).reset_index()
 
 
 def _average_day(steps: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from environment.areas import AREAS
+from environment.areas import AREAS, MARKET_TIMEZONE
 from experiments.report import run_figures
 from experiments.report.currency import EUR, Currency
 from experiments.report.headline import beside_the_ledger, finding
@@ -24,6 +24,7 @@ from experiments.report.summary_tables import (
     title,
     who_gains,
 )
+from experiments.report.years import years_section
 
 _ABOUT_RULES = "The taxes and market rules that the run used, in euros and without VAT."
 
@@ -38,11 +39,15 @@ def run_page(
     buses: pd.DataFrame | None = None,
     branches: pd.DataFrame | None = None,
     recorded: pd.DataFrame | None = None,
+    years: pd.DataFrame | None = None,
     by: Sequence[str] = (),
 ) -> Page:
     """The first two tables have a row a step. `by` names the columns that divide the homes' gains."""
     zone = AREAS[summary["area"]].timezone
     steps = pd.concat({"baseline": baseline_hourly, "run": hourly}, names=["case", "step"]).reset_index("case")
+    if years is not None:
+        last_year = pd.Timestamp(summary["start"], tz=MARKET_TIMEZONE) + pd.DateOffset(years=len(years) - 1)
+        steps, by = steps[steps["time"] >= last_year], by or ["group", "income_eur"]
     steps = steps.assign(time=steps["time"].dt.tz_convert(zone).dt.tz_localize(None)).reset_index(drop=True)
     step_h = summary.get("step_minutes", 60) / 60
     steps[steps.filter(regex="_kwh$").columns] /= step_h
@@ -70,6 +75,7 @@ def run_page(
         notices=summary["notices"]
         + [f"Money is shown at {currency.rate:g} {currency.code} a euro."] * (currency != EUR),
         sections=[
+            *([] if years is None else [years_section(years, currency)]),
             *([stage_section(summary)] if "stages" in summary else []),
             Section("Who gains", money),
             *_business_case(summary, households, currency),
@@ -85,7 +91,7 @@ def run_page(
                 "Market activity",
                 [
                     run_figures.market_activity(steps, step_h),
-                    beside_baseline(summary, "energy"),
+                    beside_baseline(summary, "energy", *["emissions"] * ("emissions" in summary)),
                     f"The aggregator's receipts less its payments, with the strategy {summary['strategy']}:",
                     currency.columns(_cash_by_item("aggregator", ledger, baseline_ledger, summary)).round(2),
                 ],

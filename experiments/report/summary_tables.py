@@ -10,10 +10,11 @@ from environment.data.dataset import SYNTHETIC, Dataset
 from environment.wording import counted
 from experiments.report.charts import bars, chart
 from experiments.report.currency import Currency
+from experiments.report.headline import span
 from experiments.report.names import actor, format_cell, heading, label, series_name, words
 from experiments.report.page import Section
 
-_HEADINGS = {"moved_prices": "Moved prices in the real area, against passive homes"}
+_SECTION_HEADINGS = {"moved_prices": "Moved prices in the real area, against passive homes"}
 LABELS = {
     "comfort": {
         "mean_indoor_c": "Mean indoor temperature, °C",
@@ -51,6 +52,7 @@ LABELS = {
         "copies": "Copies of the network",
         "failed_flows": "Power flows that did not converge",
     },
+    "emissions": {"co2_kg": "Emissions of the homes' net load and the grid's losses, kg CO2"},
     "energy": {
         "load_kwh": "Households' net load, kWh",
         "production_kwh": "Producers' output, kWh",
@@ -127,9 +129,10 @@ def business_case(summary: dict[str, Any]) -> pd.DataFrame:
 
 def title(summary: dict[str, Any]) -> str:
     """Who, where and when."""
-    homes, days = counted(summary["households"], "household"), counted(summary["days"], "day")
+    homes, days = counted(summary["households"], "household"), span(summary)
     by_quarter = ", by the quarter-hour" * (summary.get("step_minutes", 60) < 60)
-    return f"{homes} in {summary['area']}, {days} from {summary['start']}{by_quarter}"
+    sampled = f", by {counted(weeks, 'sample week')} a year" if (weeks := summary.get("weeks_a_year")) else ""
+    return f"{homes} in {summary['area']}, {days} from {summary['start']}{by_quarter}{sampled}"
 
 
 def caveats(summary: dict[str, Any]) -> str:
@@ -193,13 +196,13 @@ def other_sections(summary: dict[str, Any]) -> dict[str, pd.DataFrame]:
     """The sections that a scenario's own markets and strategies added, by heading."""
     tables = {}
     for section, figures in summary.items():
-        if section not in LABELS and isinstance(figures, dict):
+        if section not in (*LABELS, "first_year", "last_year") and isinstance(figures, dict):
             names = [name for name in figures if f"baseline_{name}" in figures]
             rows = [(label(name), figures[name], figures[f"baseline_{name}"]) for name in names]
             table = pd.DataFrame(rows, columns=["Measure", "Run", "Baseline"]).astype({"Run": float, "Baseline": float})
             if rows:
                 table = Currency.of(summary).rows(table)
-                tables[_HEADINGS.get(section) or heading(section)] = table.dropna(axis=1, how="all")
+                tables[_SECTION_HEADINGS.get(section) or heading(section)] = table.dropna(axis=1, how="all")
     return tables
 
 
@@ -215,6 +218,6 @@ def stage_section(summary: dict[str, Any]) -> Section:
     """The table, with its first and last columns as bars."""
     table = stage_table(summary)
     panels = bars(table, "Stage", *table.columns[[1, -1]])
-    caption = f"The same homes, weather and luck over {counted(summary['days'], 'day')}. Gains are over passive homes."
+    caption = f"The same homes, weather and luck over {span(summary)}. Gains are over passive homes."
     about = "A home's gain is the fall in its bill, plus what it has left in store, less wear and discomfort."
     return Section("What each stage adds", [chart("stages", caption, panels, sharey=True), about, table])

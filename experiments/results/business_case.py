@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from agents.devices.device import DEVICE_TABLES, DeviceSettings
+from agents.households.investing import FOR_SALE, worth
 from environment.schema.settings import checked
 from environment.units import HOURS_A_YEAR, Bools, Floats
 from experiments.report.names import words
@@ -16,9 +17,6 @@ from experiments.scenario.schema import Scenario
 
 _HEAT_PUMP, _DIRECT = "heat_pump", "direct_heating"
 _SUMS = ["net_eur", "battery_wear_eur", "battery_cycles"]
-_WORN_OUT = 0.4
-"""A battery that has lost this share of its capacity is at the end of its life."""
-_GIVE_ONLY_MONEY = ("battery", "pv", _HEAT_PUMP)
 
 
 @dataclass(frozen=True)
@@ -31,9 +29,9 @@ class BusinessCase:
 
 
 def priced_devices(scenario: Scenario) -> dict[str, dict[str, DeviceSettings]]:
-    """By kind, and then by group."""
+    """By kind, and then by group. In a run of years they are counted as they are bought, and so have no case."""
     found: dict[str, dict[str, DeviceSettings]] = {}
-    for name, group in scenario.households.items():
+    for name, group in {} if scenario.years else scenario.households.items():
         for device, _ in group.devices():
             if device.price_eur is not None and device.life_years and int(group.count * device.share + 0.5):
                 found.setdefault(device.table, {})[name] = device
@@ -51,23 +49,6 @@ def without(scenario: Scenario, kind: str) -> Scenario:
             values[join_key(["households", name, _DIRECT, "share"])] = share
     # With its keys written out, or a preset would fill the gap with a device of its own.
     return checked(Scenario, scenario.model_dump(exclude_none=True), "").with_values(values)
-
-
-def annuity(rate: float, years: Floats) -> Floats:
-    """The present value of 1 at the end of each year."""
-    return np.asarray((1 - (1 + rate) ** -years) / rate if rate else years)
-
-
-def worth(price_eur: Floats, gain_eur: Floats, fade: Floats, life_years: Floats, rate: float) -> tuple[Floats, Floats]:
-    """The payback in years, and the net present value, of a yearly gain that loses the share `fade` each year."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        plain_years, years = price_eur / gain_eur, np.minimum(life_years, _WORN_OUT / fade)
-        left = 1 - 2 * fade * plain_years
-        payback_years = np.where((gain_eur <= 0) | (left < 0), np.inf, 2 * plain_years / (1 + np.sqrt(left)))
-    level = annuity(rate, years)
-    # The present value of 1, 2, 3 and so on. Each year has the capacity of its middle.
-    rising = ((1 + rate) * level - years * (1 + rate) ** -years) / rate if rate else years * (years + 1) / 2
-    return payback_years, gain_eur * (level - fade * (rising - level / 2)) - price_eur
 
 
 def _by_home(homes: pd.DataFrame, groups: dict[str, DeviceSettings], key: str) -> Floats:
@@ -107,7 +88,7 @@ def business_case(
                 f"{left_out} homes have no business case for “{words(kind)}”, since they get other devices without it. "
                 "Give its owners a group of their own."
             )
-        if kind not in _GIVE_ONLY_MONEY:
+        if kind not in FOR_SALE:
             notices.append(
                 f"The business case for “{words(kind)}” has its running cost, but not what its use is worth."
             )

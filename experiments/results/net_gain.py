@@ -5,12 +5,18 @@ from typing import Any
 import pandas as pd
 
 _SIGNS = {"left_value_eur": 1, "battery_wear_eur": -1, "heating_discomfort_eur": -1, "discomfort_eur": -1}
+_SIGNS |= {"capital_eur": -1}
 
 
 def beside_cash_eur(households: pd.DataFrame, prefix: str = "") -> "pd.Series[float]":
     """What each household has in store, less its wear and discomfort, from the columns with this prefix."""
     columns = households.reindex(columns=[prefix + name for name in _SIGNS], fill_value=0.0)
     return columns.astype(float).dot(list(_SIGNS.values()))
+
+
+def net_cost_eur(households: pd.DataFrame) -> "pd.Series[float]":
+    """Each household's bill, less all that."""
+    return households["bill_eur"] - beside_cash_eur(households)
 
 
 def net_gain_eur(households: pd.DataFrame) -> "pd.Series[float]":

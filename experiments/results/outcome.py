@@ -65,6 +65,8 @@ class Outcome:
     """The tables `buses` and `branches`, if the DSO has a network."""
     recorded: pd.DataFrame | None = None
     """Chosen homes, by step and device."""
+    years: pd.DataFrame | None = None
+    """A row a year, if it had several."""
 
     @classmethod
     def of(cls, model: Simulation) -> "Outcome":
@@ -127,10 +129,11 @@ def _rules_of(model: Simulation) -> list[dict[str, Any]]:
 def _household_tables(model: Simulation) -> tuple[pd.DataFrame, pd.DataFrame]:
     homes = model.households
     behaviour = homes.by_cohort([cohort.settings.behaviour for cohort in homes.cohorts]).astype(str)
+    behaviour = np.where(homes.parameters.get("responsive", 1), behaviour, "passive")
     who: dict[str, Any] = {
         "group": homes.by_cohort([cohort.group for cohort in homes.cohorts]).astype(str),
         "number": homes.rows - np.searchsorted(homes.cohort, homes.cohort),
-        "behaviour": np.where(homes.parameters.get("responsive", 1), behaviour, "passive"),
+        "behaviour": np.where(homes.parameters.get("has_smart_control", 0), "price_responsive", behaviour),
         "contract": homes.contracts.kinds(homes.rows),
         "enrolled": homes.aggregator != NOT_ENROLLED,
         "aggregator": np.array([*homes.aggregators, ""])[homes.aggregator],
@@ -202,6 +205,9 @@ def _figures(model: Simulation, steps: pd.DataFrame, households: pd.DataFrame) -
         }
         | {f"absolute_{name}": steps[name].abs().sum() for name in ("imbalance_kwh", "steered_kwh")},
     }
+    if "co2_intensity" in model.data.given:
+        taken_kwh = (steps["load_kwh"] + steps["grid_loss_kwh"].fillna(0.0)).to_numpy()
+        sections["emissions"] = {"co2_kg": taken_kwh @ model.data["co2_intensity"].values[: len(steps)] / 1000}
     if moved := moved_prices(model, model.day_ahead.settings.cable_limit_mw):
         sections["moved_prices"] = moved
     sections |= {name: report() for name, report in sorted(model.reporters.items())}

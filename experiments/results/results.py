@@ -31,6 +31,7 @@ _NOT_FIGURES = (
     "format",
     "step_minutes",
     "seed",
+    "weeks_a_year",
     "exchange_rate",
     "discount_rate",
     "series",
@@ -71,6 +72,10 @@ class Results:
     """The homes that the key `record` lists: a row for each step, home and device."""
     baseline_recorded: pd.DataFrame | None = None
     """The baseline's `recorded`."""
+    years: pd.DataFrame | None = None
+    """A row for each year, if the key `years` was set."""
+    baseline_years: pd.DataFrame | None = None
+    """The baseline's `years`."""
 
     def __repr__(self) -> str:
         from experiments.report.headline import finding
@@ -156,7 +161,7 @@ class Results:
         if stages:
             summary["stages"] = stages
         tables: dict[str, Any] = run.network | {"households": households, "trace": run.trace}
-        for name in ("hourly", "ledger", "steps", "recorded"):
+        for name in ("hourly", "ledger", "steps", "recorded", "years"):
             tables |= {name: getattr(run, name), f"baseline_{name}": getattr(baseline, name, None)}
         return cls(summary, scenario.to_toml(), **tables)
 
@@ -174,7 +179,7 @@ class Results:
                 )
             files = {name: path / f"{name}.parquet" for name in _TABLES}
             needed = (*_TABLES[:3], *["steps"] * (summary.get("step_minutes", 60) < 60))
-            needed += ("buses", "branches") * ("network" in summary)
+            needed += ("buses", "branches") * ("network" in summary) + ("years",) * ("years" in summary)
             tables = {name: pd.read_parquet(file) for name, file in files.items() if name in needed or file.exists()}
             scenario_toml = (path / "scenario.toml").read_text(encoding="utf-8")
             if summary["format"] == 1:
@@ -213,7 +218,9 @@ class Results:
         ledgers, homes = (self.ledger, self.baseline_ledger), self.households
         if baseline is not None and len(homes):
             homes = homes.assign(net_gain_eur=net_gain_eur(homes))  # which a folder of an earlier version lacks
-        return run_page(self.summary, run, baseline, *ledgers, homes, self.buses, self.branches, self.recorded, by)
+        return run_page(
+            self.summary, run, baseline, *ledgers, homes, self.buses, self.branches, self.recorded, self.years, by
+        )
 
 
 _TABLES = tuple(field.name for field in fields(Results))[2:]

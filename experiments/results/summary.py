@@ -41,12 +41,12 @@ def summarise(scenario: Scenario, run: Digest, baseline: Digest | None) -> dict[
             "gain_eur": None if before is None else cash - before,
             "net_gain_eur": None if before is None else cash - before + beside,
         }
-    summary = {
+    summary: dict[str, Any] = {
         "format": FORMAT,
         "flexflock": version("flexflock"),
         "area": scenario.area,
         "start": str(scenario.start),
-        "days": scenario.days,
+        "days": scenario.all_days,
         "hours": run.hours,
         "step_minutes": scenario.step_minutes,
         "seed": scenario.seed,
@@ -66,6 +66,10 @@ def summarise(scenario: Scenario, run: Digest, baseline: Digest | None) -> dict[
     for section, figures in run.figures.items():
         before_figures = baseline.figures.get(section, {}) if baseline else {}
         summary[section] = figures | {f"baseline_{name}": before_figures.get(name) for name in figures}
+    if scenario.years:
+        summary |= {"years": scenario.years, "weeks_a_year": scenario.weeks_a_year}
+    if (emitted := summary.get("emissions")) and baseline:
+        emitted["change_kg"] = emitted["co2_kg"] - emitted["baseline_co2_kg"]
     return summary
 
 
@@ -75,7 +79,7 @@ def _notices(scenario: Scenario, run: Digest, baseline: Digest | None) -> list[s
         notices.append(f"Synthetic data, not measured: {', '.join(synthetic)}.")
     if scenario.forecasts.foresight != "none":
         notices.append(f"Agents had {scenario.forecasts.foresight} foresight of prices, which real ones lack.")
-    if baseline is run:
+    if baseline is run and not scenario.years:
         notices.append("The run is its own baseline, so every gain is zero. Choose a strategy, or fill in [baseline].")
     notices += [*doubts(scenario), *_enrolment_notices(scenario)]
     comfort = run.figures["comfort"]

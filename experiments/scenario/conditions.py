@@ -41,8 +41,14 @@ def _when(keys: str, other: str, *values: object) -> Need:
     return Need(keys, lambda table, _: getattr(table, other) in values, f"{other} = {written}")
 
 
+def _devices(group: GroupSettings) -> list[DeviceSettings]:
+    """Those that some of its homes have, or may buy."""
+    return [device for device, _ in group.devices() if device.share or (device.life_years and _decides(group))]
+
+
 def _behaviours(group: GroupSettings) -> set[str]:
-    return {device.behaviour or group.behaviour for device, _ in group.devices() if device.share}
+    bought = ["price_responsive"] * bool(getattr(group.invests, "smart_control", None))
+    return {*bought, *(device.behaviour or group.behaviour for device in _devices(group))}
 
 
 def _decides(group: GroupSettings) -> bool:
@@ -63,8 +69,7 @@ def _tso_has_sellers(tso: TsoSettings, scenario: Scenario) -> bool:
 
 def _has(group: GroupSettings, *tables: str) -> bool:
     """Whether it has one of these devices, or one of a plug-in's, which may use anything."""
-    devices = (device for device, _ in group.devices() if device.share)
-    return any(device.table in tables or not _is_ours(type(device)) for device in devices)
+    return any(device.table in tables or not _is_ours(type(device)) for device in _devices(group))
 
 
 def _leaves_keys_to_preset(group: GroupSettings, _: Scenario) -> bool:
@@ -92,13 +97,17 @@ def _reserve_is_sold(_: object, scenario: Scenario) -> bool:
 
 
 def _pays_as_bid(_: object, scenario: Scenario) -> bool:
-    days, given = (scenario.start, scenario.start + timedelta(scenario.days)), scenario.markets.reserve.given("pricing")
+    days, given = (
+        (scenario.start, scenario.start + timedelta(scenario.all_days)),
+        scenario.markets.reserve.given("pricing"),
+    )
     found = (rule for name in PRODUCTS for rule in scenario.dated_rules.between(f"{name}.pricing", *days, given))
     return any(rule.value == "pay_as_bid" for rule in found)
 
 
 def _has_priced_device(_: object, scenario: Scenario) -> bool:
-    return any(device.life_years for group in scenario.households.values() for device, _ in group.devices())
+    devices = (device for group in scenario.households.values() for device, _ in group.devices())
+    return bool(scenario.years) or any(device.life_years for device in devices)
 
 
 def _group_of(device: DeviceSettings, scenario: Scenario) -> GroupSettings:
@@ -140,6 +149,7 @@ _BY_KIND: dict[type[Settings], tuple[Need, ...]] = {
             "margin_eur_per_mwh", lambda g, _: g.contract != "fixed" or _decides(g), 'contract = "spot" or "norgespris"'
         ),
         Need("decisions", _reaches_a_months_end, "a run that goes on past a month's end"),
+        Need("decisions", lambda g, scenario: g.decisions != "invests" or scenario.years, "`years`"),
         Need("hourly_mean_price", lambda _, scenario: scenario.step_minutes == 15, "step_minutes = 15"),
         Need(
             "export_fee_eur_per_mwh",
@@ -275,13 +285,14 @@ _BY_PLACE: dict[str, tuple[Need, ...]] = {
     ),
     "dso": (
         Need("relief", lambda _, s: _sells(s, "relief", "congestion_relief"), "an aggregator that sells relief"),
-        Need("feeders", lambda dso, _: not dso.network, "no [dso.network]"),
+        Need("feeders", lambda dso, scenario: not dso.network or scenario.years, "no [dso.network]"),
+        Need("behaviour", lambda dso, scenario: dso.behaviour != "cost_recovery" or scenario.years, "`years`"),
     ),
     "dso.network": (Need("households", lambda network, _: not network.placement, "no `placement`"),),
     "dso.feeders": (
         Need(
             "reinforcement_eur_per_kw_year",
-            lambda feeders, _: feeders.reinforced_kw_per_household,
+            lambda feeders, scenario: feeders.reinforced_kw_per_household or scenario.years,
             "reinforced_kw_per_household above 0",
         ),
     ),

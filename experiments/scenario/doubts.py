@@ -43,6 +43,7 @@ def _doubts(scenario: Scenario) -> list[str]:
     own = flattened(scenario.baseline)
     unused |= {f"baseline.{name}": what for name, what in idle_in_baseline.items() if name in own}
     notices = [f"{name} {NO_EFFECT} It counts only with {what}." for name, what in unused.items()]
+    notices = [] if scenario.paths else notices  # a path may give any key its effect
     return notices + list(_odd_units(scenario))
 
 

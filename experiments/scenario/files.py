@@ -31,15 +31,24 @@ def with_sources(table: Any, change: Callable[[Source], Source]) -> Any:
     return tuple(with_sources(part, change) for part in table) if type(table) is tuple else table
 
 
-def source_files(scenario: Settings) -> list[Path]:
-    found: list[Path] = []
+def _sources(scenario: Settings) -> list[Source]:
+    found: list[Source] = []
 
     def note(source: Source) -> Source:
-        found.extend(paths_of(source))
+        found.append(source)
         return source
 
     with_sources(scenario, note)
     return found
+
+
+def named_files(scenario: Settings) -> set[str]:
+    """As it names them, whether or not they are there."""
+    return {file for source in _sources(scenario) for file in source.file}
+
+
+def source_files(scenario: Settings) -> list[Path]:
+    return [path for source in _sources(scenario) for path in paths_of(source)]
 
 
 def digest_of(path: Path) -> str:

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
+import pandas as pd
 import tomli_w
-from pydantic import PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from agents.aggregator.aggregator import AggregatorSettings
 from agents.aggregator.service import SERVICES
@@ -39,8 +40,10 @@ from environment.rules.taxes import TaxSettings
 from environment.schema.errors import InputError, suggest
 from environment.schema.settings import FORMAT, KeyedError, Settings, checked, key
 from experiments.scenario.bundled import bundled_scenarios
+from experiments.scenario.files import named_files
 from experiments.scenario.migrate import migrated
 from experiments.scenario.overrides import flattened, join_key, overridden, read_toml, split_key
+from experiments.scenario.paths import OF_THE_WHOLE_RUN, Paths, by_dotted_key, value_in
 from experiments.scenario.plugins import load_installed
 
 if TYPE_CHECKING:
@@ -48,7 +51,7 @@ if TYPE_CHECKING:
 
 MOST_ACCOUNTS = 10_000
 _NAMED_TABLES = ("households", "producers", "large_consumers", COMPETITORS)
-_DAYS_PLANNED_PAST_THE_END = 6
+_DAYS_PLANNED_PAST_THE_END, _LAST_YEAR = 6, 2099
 _POWERS_OF_SCALE = {"MW": -1, "EUR/MWh per MW": 1, "EUR/MW per MW": 1, "EUR/MWh per MWh": 1}
 
 
@@ -72,6 +75,12 @@ def _displaced_tariff(dotted: str, value: Any, values: Mapping[str, Any]) -> dic
     others = CUSTOM_KEYS if name == "kind" else ("kind",) * (name in CUSTOM_KEYS)
     keys = (join_key([*table, other]) for other in others)
     return {key: None for key in keys if not any(f"{each}.".startswith(f"{key}.") for each in values)}
+
+
+def _lasting(scenario: "Scenario") -> list[Any]:
+    """What no path may change."""
+    counts, dso = {name: group.count for name, group in scenario.households.items()}, scenario.dso
+    return [counts, set(scenario.competitors), dso.feeders.households, dso.network, named_files(scenario)]
 
 
 class MarketSettings(Settings):
@@ -108,6 +117,11 @@ class _Origin:
     resolved: "Scenario | None" = field(default=None, compare=False)
 
 
+def years_later(day: date, years: int) -> date:
+    """29 February becomes the 28th where it must."""
+    return (pd.Timestamp(day) + pd.DateOffset(years=years)).date()
+
+
 def refuse_too_many(accounts: int) -> None:
     if accounts > MOST_ACCOUNTS:
         raise InputError(
@@ -123,6 +137,12 @@ class Scenario(Settings):
     area: AreaCode = key("DK2", "The bidding area.")
     start: date = key(date(2021, 1, 1), "The first market day.", ge=date(1980, 1, 1), le=date(2100, 1, 1))
     days: int = key(365, "Number of market days.", ge=1, le=7320)
+    years: int | None = key(None, "In place of `days`: so many years, between which agents decide.", ge=1, le=60)
+    weeks_a_year: int | None = key(None, "Sample weeks that stand for each year. Whole years if left out.", ge=1, le=52)
+    data_years: tuple[Annotated[int, Field(ge=1980, le=2100)], ...] = key(
+        (),
+        "The years whose data the run's years get in turn. If left out: their own, or else the last that files cover.",
+    )
     step_minutes: StepMinutes = key(
         60, "The length of a step: an hour, or a quarter-hour as the markets have now.", "min"
     )
@@ -157,6 +177,7 @@ class Scenario(Settings):
     markets: MarketSettings = key(MarketSettings(), "")
     forecasts: ForecastSettings = key(ForecastSettings(), "")
     baseline: dict[str, Any] = key({}, "Keys that differ in the baseline, besides the aggregators being idle.")
+    paths: Paths = key({}, 'Keys that change over the years, such as "taxes.vat" = { 2026 = 0.25, 2030 = 0.2 }.')
     published_rules: PublishedRules | None = key(
         None, "In a result folder: the rules as its run found them, so that a later release repeats it."
     )
@@ -170,7 +191,7 @@ class Scenario(Settings):
     def _in_short(self) -> str:
         homes = sum(group.count for group in self.households.values())
         return (
-            f"{homes:,} households in {self.area}, {self.days:,} days from {self.start}, "
+            f"{homes:,} households in {self.area}, {self.all_days:,} days from {self.start}, "
             f"aggregator {' + '.join(self.aggregator.chosen)}, seed {self.seed}"
         )
 
@@ -198,7 +219,46 @@ class Scenario(Settings):
             return table
         # Checking each of too many tables would take long.
         refuse_too_many(sum(len(table[name]) for name in _NAMED_TABLES if isinstance(table.get(name), dict)))
-        return migrated(table)
+        return migrated({"years": 1} | table if table.get("weeks_a_year") else table)
+
+    @field_validator("paths", mode="before")
+    @classmethod
+    def _by_dotted_key(cls, paths: Any) -> Paths:
+        return by_dotted_key(paths)
+
+    @model_validator(mode="after")
+    def _check_years(self) -> Self:
+        for name in (name for name in ("paths", "data_years") if getattr(self, name) and not self.years):
+            raise KeyedError(name, "it takes a run of several years. Add `years`.")
+        if self.years and self.days != type(self).model_fields["days"].default:
+            raise KeyedError(
+                "days", "`years` takes its place. Remove one of them, or shorten the years by `weeks_a_year`."
+            )
+        if self.years and self.start.year + self.years > _LAST_YEAR:
+            raise KeyedError("years", f"the run would go on past {_LAST_YEAR}. Lower it.")
+        return self
+
+    @property
+    def all_days(self) -> int:
+        """From its first day to its last."""
+        return (years_later(self.start, self.years) - self.start).days if self.years else self.days
+
+    def in_year(self, number: int) -> Self:
+        """The plain scenario of one of its years, counted from 0."""
+        first, stop = (years_later(self.start, each) for each in (number, number + 1))
+        values = {name: value_in(first.year, path) for name, path in self.paths.items()}
+        values = {name: value for name, value in values.items() if value is not None}
+        values |= dict.fromkeys(["years", "weeks_a_year", "data_years", "paths"])
+        for name, group in self.households.items():  # which a home goes back to if it replaces no heat pump
+            if getattr(group.heat_pump, "life_years", None) and not group.direct_heating:
+                values = {join_key(["households", name, "direct_heating"]): {"share": 0.0}} | values
+        year = self.with_values(values | {"start": first, "days": (stop - first).days}, origin=f"paths in {first.year}")
+        if _lasting(year) != _lasting(self):
+            cure = "Give an aggregator that comes later the strategy none until then, and other data by `data_years`."
+            raise InputError(
+                f"paths: the homes, the aggregators, the grid's layout and the files stay the same in all years. {cure}"
+            )
+        return year
 
     @model_validator(mode="after")
     def _check_currency(self) -> Self:
@@ -212,7 +272,7 @@ class Scenario(Settings):
     def _presets_pay_the_usual_tariff(self) -> Self:
         """Unless `[dso.tariff]` is given. It counts as not set, so it follows the area and the days."""
         if "tariff" not in self.dso.model_fields_set and any(group.preset for group in self.households.values()):
-            first, last = self.rules_as_of or self.start, self.rules_as_of or self.start + timedelta(self.days - 1)
+            first, last = self.rules_as_of or self.start, self.rules_as_of or self.start + timedelta(self.all_days - 1)
             dso = self.dso.model_copy(update={"tariff": TariffSettings(**usual_tariff(self.area, first, last))})
             dso.model_fields_set.discard("tariff")
             vars(self)["dso"] = dso
@@ -316,11 +376,15 @@ class Scenario(Settings):
     def baseline_scenario(self, origin: str = "baseline") -> Self:
         """The same agents, weather and luck, with all aggregators idle and the keys of `[baseline]` set."""
         values = self.baseline_values()
-        if fixed := {"area", "start", "days", "step_minutes", "seed", "data"} & {
-            split_key(dotted)[0] for dotted in values
-        }:
+        if fixed := {*OF_THE_WHOLE_RUN, "data"} & {split_key(dotted)[0] for dotted in values}:
             raise InputError(f"{origin}: {min(fixed)} must be the same as in the run. Remove it.")
-        return self.with_values(values | {"baseline": None}, origin=origin)
+        overruled = {*values, *(name.removesuffix(".strategy") + ".services" for name in values)}
+        paths = {
+            name: path
+            for name, path in self.paths.items()
+            if not any(f"{each}.".startswith(f"{name}.") or f"{name}.".startswith(f"{each}.") for each in overruled)
+        }
+        return self.with_values(values | {"baseline": None, "paths": paths or None}, origin=origin)
 
     def identity(self) -> str:
         """A text that is the same for two scenarios if their simulations must be."""
@@ -329,6 +393,6 @@ class Scenario(Settings):
 
     def to_toml(self) -> str:
         """Every key resolved, with absolute paths, and with the rules that those left out follow."""
-        last = self.start + timedelta(self.days + _DAYS_PLANNED_PAST_THE_END)
+        last = self.start + timedelta(self.all_days + _DAYS_PLANNED_PAST_THE_END)
         table = self.model_dump(exclude_none=True)
         return tomli_w.dumps(table | {"published_rules": self.dated_rules.written_out(self.start, last)})

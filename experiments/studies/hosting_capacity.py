@@ -12,6 +12,7 @@ import pandas as pd
 
 from agents.dso.connection import ConnectionSettings
 from agents.dso.relief import ReliefSettings
+from agents.households.investing import annuity
 from agents.population import GroupSettings
 from environment.areas import AreaCode
 from environment.grid.network.flow import Flows, PowerFlow
@@ -24,7 +25,6 @@ from environment.rules.tariffs import TariffSettings
 from environment.schema.errors import InputError, blaming
 from environment.schema.settings import Settings, key
 from environment.units import Floats, Ints
-from experiments.results.business_case import annuity
 from experiments.results.outcome import Outcome
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation

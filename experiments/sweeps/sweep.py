@@ -20,7 +20,7 @@ from experiments.jobs.pool import check_place, complete
 from experiments.report.notices import merged
 from experiments.results.business_case import business_case, homes_of, priced_devices, without
 from experiments.results.folder import held
-from experiments.results.outcome import Digest, Outcome
+from experiments.results.outcome import Digest
 from experiments.results.results import flat_figures
 from experiments.results.summary import summarise
 from experiments.runner import Progress, with_baseline
@@ -28,11 +28,11 @@ from experiments.scenario.doubts import NO_EFFECT
 from experiments.scenario.overrides import split_key
 from experiments.scenario.reference import toml_value
 from experiments.scenario.schema import Scenario
-from experiments.simulation import Simulation
 from experiments.sweeps.design import MOST_RUNS, Between, Levels, variants
 from experiments.sweeps.folder import check_folder, open_folder
 from experiments.sweeps.report import save_report
 from experiments.sweeps.results import SweepResults
+from experiments.years.run import finished
 
 Answer = tuple[Digest, pd.DataFrame | None] | str
 """With the homes, where a business case needs them; or the cause of the failure."""
@@ -100,9 +100,8 @@ def sweep(
 
 
 def simulate(scenario: Scenario, with_homes: bool) -> Answer:
-    model = Simulation(scenario, threads=1)
-    model.run_model()
-    return (outcome := Outcome.of(model)).digest, homes_of(outcome) if with_homes else None
+    outcome = finished(scenario, threads=1)[1]
+    return outcome.digest, homes_of(outcome) if with_homes else None
 
 
 def _job(scenario: Scenario, with_homes: bool, inputs: WorkerInputs) -> Answer:
@@ -177,16 +176,14 @@ def _collect(
         figures[number] = {name: value for name, value in flat_figures(summary).items() if name not in keys}
         series |= summary["series"]
         notices += summary["notices"]
-    finished = labels.loc[list(figures)].join(pd.DataFrame.from_dict(figures, orient="index"))
+    done = labels.loc[list(figures)].join(pd.DataFrame.from_dict(figures, orient="index"))
     failed = labels.loc[list(causes)].assign(cause=pd.Series(causes, dtype=str))
     notices = [
         text if count >= len(figures) else f"In {count} of {len(figures)} runs: {text}"
         for text, count in merged(notices).items()
         if count >= len(figures) or NO_EFFECT not in text  # a key that counts in some variants is not set in vain
     ]
-    return SweepResults(
-        finished.reset_index(drop=True), failed.reset_index(drop=True), keys, sampled, series, notices[:20]
-    )
+    return SweepResults(done.reset_index(drop=True), failed.reset_index(drop=True), keys, sampled, series, notices[:20])
 
 
 def _column(values: list[Any]) -> list[Any]:

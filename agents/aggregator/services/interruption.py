@@ -23,7 +23,7 @@ class Interruption(Service, name="interruption"):
     def __init__(self, aggregator: Desk, settings: InterruptionSettings) -> None:
         super().__init__(aggregator, settings)
         calendar = self.model.calendar
-        day = calendar.local_day - calendar.local_day[0] - settings.first_day
+        day = calendar.lived_day - calendar.lived_day[0] - settings.first_day
         due = np.flatnonzero(
             (day >= 0) & (day % settings.every_days == 0) & (calendar.local_hour >= settings.from_hour)
         )

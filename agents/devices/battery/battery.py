@@ -73,7 +73,9 @@ class BatterySettings(DeviceSettings):
     initial_soc: Varying = varying(0.5, "State of charge at the start, held within the limits.", "share", 0, 1)
     wear_eur_per_mwh: Varying = varying(20.0, "Wear for energy through the terminals, each way.", "EUR/MWh", 0, 1000)
     standby_w: Varying = varying(10.0, "What its electronics take from the home at all times.", "W", 0, 1e6)
-    fade_per_year: float = key(0.015, "In the business case: the capacity that it loses with age.", "share", ge=0, le=1)
+    fade_per_year: float = key(
+        0.015, "Capacity lost with age, in the business case and over `years`.", "share", ge=0, le=1
+    )
     fade_per_cycle: float = key(4e-5, "The same for each full cycle.", "share", ge=0, le=1)
     threshold_share: Varying = varying(
         0.9, "Peak shaving: a month's first threshold, over the peak that `threshold_from` names.", "", 0, 2
@@ -183,6 +185,11 @@ class Batteries(DeviceFleet):
         """How far the content can fall (negative) and rise."""
         least, most = self.capacity_kwh * self.min_soc, self.capacity_kwh * self.max_soc
         return np.minimum(least - self.stored_kwh, 0.0), np.maximum(most - self.stored_kwh, 0.0)
+
+    def fade(self, lost_share: Floats) -> None:
+        """Before the run: take this much of each one's capacity."""
+        for column in (self.capacity_kwh, self.stored_kwh, self._first_kwh):
+            column *= 1 - lost_share
 
     def disconnect(self, row: int) -> None:
         self.households.standby_kw[self.household[row]] -= self.standby_kw[row]

@@ -170,7 +170,7 @@ class Journeys:
         self._fleet = fleet
         self._calendar: Calendar = fleet.model.calendar
         self._wall_step = np.maximum.accumulate(
-            self._calendar.local_day * self._calendar.steps_a_day + self._calendar.local_step
+            self._calendar.lived_day * self._calendar.steps_a_day + self._calendar.local_step
         )
         kinds = fleet.by_cohort([cohort.settings.habits for cohort in fleet.cohorts])
         self._is_daily: Bools = kinds == "daily"
@@ -182,7 +182,8 @@ class Journeys:
         """The driving of days that a car spent at its charger, which it does when it next goes out."""
         self.away_kwh = np.zeros(fleet.size)
         """What each has had to charge elsewhere so far."""
-        self._day = -1
+        self._day, self._skipped = -1, 0
+        """The last is how many days sample weeks have left out so far."""
 
     def _replay(self, cohort: int) -> ReplayedTrips:
         fleet = self._fleet
@@ -213,7 +214,7 @@ class Journeys:
 
     def _steps_of_run(self, day: int, arrival: Ints, departure: Ints) -> tuple[Ints, Ints]:
         """From steps after a local midnight. A time that autumn repeats is taken the first time."""
-        midnight = day * self._calendar.steps_a_day
+        midnight = (day - self._skipped) * self._calendar.steps_a_day
         arrives, leaves = (np.searchsorted(self._wall_step, midnight + step) for step in (arrival, departure))
         before_the_run = midnight + arrival < self._wall_step[0]
         return np.where(before_the_run, -1, arrives), leaves
@@ -236,6 +237,7 @@ class Journeys:
         """Let those arrive whose time it is."""
         fleet = self._fleet
         if (day := int(self._calendar.local_day[step])) != self._day:
+            self._skipped = day - int(self._calendar.lived_day[step])
             self._begin_day(day, bool(self._calendar.day_off[step]))
         if len(now := (self._stays.arrival == step).nonzero()[0]):
             self._plug_in_for_stays(now[fleet.connected[self._stays.rows[now]]], step)
@@ -284,7 +286,7 @@ class Journeys:
     def _invented_day_kw(self, rows: Ints, day: MarketDay) -> Floats:
         """The summed load of daily cars, with other luck than the real day's."""
         calendar, stream = self._calendar, "profile" if self._fleet.name == "ev" else f"profile {self._fleet.name}"
-        arrives, _, need_kwh = self.daily(int(calendar.local_day[day.stop]) + 1, stream)
+        arrives, _, need_kwh = self.daily(int(calendar.lived_day[day.stop]) + self._skipped + 1, stream)
         since = (calendar.local_step[day.steps] - calendar.local_step[arrives[rows], None]) % calendar.steps_a_day
         return np.asarray(self._at_once_kw(rows, need_kwh[rows], since).sum(axis=0))
 

@@ -130,7 +130,7 @@ class HeatingFleet(DeviceFleet):
         """The lowest temperature at which each can end the coming step without overdrawing its account."""
         calendar = self.model.calendar
         self.intervals = PlanningIntervals(calendar)
-        self.block: Ints = calendar.local_day * 2 + calendar.local_hour // BLOCK_H
+        self.block: Ints = calendar.lived_day * 2 + calendar.local_hour // BLOCK_H
         """For each step of the run, the half of the local day that it lies in."""
         self.block_surplus_kh = np.zeros(self.size)
         """Degree-hours above the set-point in the block's hours so far."""

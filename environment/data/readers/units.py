@@ -65,7 +65,9 @@ def fits(heading: str, kind: Kind) -> bool:
     money, power = currency_in(heading), power_in(heading)
     if kind.quantity in ("price", "capacity_price"):
         return bool(money or not power or says(heading, r"price|pris|hinta|per [km]w") or _PER.search(heading))
-    return not money and not says(heading, r"price|pris|hinta") and (not power or kind.quantity == "power")
+    return (
+        not money and not says(heading, r"price|pris|hinta") and (not power or kind.quantity in ("power", "emissions"))
+    )
 
 
 def unit_of(kind: Kind, texts: list[str], exchange_rate: float | None, country: str) -> Unit:
@@ -104,6 +106,11 @@ _PLAIN_UNITS = {
         r"\bkj m 2": Unit("kJ/m2", 1e3 / 3600, is_energy=True),
         r"\bj cm 2": Unit("J/cm2", 1e4 / 3600, is_energy=True),
         r"\bj m 2": Unit("J/m2", 1 / 3600, is_energy=True),
+    },
+    "emissions": {
+        r"\bkg ?(co ?2 ?(eq?)? )?(per )?kwh": Unit("kg/kWh", 1000.0),
+        r"\b(t|tonnes?|tons?) ?(co ?2 ?(eq?)? )?(per )?mwh": Unit("t/MWh", 1000.0),
+        r"\b(g ?(co ?2 ?(eq?)? )?(per )?kwh|kg ?(co ?2 ?(eq?)? )?(per )?mwh)": Unit("g/kWh"),
     },
     "sign": {},
     "frequency": {r"\bhz\b": Unit("Hz")},

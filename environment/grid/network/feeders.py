@@ -22,17 +22,27 @@ from environment.units import Floats, Ints
 class NetworkFeeders(Feeders):
     """Each copy is a feeder, and each of its buses that has homes on any copy is a zone."""
 
-    def __init__(self, model: World, settings: NetworkSettings, groups: Sequence[HomeGroup], lots: Floats) -> None:
+    def __init__(
+        self,
+        model: World,
+        settings: NetworkSettings,
+        groups: Sequence[HomeGroup],
+        lots: Floats,
+        enlarged: Floats | float = 1.0,
+    ) -> None:
         super().__init__(FeederSettings(), lots)
         with blaming("dso.network"):
             if not len(lots):
                 raise InputError("there are no households to put on it. Add a group, or remove the table.")
-            self.network = network_of(settings)
+            self.network = first = network_of(settings)
+            for branch in np.flatnonzero(factors := np.ravel(enlarged) - 1).tolist():
+                self.network = self.network.enlarged(branch, 1 + factors[branch])
             placed = place(settings, self.network, groups, lots, model.streams.generator("network/places"))
             self.buses, bus_of_household = np.unique(placed.bus, return_inverse=True)
             self.flow = PowerFlow(self.network, self.buses)
             self.limits = Limits(self.flow, settings)
         self.count, self.of_household = int(placed.copy.max()) + 1, placed.copy
+        self.first_kw = self.count * np.nan_to_num(first.rating_kva, posinf=0.0)
         self.zones = self.count * len(self.buses)
         self.zone_of_household = placed.copy * len(self.buses) + bus_of_household
         self.homes = self.by_zone(np.ones(len(lots))).reshape(self.count, -1)

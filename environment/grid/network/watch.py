@@ -19,9 +19,16 @@ _COLUMNS = ("lowest_voltage_pu", "highest_voltage_pu", "line_loading", "transfor
 class NetworkWatch:
     """A flow that does not converge has no numbers. It counts as outside every limit."""
 
-    def __init__(self, model: World, settings: NetworkSettings, groups: Sequence[HomeGroup], lots: Floats) -> None:
+    def __init__(
+        self,
+        model: World,
+        settings: NetworkSettings,
+        groups: Sequence[HomeGroup],
+        lots: Floats,
+        enlarged: Floats | float = 1.0,
+    ) -> None:
         self.model, self.settings = model, settings
-        self.feeders = feeders = NetworkFeeders(model, settings, groups, lots)
+        self.feeders = feeders = NetworkFeeders(model, settings, groups, lots, enlarged)
         network = feeders.network
         self.load_kw = np.zeros(feeders.homes.shape)
         """Copies by the buses that have homes, in the last step."""
@@ -48,6 +55,11 @@ class NetworkWatch:
     def hours_outside(self) -> Floats:
         """For each household, how long its voltage has been outside the limits."""
         return self._outside_h.ravel()[self.feeders.zone_of_household]
+
+    @property
+    def branch_strain(self) -> Floats:
+        """Each branch's highest loading so far, over the allowed one."""
+        return np.asarray(self._highest_loading / self.feeders.limits.most_loading)
 
     def meter(self, power_kw: Floats) -> tuple[Floats, Floats]:
         """From the households' net loads: each copy's highest loading over the allowed one, and its loss in kW."""

@@ -29,8 +29,10 @@ def command(
     from experiments import Scenario, runner
     from experiments.cli.run_bar import run_bar
     from experiments.report import summary_tables
+    from experiments.report.currency import Currency
     from experiments.report.headline import beside_the_ledger, finding
     from experiments.report.summary_tables import stage_table
+    from experiments.report.years import years_table
     from experiments.results.folder import check_writable
     from experiments.scenario.overrides import parse_assignments
 
@@ -52,6 +54,8 @@ def command(
     except InputError as error:
         raise InputError(f"{scenario}: {error}") from None
     say(finding(results.summary))
+    if results.years is not None:
+        print_table(years_table(results.years, Currency.of(results.summary)))
     if "stages" in results.summary:
         print_table(stage_table(results.summary))
     if moved := beside_the_ledger(results.summary):

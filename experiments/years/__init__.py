@@ -1,0 +1,1 @@
+"""Runs of several years, between which homes invest and the DSO resets its tariff."""
