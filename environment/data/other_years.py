@@ -63,9 +63,9 @@ def _by_name(change: Callable[[Series], Series], names: tuple[str, ...] | None, 
 def typical_weeks(data: Dataset, year: Calendar, count: int) -> list[int]:
     """The first days of one week from each of so many equal parts of the year.
 
-    Each is like its part, and together they are like the year: in temperature, sunshine, the spot price, its daily range
-    and its worth to panels, and any price of reserve that a file gives. Where there are enough others to make up for
-    it, one has the coldest day, which sizes the grid.
+    Each is like its part, and together they are like the year: in temperature, sunshine, the spot price, its daily
+    range and its worth to panels, and any price of reserve that a file gives. Where there are enough others to make
+    up for it, one has the coldest day, which sizes the grid.
     """
 
     def by_hour(name: str) -> Floats:

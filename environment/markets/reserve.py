@@ -32,7 +32,7 @@ from environment.messages import TSO
 from environment.model import World
 from environment.rules.settings import PRODUCTS, Pricing, Product, ProductRules, Ruled
 from environment.schema.settings import key
-from environment.units import KWH_PER_MWH, Bools, Floats
+from environment.units import KWH_PER_MWH, Bools, Floats, ratio
 
 RESERVE = "reserve"
 _PUBLISHED_H = 24 * 7
@@ -110,7 +110,9 @@ class ReserveMarket:
         """By the products that are open and bought."""
         self._unbid_eur_per_mw = np.zeros(self.need_mw.shape)
         """The prices without the model's bids."""
-        self._taken_fall: Floats | None = None
+        self._taken: tuple[Floats, Floats] | None = None
+        """From another run: how far its bids lowered each price, and the share of them that found a buyer."""
+        self._most_mw = math.inf if settings.max_purchase_mw is None else settings.max_purchase_mw
         self.on_offer: set[int] = set()
         self._deliveries: dict[str, Delivery] = {}
         self.counts: Counter[str] = Counter()
@@ -159,15 +161,20 @@ class ReserveMarket:
         return others
 
     def take_prices_of(self, other: "ReserveMarket") -> None:
-        """Before the run: let the prices be as that one's bids left them, whatever is bid here."""
-        self._taken_fall = other._unbid_eur_per_mw - other.price_eur_per_mw
+        """Before the run: let each bid fare as one more small one would have in that market, whatever is bid here."""
+        sold_mw = sum((sales.capacity_mw for sales in other.sales.values()), np.zeros(other.bid_mw.shape))
+        is_full = sold_mw >= np.minimum(other.need_mw / other.model.rules.scale, other._most_mw) * (
+            1 - _NEGLIGIBLE_SHARE
+        )
+        share = np.where(is_full, ratio(sold_mw, other.bid_mw, 1.0), 1.0)
+        self._taken = other._unbid_eur_per_mw - other.price_eur_per_mw, share
 
     def want(self, product: int, hours: slice, need_mw: Floats) -> None:
         """Set the real MW that the TSO buys, and with them the price before the model's bids."""
         self.need_mw[product, hours] = need_mw
         if product in self.others:
             price = self.others[product].price_eur_per_mw(hours, need_mw)
-            price -= 0.0 if self._taken_fall is None else self._taken_fall[product, hours]
+            price -= self._taken[0][product, hours] if self._taken else 0.0
             self.price_eur_per_mw[product, hours] = self._unbid_eur_per_mw[product, hours] = price
 
     def _volume_mw(self, name: str) -> Floats:
@@ -240,16 +247,18 @@ class ReserveMarket:
         self, product: int, day: MarketDay, bid_mw: Floats, admitted: Bools, asked: Floats, is_held: Bools
     ) -> Floats:
         """Places by hours: what is bought of one product."""
-        settings, prices, sold_mw = self.settings, self.price_eur_per_mw[product], np.zeros(bid_mw.shape)
-        most_mw = math.inf if settings.max_purchase_mw is None else settings.max_purchase_mw
-        scale = self.model.rules.scale
+        prices, sold_mw, scale = self.price_eur_per_mw[product], np.zeros(bid_mw.shape), self.model.rules.scale
         for column in np.flatnonzero(admitted.any(axis=0)):
             orders, hour = (admitted[:, column], column), day.hours.start + column
+            if self._taken:
+                sold_mw[orders] = (
+                    bid_mw[orders] * (asked[orders] <= prices[hour] + _NEGLIGIBLE_SHARE) * self._taken[1][product, hour]
+                )
+                continue
             before_mw, floor = self._sold_mw(product, hour), float(self.others[product].floor_eur_per_mw[hour])
-            left_mw = max(min(most_mw, self.need_mw[product, hour] / scale) - before_mw, 0.0)
+            left_mw = max(min(self._most_mw, self.need_mw[product, hour] / scale) - before_mw, 0.0)
             book = -bid_mw[orders], asked[orders]
-            slope = float(self.others[product].slope[hour]) * scale * (self._taken_fall is None)
-            others = Outside(float(prices[hour]), slope, 0.0, left_mw)
+            others = Outside(float(prices[hour]), float(self.others[product].slope[hour]) * scale, 0.0, left_mw)
             clearing = clear(*book, others, is_held[orders[0]])
             if clearing.price_eur_per_mwh < floor:
                 clearing = clear(*book, Outside(floor, 0.0, 0.0, left_mw), is_held[orders[0]])
