@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum, auto
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -179,6 +179,14 @@ class Calendar(Timeline):
         closes = np.zeros(self.steps, bool)
         closes[[day.stop - 1 for day in (*self.days[period_days - 1 :: period_days], self.days[-1])]] = True
         return closes
+
+    @cached_property
+    def part_of_month(self) -> Floats:
+        """Each step's length over that of its local month, or with sample weeks over a mean month's."""
+        months = self.times.tz_convert(self.area.timezone).tz_localize(None).to_period("M")
+        first, stop = (each.to_timestamp().tz_localize(self.area.timezone) for each in (months, months + 1))
+        mean_h = np.full(len(months), self.hours * self.weight / 12)
+        return np.asarray(self.step_h / (mean_h if self.weight > 1 else (stop - first) / HOUR))
 
     def share_of_month(self, step: int) -> float:
         """How much of this step's local month the run has covered when the step ends."""

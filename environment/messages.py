@@ -30,6 +30,8 @@ BATTERY = "battery"
 
 HEATERS = ("direct_heating", "heat_pump")
 """The fleets that `HEATING` reaches, by the names of their tables."""
+PAY = ("monthly_payment", "revenue_share", "bonus", "floor_top_up")
+"""The items by which an aggregator pays its members, beyond compensation."""
 _NOTHING = np.frombuffer(b"")
 
 
@@ -359,6 +361,8 @@ class Post:
         self._clock = clock
         self._listeners: dict[tuple[str, type], list[tuple[str | None, Callable[[Any], None]]]] = {}
         self._trace: list[tuple[int, str, str, str, str, str]] | None = [] if trace else None
+        self.overhear: Callable[[Message], None] | None = None
+        """If set, it is shown every message."""
 
     def listen(self, name: str, kind: type[M], handler: Callable[[M], None], sender: str | None = None) -> None:
         """Call `handler` with each message of exactly this kind that is sent to that name, or only with a sender's."""
@@ -375,7 +379,7 @@ class Post:
 
     def is_heard(self, name: str, kind: type[Message]) -> bool:
         """Whether anyone listens or traces. If not, a message that needs no listener need not be made."""
-        return self._trace is not None or (name, kind) in self._listeners
+        return self._trace is not None or self.overhear is not None or (name, kind) in self._listeners
 
     def send(self, message: Message) -> None:
         kind = type(message)
@@ -385,6 +389,8 @@ class Post:
             self._trace.append(
                 (*when, kind.__name__, message.sender, message.recipient, json.dumps(content, default=str))
             )
+        if self.overhear:
+            self.overhear(message)
         handlers = self._listeners.get((message.recipient, kind), [])
         if not handlers and kind.needs_listener:
             raise LookupError(f"Nobody named '{message.recipient}' listens for a {kind.__name__}.")
@@ -403,11 +409,6 @@ class Post:
         finally:
             self._listeners[address] = usual
         return answers
-
-    def forget(self) -> None:
-        """Empty the trace."""
-        if self._trace:
-            self._trace.clear()
 
     def trace(self) -> pd.DataFrame | None:
         """Every message so far, in the order sent; None unless tracing is on."""

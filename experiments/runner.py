@@ -48,13 +48,14 @@ def run(
     baseline: bool = True,
     report: bool = True,
     csv: bool = False,
+    xlsx: bool = False,
     prepare: Callable[[Simulation], None] | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_days: int = 7,
 ) -> Results:
-    """Run a scenario and its baseline, and with `out` save the result folder, as `report` and `csv` say.
+    """Run a scenario and its baseline, and with `out` save the result folder, as `report`, `csv` and `xlsx` say.
 
     Each kind of device that has a price takes one more run, without it, and `stages` takes up to two.
     `prepare` is called on each model before its first hour, the baseline's too: the place to change single
@@ -84,7 +85,7 @@ def run(
     figures = stage_figures(staged) if stages else None
     results = Results.from_outcomes(scenario, outcomes[0], outcomes[-1] if baseline else None, case, figures)
     if out is not None:
-        results._write(Path(out), report, csv)
+        results._write(Path(out), report, csv, xlsx)
     if saver:
         saver.path.unlink(missing_ok=True)
     return results

@@ -219,7 +219,7 @@ class Aggregator(Desk):
 
     def keep_accounts(self, step: int) -> None:
         """Count the step's members, and at a period's end pay the costs and the bonus."""
-        self.business.count_step(len(self.members))
+        self.business.count_step(self.members)
         if self._closes[step]:
             self.business.close_accounts()
 

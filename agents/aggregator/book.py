@@ -10,7 +10,7 @@ from environment.ledger import REST_OF_SYSTEM
 from environment.messages import ImbalanceStatement, Poll
 from environment.model import Actor, World
 from environment.schema.settings import Settings, key
-from environment.units import HOURS_A_YEAR, Floats, Ints
+from environment.units import HOURS_A_YEAR, Floats, Ints, ratio
 
 _MEMORY = 0.7
 """The weight that earlier periods keep in its estimate of what a member earns it."""
@@ -25,6 +25,15 @@ class AggregatorTerms(Settings):
     )
     bonus_share: float = key(
         0.5, "Share of its gain that it pays out to the households each month.", "share", ge=0, le=1
+    )
+    monthly_payment_eur: float = key(
+        0.0, "What it pays each member for a month, whatever it earns.", "EUR", ge=0, le=1e6
+    )
+    revenue_share: float = key(
+        0.0, "Share that it pays out of what steering earns before compensation and costs.", "share", ge=0, le=1
+    )
+    monthly_floor_eur: float = key(
+        0.0, "The least that a member gets for a month from those two and the bonus together.", "EUR", ge=0, le=1e6
     )
     bonus_step: float = key(
         0.0,
@@ -60,19 +69,25 @@ class GainBook:
         """The extra load expected from earlier signals, from the step under way on."""
         self.bonus_eur = np.zeros(households)
         """What each household has been paid so far."""
-        self._owner, self._shared_eur = owner, 0.0
+        self.topped_up_eur = 0.0
+        """What the floor has cost. No later bonus pays it back."""
+        self.revenue_eur = 0.0
+        """That gain before compensation, costs and the members' other pay."""
+        self._owner, self._shared_eur, self._shared_revenue_eur = owner, 0.0, 0.0
         self._merit, self._owed_eur = np.zeros((2, households))
 
     def earn(self, amount_eur: float, households: Ints | None = None, merit: Floats | None = None) -> None:
         """Add to the gain. The next bonus is divided in proportion to the households' merit, in kWh or kW x h."""
         self.gain_eur += amount_eur
+        self.revenue_eur += amount_eur
         if households is not None and merit is not None:
             np.add.at(self._merit, households, merit)
 
     def compensate(self, households: Ints, moved_kwh: Floats, owed_eur: Floats) -> None:
         """Pay households for energy that was moved, which is also their merit."""
         self._owner.pay_households("compensation", households, moved_kwh, owed_eur)
-        self.earn(-float(owed_eur.sum()), households, moved_kwh)
+        self.gain_eur -= float(owed_eur.sum())
+        self.earn(0.0, households, moved_kwh)
 
     def owe(self, households: Ints, cost_eur: Floats) -> None:
         """Note what steering has cost households, or saved them. `repay` settles it."""
@@ -106,15 +121,27 @@ class GainBook:
                 self.rebound_mwh -= pool.rebound_mwh(claim.recurring_kw)
         self.rebound_mwh = np.concatenate([self.rebound_mwh[1:], [0.0]])
 
-    def pay_bonus(self, share: float) -> None:
-        """Pay out this share of the gain that has not been shared yet."""
-        unshared_eur, merit = self.gain_eur - self._shared_eur, self._merit
-        if unshared_eur > 0 and merit.any():
-            self._shared_eur, self._merit = self.gain_eur, np.zeros(len(merit))
-            bonus_eur = share * unshared_eur * merit / merit.sum()
-            self.bonus_eur += bonus_eur
-            paid = np.flatnonzero(bonus_eur)
-            self._owner.pay_households("bonus", paid, np.zeros(len(paid)), bonus_eur[paid])
+    def pay_members(self, terms: AggregatorTerms, bonus_share: float, months: Floats) -> None:
+        """For so many months of membership. The bonus is a share of what the fixed and the revenue's part leave."""
+        weights = ratio(self._merit, self._merit.sum())
+        revenue_eur = max(self.revenue_eur - self._shared_revenue_eur, 0.0) * weights.any()
+        self._shared_revenue_eur += revenue_eur
+        paid = {
+            "monthly_payment": terms.monthly_payment_eur * months,
+            "revenue_share": terms.revenue_share * revenue_eur * weights,
+        }
+        self.gain_eur -= sum(float(each.sum()) for each in paid.values())
+        unshared_eur = max(self.gain_eur - self._shared_eur, 0.0) * weights.any()
+        self._shared_eur += unshared_eur
+        paid["bonus"] = bonus_share * unshared_eur * weights
+        paid["floor_top_up"] = np.maximum(terms.monthly_floor_eur * months - sum(paid.values()), 0.0)
+        self.bonus_eur += paid["bonus"]
+        self.topped_up_eur += float(paid["floor_top_up"].sum())
+        if unshared_eur or terms.revenue_share * revenue_eur:
+            self._merit[:] = 0.0
+        for item, amount_eur in paid.items():
+            rows = np.flatnonzero(amount_eur)
+            self._owner.pay_households(item, rows, np.zeros(len(rows)), amount_eur[rows])
 
 
 def best_bonus_share(poll: Poll, margin_eur_per_member: float, fixed_cost_eur: float, present: float) -> float:
@@ -144,6 +171,8 @@ class Business:
         self._gain_before_eur = 0.0
         self._recent = np.zeros(2)
         """Fading sums of the gain before costs, and of the members' years."""
+        self._months = np.zeros(len(book.bonus_eur))
+        """How long each household has been a member in this period."""
         self._is_published = False
         self._earlier_eur, self._has_closed = 0.0, False
 
@@ -164,10 +193,13 @@ class Business:
     @property
     def profit_eur(self) -> float:
         """By its own reckoning: what steering has earned, less compensation, costs and the bonus."""
-        return self._book.gain_eur - self.bonus_eur
+        return self._book.gain_eur - self.bonus_eur - self._book.topped_up_eur
 
-    def count_step(self, members: int) -> None:
-        self.members = members
+    def count_step(self, rows: Ints) -> None:
+        """Of its members in the step."""
+        self.members = members = len(rows)
+        if self.open and (self._settings.monthly_payment_eur or self._settings.monthly_floor_eur):
+            self._months[rows] += self._model.calendar.part_of_month[self._model.now]
         self._open_h += self.open * self._model.step_h
         self._member_h += members * self.open * self._model.step_h
         if self._is_published:
@@ -186,8 +218,10 @@ class Business:
         self._recent = _MEMORY * self._recent + (book.gain_eur - self._gain_before_eur, member_years)
         self._pay("fixed_cost", self._settings.fixed_cost_eur_per_year * self._open_h / HOURS_A_YEAR)
         self._pay("contract_cost", self._settings.contract_cost_eur_per_year * member_years)
-        self._open_h, self._member_h, self._gain_before_eur = 0, 0, book.gain_eur
-        book.pay_bonus(self.bonus_share)
+        before_eur = book.gain_eur
+        book.pay_members(self._settings, self.bonus_share, self._months)
+        self._recent[0] += book.gain_eur - before_eur
+        self._open_h, self._member_h, self._months[:], self._gain_before_eur = 0, 0, 0.0, book.gain_eur
 
     def _report(self) -> dict[str, float]:
         return {
@@ -200,7 +234,7 @@ class Business:
 
     def _pay(self, item: str, amount_eur: float) -> None:
         self._model.ledger.pay(self._name, REST_OF_SYSTEM, item, 0.0, amount_eur)
-        self._book.earn(-amount_eur)
+        self._book.gain_eur -= amount_eur
         self.costs_eur += amount_eur
 
     def answer_poll(self, poll: Poll) -> None:

@@ -48,7 +48,8 @@ class MeteredLoad:
 
         self.meter: Ints = lender.numbers[self._home[self._copy]] + 1
         """Each home's meter, counted from 1 in the order of the files."""
-        self.yearly_kwh = drawn_kwh.copy() if source.scale else mean_kw[self._home[self._copy]] * HOURS_A_YEAR
+        metered_kwh = mean_kw[self._home[self._copy]] * HOURS_A_YEAR * (1 if source.scale is False else source.scale)
+        self.yearly_kwh = drawn_kwh.copy() if source.scale is True else metered_kwh
         self._first_guess = ratio(drawn_kwh, self.yearly_kwh)
         run = slice(_HISTORY_H, _HISTORY_H + calendar.hours)
         own_dates = lender.wall_hour[self._hours[0, run]] // 24 == self._timeline.local_day[run]

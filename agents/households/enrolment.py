@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from agents.households.homes import Households
 from agents.households.memberships import NOT_ENROLLED, Connected
-from environment.messages import HOUSEHOLDS, Bill, Poll, Terms
+from environment.messages import HOUSEHOLDS, PAY, Bill, Poll, Terms
 from environment.schema.distributions import Varying, VaryingSettings, varying
 from environment.schema.settings import key
 from environment.units import HOURS_A_YEAR, KWH_PER_MWH, Bools, Floats, Ints, ratio
@@ -184,9 +184,13 @@ class Reviews:
         return {name: terms for name, terms in self.households.terms.items() if terms.bonus_share is not None}
 
     def _note_bonus(self, bill: Bill) -> None:
-        if bill.item == "bonus" and (terms := self._terms.get(bill.sender)):
-            index = self.households.aggregators.index(bill.sender)
-            self._full_bonus_eur[index, bill.rows] += ratio(bill.amount_eur, np.array(terms.bonus_share))
+        """A member's other pay does not go by the bonus share, and so is set against its discomfort."""
+        if bill.item in PAY and (terms := self._terms.get(bill.sender)):
+            places = self.households.aggregators.index(bill.sender), bill.rows
+            if bill.item == "bonus":
+                self._full_bonus_eur[places] += ratio(bill.amount_eur, np.array(terms.bonus_share))
+            else:
+                self._discomfort_eur[places] -= bill.amount_eur
 
     def live(self, step: int) -> None:
         felt_eur = self.discomfort.feel(step * self.model.step_h, self.model.step_h)

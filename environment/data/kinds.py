@@ -171,14 +171,14 @@ OTHER_AREAS = ("EE", "LV", "LT", "AT", "BE", "DE", "FR", "NL", "PL", "UK", "GER"
 """Known only as a whole heading or cell, since they are also words. After BZN| any code is an area."""
 TELLING_FILE_NAMES = r"^(elspot prices|regulating prices|consumption \w+ areas)"
 """Nord Pool's, which say what a file holds when its title has been cut off."""
-_REGULATING = ("up_price", "down_price", "imbalance_price")
+REGULATING = ("up_price", "down_price", "imbalance_price")
 FILE_SUBJECTS: tuple[dict[str, tuple[str, ...]], ...] = (
     {
         r"spot|day ?ahead|auction": ("spot_price",),
-        r"regulat|reglerpris|balanc|\bmfrr": _REGULATING,
+        r"regulat|reglerpris|balanc|\bmfrr": REGULATING,
         r"\bup ?(reg|price)": ("up_price",),
         r"\bdown ?(reg|price)": ("down_price",),
-        _IMBALANCE: _REGULATING,
+        _IMBALANCE: REGULATING,
         r"\bfcr": ("fcr_n_price", "fcr_d_price", "fcr_d_down_price"),
         r"\bm ?frr": ("mfrr_up_price", "mfrr_down_price"),
         r"intraday|\ba ?frr": (),

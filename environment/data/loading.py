@@ -12,7 +12,7 @@ from environment.areas import AREAS, MARKET_TIMEZONE, AreaCode
 from environment.clock import HOUR, Calendar
 from environment.data.dataset import Dataset, Series
 from environment.data.frequency import ACTIVATIONS
-from environment.data.kinds import GROUPS, KINDS, PUBLISHED_WITH
+from environment.data.kinds import GROUPS, KINDS, PUBLISHED_WITH, REGULATING
 from environment.data.quarters import by_quarter, own_quarters, spread
 from environment.data.readers.hourly import runs_of
 from environment.data.readers.series import Reading, read, read_beside
@@ -20,19 +20,19 @@ from environment.data.sources import LONGEST_GAP_H, DataSettings, SeriesSource, 
 from environment.data.synthetic.quarters import QuarterSynthesiser
 from environment.data.synthetic.series import Synthesiser
 from environment.data.typical_year import repeated_over
+from environment.data.what_if import from_year, varied
 from environment.schema.errors import InputError, blaming
 from environment.streams import Streams
 from environment.units import Floats
 from environment.wording import counted
 
 SHORT_GAP_H = 3
-_REGULATING = ("up_price", "down_price", "imbalance_price")
 
 
 def load_dataset(settings: DataSettings, calendar: Calendar, seed: int, prices_follow_year: bool = True) -> Dataset:
     sources = settings.sources()
     check_files(sources, calendar.area.code, calendar.times[0].tz_convert(MARKET_TIMEZONE).date(), len(calendar.days))
-    if any(name in sources for name in _REGULATING) and not {"spot_price", "up_price", "down_price"} <= set(sources):
+    if any(name in sources for name in REGULATING) and not {"spot_price", "up_price", "down_price"} <= set(sources):
         raise InputError("data: regulating prices only make sense together. Give spot_price, up_price and down_price.")
     if "up_price" not in sources and {"up_volume", "down_volume"} & set(sources):
         raise InputError(
@@ -48,15 +48,18 @@ def load_dataset(settings: DataSettings, calendar: Calendar, seed: int, prices_f
             reading = read(name, source, calendar.area.code, calendar.step_minutes)
             if name.endswith("_volume"):
                 reading = shared_need(name, reading, source, calendar.area.code)
+            peak, reading = float(reading.values.max()), from_year(reading, source.year, calendar)
             values = repeated_over(reading.values, calendar.hourly.times) if reading.is_typical else reading.values
-            given[name] = by_step[name] = _fit(name, values, source, calendar.hourly, given.get("spot_price"))
+            given[name] = by_step[name] = replace(
+                _fit(name, values, source, calendar.hourly, given.get("spot_price")), peak=peak
+            )
         filled = [f"filled {counted(given[name].filled_hours, 'missing hour')}."] * bool(given[name].filled_hours)
         if name.startswith("fcr") and name.endswith("price") and (zeros := int((given[name].values == 0).sum())):
             filled.append(f"the price is 0 in {counted(zeros, 'hour')}, which is also how Mimer marks missing data.")
         if reading.is_typical and calendar.times[0] not in reading.values.index:
             filled.append("the file is taken for a typical year, and its days stand for the same days of the run.")
         if reading.quarters is not None:
-            spot = by_step["spot_price"] if name in _REGULATING else None
+            spot = by_step["spot_price"] if name in REGULATING else None
             by_step[name] = _in_quarters(name, given[name], reading.quarters, calendar, spot, filled)
         for notice in (*reading.notices, *filled):
             notices.setdefault(notice, []).append(name)
@@ -65,9 +68,16 @@ def load_dataset(settings: DataSettings, calendar: Calendar, seed: int, prices_f
             series |= in_published_direction(series, direction)
     told = [f"{', '.join(names)}: {notice}" for notice, names in notices.items()]
     streams = Streams(seed)
-    hourly = Synthesiser(calendar.hourly, streams, given, settings.cold_spell, prices_follow_year)
+    hourly = Synthesiser(calendar.hourly, streams, given, settings.cold_spell, prices_follow_year, settings.year_of)
     synthesise = hourly if calendar.step_h == 1 else QuarterSynthesiser(calendar, streams, hourly, by_step)
-    return Dataset(by_step, synthesise, told, partial(_find_beside, sources, calendar))
+    data = Dataset(by_step, synthesise, told, partial(_find_beside, sources, calendar))
+    return varied(data, settings.tables() | _of_frequency(settings))
+
+
+def _of_frequency(settings: DataSettings) -> dict[str, SeriesSource]:
+    """An activation is scaled with the frequency's deviation, unless it has a table of its own."""
+    tables = settings.tables()
+    return {name: source for name in ACTIVATIONS if (source := tables.get(name) or tables.get("frequency"))}
 
 
 def check_files(sources: Mapping[str, SeriesSource], area: str, start: date, days: int) -> None:
@@ -88,7 +98,7 @@ def check_files(sources: Mapping[str, SeriesSource], area: str, start: date, day
 
 def possible_starts(settings: DataSettings, area: str, days: int) -> list[date]:
     """The first days of the runs of this length that lie within all files. Empty if no file has dates of its own."""
-    readings = [read(name, source, area, 60) for name, source in settings.sources().items()]
+    readings = [read(name, source, area, 60) for name, source in settings.sources().items() if not source.year]
     if not (times := [pd.DatetimeIndex(each.values.index) for each in readings if not each.is_typical]):
         return []
     first, end = max(each[0] for each in times), min(each[-1] for each in times) + HOUR
@@ -102,6 +112,10 @@ def _find_beside(sources: dict[str, SeriesSource], calendar: Calendar, name: str
     if not source or not (reading := read_beside(name, source, area, calendar.step_minutes)):
         return None
     reading = shared_need(name, reading, source, area) if name.endswith("_volume") else reading
+    try:
+        reading = from_year(reading, source.year, calendar)
+    except InputError:
+        return None
     known = reading.values if reading.quarters is None else by_quarter(name, reading.values, reading.quarters)
     step = f"{calendar.step_minutes}min"
     times = pd.date_range(min(calendar.times[0], known.index[0]), calendar.times[calendar.steps - 1], freq=step)
@@ -136,7 +150,7 @@ def _fit(
     filled = _filled(hourly, is_price=name.endswith("price"))
     if name.endswith("_volume"):
         filled[missing[unbroken_from:]] = 0.0
-    if name in _REGULATING and spot:
+    if name in REGULATING and spot:
         # With nothing published, no regulation is assumed.
         spots = np.concatenate([spot.history, spot.values])[-len(filled) :]
         gaps = missing[-len(spots) :]
@@ -166,6 +180,11 @@ def _gap_error(
 ) -> InputError:
     """`fits_h` is the `max_gap_h` with which the run would start, if there is one."""
     hours = (until - since) // HOUR + 1
+    if source.year:
+        return InputError(
+            f"{source.label} lacks {counted(hours, 'hour')} of {source.year} for {since:%Y-%m-%d}. Change `year`"
+            + (f", or set `max_gap_h` = {fits_h}." if fits_h else ".")
+        )
     return InputError(
         f"{source.label} has no values from {since:%Y-%m-%d %H:%M} to {until:%Y-%m-%d %H:%M} UTC ({hours} hours). "
         f"It covers {values.index[0]:%Y-%m-%d} to {values.index[-1]:%Y-%m-%d}. Change `start` or `days`, or the file"

@@ -8,13 +8,14 @@ import numpy as np
 
 from environment.clock import Calendar
 from environment.data.dataset import Dataset, Series
+from environment.data.kinds import REGULATING
 from environment.units import Floats, Ints, ratio
 
 MOST_SAMPLE_WEEKS = 50
 """A year's first and last week are never taken, since matching weekdays may move them out of another year."""
 _WEEK_H, _WEEKS_A_YEAR, _PASSES = 168, 52, 3
 _FEWEST_WITH_COLDEST = 8
-_FOLLOW_SPOT = ("spot_price", "up_price", "down_price", "imbalance_price")
+_FOLLOW_SPOT = ("spot_price", *REGULATING)
 
 
 def days_ahead(run: Calendar, source: Calendar) -> int:

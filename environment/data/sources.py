@@ -8,9 +8,19 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from environment.areas import AREAS
+from environment.data.kinds import REGULATING
 from environment.data.tables.zones import parse_zone
 from environment.schema.errors import InputError
 from environment.schema.settings import KeyedError, Settings, key
@@ -18,6 +28,7 @@ from environment.wording import printable
 
 LONGEST_GAP_H = 8784
 _MOST_NAMED = 3
+_WITH_SPOT = (*REGULATING, "up_volume", "down_volume")
 _HELD = "<pandas "
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".html", ".json", ".parquet")
 _RARER_SUFFIXES = (".xml", ".epw")
@@ -84,6 +95,10 @@ class Source(Settings):
             return source.model_dump(exclude_unset=True)
         return {"file": source} if isinstance(source, str | Path | list | tuple | pd.Series | pd.DataFrame) else source
 
+    @model_serializer(mode="wrap")
+    def _without_no_file(self, usual: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {name: value for name, value in usual(self).items() if name != "file" or value}
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, zone: str | None) -> str | None:
@@ -103,7 +118,7 @@ class Source(Settings):
     @property
     def held(self) -> Held | None:
         """The pandas object that was given from Python, if one was."""
-        return self.file[0] if isinstance(self.file[0], Held) else None
+        return next((file for file in self.file if isinstance(file, Held)), None)
 
 
 def checked_zone(zone: str | None) -> str | None:
@@ -144,9 +159,19 @@ def _expanded(pattern: str) -> list[Path]:
     return paths
 
 
+Year = Annotated[int, Field(ge=1980, le=2100)]
+
+
 class SeriesSource(Source):
     """Where a series comes from. A bare path stands for `{ file = path }`."""
 
+    file: Files = key((), "As for any source. Without it the series is synthetic, and takes only the next four keys.")
+    year: Year | None = key(None, "Take this year's data for the run's dates, matched by weekday.")
+    scale: float = key(1.0, "A factor on the values; for a regulating price, on its distance to spot.", ge=0, le=1e6)
+    mean: float | None = key(
+        None, "For a spot or capacity price: shift it to this mean over the run.", "EUR", ge=-500, le=1e4
+    )
+    spread: float = key(1.0, "For the same: a factor on its swings around its mean.", ge=0, le=100)
     area: str | None = key(None, "The area to read, if not the scenario's; SYS is the system price.")
     exchange_rate: float | None = key(None, "Units of the file's currency per euro. DKK defaults to its peg.", gt=0)
     time_marks: Literal["start", "end"] | None = key(None, "Which end of its interval a time marks. Usually the start.")
@@ -158,6 +183,9 @@ class SeriesSource(Source):
 
     @model_validator(mode="after")
     def _one_scale(self) -> Self:
+        read_by = (name for name, field in type(self).model_fields.items() if getattr(self, name) != field.default)
+        if not self.file and set(read_by) - {"year", "scale", "mean", "spread"}:
+            raise KeyedError("file", "this key is required. Add it.")
         if self.peak_mw and self.yearly_mwh:
             raise KeyedError("yearly_mwh", "a series is scaled to a peak or to a yearly energy. Remove one of them.")
         return self
@@ -199,6 +227,7 @@ class DataSettings(Settings):
     wind: SeriesSource | None = key(None, "The area's wind power.", "MW")
     load: SeriesSource | None = key(None, "The area's consumption.", "MW")
     co2_intensity: SeriesSource | None = key(None, "Emissions of the area's electricity. Never synthetic.", "g/kWh")
+    year: Year | None = key(None, "The `year` of each series that names none.")
     cold_spell: ColdSpellSettings | None = key(None, "")
 
     @model_validator(mode="before")
@@ -225,5 +254,29 @@ class DataSettings(Settings):
         settings = cls.model_validate(named, context={"folder": path.parent})
         return {name: value for name, value in settings if value is not None}
 
-    def sources(self) -> dict[str, SeriesSource]:
+    @model_validator(mode="after")
+    def _check_what_ifs(self) -> Self:
+        for name, source in self.tables().items():
+            is_price = name.endswith("_price") and name not in REGULATING
+            if not is_price and (source.mean is not None or source.spread != 1):
+                why = "it follows the spot price's" if name in REGULATING else "only a price has"
+                raise KeyedError(name, f"{why} `mean` and `spread`. Use `scale`.")
+            if name in _WITH_SPOT and source.year not in (None, self.year_of("spot_price")):
+                raise KeyedError(f"{name}.year", "it belongs with the same hours' spot price. Set `year` there.")
+            if source.year and not source.file and not name.endswith("_price"):
+                raise KeyedError(f"{name}.year", "of the synthetic series only prices have years. Give a `file`.")
+        return self
+
+    def tables(self) -> dict[str, SeriesSource]:
+        """Those of all series that have one, with a file or not."""
         return {name: source for name, source in self if isinstance(source, SeriesSource)}
+
+    def sources(self) -> dict[str, SeriesSource]:
+        """Those that name a file, each with its year."""
+        files = {name: source for name, source in self.tables().items() if source.file}
+        return {name: source.model_copy(update={"year": self.year_of(name)}) for name, source in files.items()}
+
+    def year_of(self, name: str) -> int | None:
+        """The year that a series is taken from, if that is not the run's own."""
+        source = self.tables().get("spot_price" if name in _WITH_SPOT else name)
+        return (source and source.year) or self.year

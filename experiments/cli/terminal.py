@@ -58,7 +58,7 @@ def say(text: str, file: TextIO | None = None) -> None:
 def print_table(table: "pd.DataFrame") -> None:
     from experiments.report.names import format_cell
 
-    shown = Table(box=box.SIMPLE_HEAD)
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for name, column in table.items():
         # Headings break at their underscores, to fit a terminal.
         heading = printable(str(name).replace("_", " ") if len(table.columns) > 4 else str(name))
@@ -69,6 +69,7 @@ def print_table(table: "pd.DataFrame") -> None:
     if not console.is_terminal:
         console.width = 200
     console.print(shown)
+    console.print()
 
 
 def empty_bar(auto_refresh: bool = True) -> Progress:

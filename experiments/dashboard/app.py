@@ -8,134 +8,157 @@ from typing import Any
 
 import solara
 
-from agents.aggregator.service import SERVICES
 from environment.schema.errors import InputError
-from experiments.dashboard import SCENARIO_VARIABLE, panels
-from experiments.dashboard.live import LiveSimulation, sliders
+from experiments.dashboard import FIRST_SCENARIO, SCENARIO_VARIABLE, controls, panels
+from experiments.dashboard.live import LiveSimulation
 from experiments.report.names import heading
-from experiments.scenario.bundled import DEFAULT_SCENARIO, bundled_scenarios
-from experiments.scenario.overrides import join_key
+from experiments.scenario.bundled import bundled_scenarios
+from experiments.scenario.overrides import parse_value
 from experiments.scenario.schema import Scenario
 
 _BETWEEN_PICTURES_S = 0.25
 """If playing outran the drawing, the page would never get to hear Pause."""
 _HOURS_A_PICTURE = {"Step by step": 0, "Six hours at a time": 6, "A day at a time": 24}
-_BEHAVIOURS = ["passive", "manual", "price_responsive"]
 _STYLE = """
-.figures { max-height: 300px; overflow: auto; font-size: 0.85em; }
+.figures { max-height: 260px; overflow: auto; font-size: 0.85em; }
 .figures table { border-collapse: collapse; width: 100%; }
 .figures td, .figures th { padding: 1px 8px; text-align: left; border-bottom: 1px solid #8884; }
-.gains td + td, .gains th + th, .figures td:nth-child(4), .figures th:nth-child(4) { text-align: right; }
-.panels.panels.panels { display: grid !important; grid-template-columns: repeat(auto-fit, minmax(440px, 1fr)); }
+.gains td + td, .gains th + th, .settlements td:last-child, .settlements th:last-child { text-align: right; }
+.orders { height: 190px; margin-bottom: 12px; }
+.panels.panels.panels { display: grid !important; grid-template-columns: repeat(auto-fit, minmax(380px, 1fr)); }
 .panels > * { margin-right: 24px; min-width: 0; }
 .panels img { width: 100%; max-height: 330px; object-fit: contain; }
 """
+_FIRST = os.environ.get(SCENARIO_VARIABLE, FIRST_SCENARIO)
+_KEPT: dict[str, Any] = {"source": _FIRST, "settings": Scenario.load(_FIRST), "group": ""}
+"""The choices in force. They are the server's, so that a reload finds them, and reads no file."""
 
 
-def _pictures(model: LiveSimulation, lock: Any, drawn: Any) -> None:
+def _redrawn(panel: Callable[..., Any], model: LiveSimulation, lock: Any, drawn: Any, more: tuple[Any, ...]) -> None:
     """Drawn again whenever `drawn` is counted up, and never in the middle of a step."""
     _ = drawn.value
-    with lock, solara.Column(gap="4px"):
-        panels.status(model)
-        with solara.Column(classes=["panels"]):
-            panels.load_and_price(model)
-            panels.gains(model)
-            panels.household(model, lambda: drawn.set(drawn.peek() + 1))
-            panels.feeders(model)
-            panels.orders(model)
-            panels.settlements(model)
+    with lock:
+        panel(model, *more)
 
 
 def _player(model: LiveSimulation) -> None:
-    """The buttons, and under them the panels. Playing steps on a thread of its own."""
-    is_playing, set_playing = solara.use_state(False)
+    """The buttons, and under them the panels. Playing steps on a thread of its own. No step redraws an input."""
+    (is_playing, set_playing), (ending, set_ending) = solara.use_state(False), solara.use_state("")
     pace, drawn = solara.use_reactive(next(iter(_HOURS_A_PICTURE))), solara.use_reactive(0)
-    lock = solara.use_memo(threading.Lock, [])
+    lock, (home, set_home) = solara.use_memo(threading.Lock, []), solara.use_state(1)
 
     def advance() -> None:
-        with lock:
-            for _ in range(max(model.calendar.steps_in(_HOURS_A_PICTURE[pace.peek()]), 1)):
-                if model.running:
-                    model.step()
+        try:
+            with lock:
+                for _ in range(max(model.calendar.steps_in(_HOURS_A_PICTURE[pace.peek()]), 1)):
+                    if model.running:
+                        model.step()
+            set_ending("" if model.running else "The run has ended.")
+        except InputError as error:
+            set_ending(f"The run broke off: {error}")
         drawn.set(drawn.peek() + 1)
 
     def play(stop: threading.Event) -> None:
-        while is_playing and not stop.wait(_BETWEEN_PICTURES_S):
+        while is_playing and not ending and not stop.wait(_BETWEEN_PICTURES_S):
             advance()
-            if not model.running:
-                set_playing(False)
 
-    solara.use_thread(play, [is_playing], intrusive_cancel=False)
+    def show(panel: Callable[..., Any], *more: Any) -> None:
+        _Redrawn(panel, model, lock, drawn, more)
+
+    solara.use_thread(play, [is_playing, ending], intrusive_cancel=False)
     with solara.Row(gap="12px", style={"align-items": "center"}):
-        solara.Button("Pause" if is_playing else "Play", lambda: set_playing(not is_playing), color="primary")
-        solara.Button("Step", advance, outlined=True, disabled=is_playing)
+        word = "Pause" if is_playing and not ending else "Play"
+        solara.Button(word, lambda: set_playing(not is_playing), color="primary", disabled=bool(ending))
+        solara.Button("Step", advance, outlined=True, disabled=is_playing or bool(ending))
         solara.Select("Pace", list(_HOURS_A_PICTURE), pace, dense=True, style="max-width: 13em; margin-top: 18px")
-    _Pictures(model, lock, drawn)
+        solara.Text(ending, classes=["ending"], style={"font-weight": "600"})
+    show(panels.status)
+    show(panels.orders)
+    with solara.Column(classes=["panels"]):
+        show(panels.load_and_price)
+        show(panels.gains)
+        with solara.Column(gap="0"):
+            solara.InputInt("Household", home, on_value=set_home, continuous_update=True, style={"max-width": "7em"})
+            show(panels.household, home)
+        show(panels.feeders)
+        show(panels.settlements)
 
 
-_Pictures, _Player = solara.component(_pictures), solara.component(_player)
+def _number(control: controls.Control, choose: Callable[[Any], None]) -> Any:
+    """It keeps what is being typed, which Solara's own inputs lose at any redrawing until it is confirmed."""
+    text, set_text = solara.use_state(str(control.value))
+    field = solara.v.TextField(v_model=text, on_v_model=set_text, label=control.label)
+    for event in ("blur", "keyup.enter"):
+        solara.v.use_event(field, event, lambda *_: choose(parse_value(text)))
+    return field
 
 
-def _choice(title: str, names: list[str], chosen: str, choose: Callable[[str], None]) -> None:
-    """A menu that shows names as words."""
-    named = {heading(name): name for name in (*names, chosen)}
-    solara.Select(title, list(named), heading(chosen), lambda text: choose(named[text]))
+_Redrawn, _Player, _Number = map(solara.component, (_redrawn, _player, _number))
+
+
+def _input(control: controls.Control, choose: Callable[[Any], None]) -> Any:
+    """A menu shows names as words. A number is typed, so that no value is rounded to a step."""
+    if not control.choices:
+        return _Number(control, choose)
+    named = {heading(str(each)): each for each in (*control.choices, control.value)}
+    return solara.Select(control.label, list(named), heading(str(control.value)), lambda text: choose(named[text]))
 
 
 def _page() -> None:
-    first = os.environ.get(SCENARIO_VARIABLE, DEFAULT_SCENARIO)
-    source = solara.use_reactive(first)
-    settings = solara.use_reactive(solara.use_memo(lambda: Scenario.load(first), []))
-    model = solara.use_reactive(solara.use_memo(lambda: LiveSimulation(settings.value), []))
-    builds, problem, chosen_group = solara.use_reactive(0), solara.use_reactive(""), solara.use_reactive("")
+    model, set_model = solara.use_state(solara.use_memo(lambda: _built(lambda: _KEPT["settings"]), []))
+    (changes, set_changes), (refusal, set_refusal) = solara.use_state(0), solara.use_state(("", ""))
+    settings, (group, set_group) = _KEPT["settings"], solara.use_state(_KEPT["group"])
 
-    def restart(make: Any) -> None:
-        try:
-            changed = make()
-            model.set(LiveSimulation(changed))
-        except InputError as error:
-            problem.set(f"Not changed: {error}")
+    def restart(label: str, make: Callable[[], Scenario], **kept: str) -> None:
+        """A refused choice is drawn anew too, with the value in force."""
+        if isinstance(built := _built(make), str):
+            set_refusal((label, f"Not changed: {built}"))
         else:
-            settings.set(changed)
-            builds.set(builds.value + 1)
-            problem.set("")
+            _KEPT.update(settings=built.settings, **kept)
+            set_refusal(("", ""))
+            set_model(built)
+        set_changes(changes + 1)
 
-    def set_key(key: str, value: Any) -> None:
-        restart(lambda: settings.value.with_values({key: value}))
+    def change(control: controls.Control, value: Any) -> None:
+        if value != control.value:
+            restart(control.label, lambda: _KEPT["settings"].with_values(control.keys(value)))
 
-    def choose(name: str) -> None:
-        source.set(name)
-        restart(lambda: Scenario.load(name))
+    def place(label: str, widget: Any) -> None:
+        widget.key(f"{label} {group} {changes}")
+        if refusal[0] == label:
+            solara.Error(refusal[1], dense=True, icon=False, classes=["refusal"])
 
-    groups = list(settings.value.households)
+    def load(name: str) -> None:
+        restart("Scenario", partial(Scenario.load, name), source=name)
+
     solara.Title("Flexflock")
     solara.Style(_STYLE)
     with solara.Column(gap="0", style={"padding": "0 16px"}):
-        _Player(model.value).key(f"run {builds.value}")
-    with solara.Sidebar(), solara.Card("Scenario", subtitle="A change starts the run anew."):
-        solara.Select("Scenario", list(dict.fromkeys([first, *bundled_scenarios()])), source.value, choose)
-        strategy = " + ".join(settings.value.aggregator.chosen)
-        _choice("Strategy", sorted(SERVICES), strategy, partial(set_key, "aggregator.strategy"))
-        solara.Select("Minutes a step", [60, 15], settings.value.step_minutes, partial(set_key, "step_minutes"))
-        if groups:
-            group = chosen_group.value if chosen_group.value in groups else groups[0]
-            solara.Select("Group", groups, group, chosen_group.set)
-            behaviour = partial(set_key, join_key(("households", group, "behaviour")))
-            _choice("Behaviour", _BEHAVIOURS, settings.value.households[group].behaviour, behaviour)
-            for slider in sliders(settings.value, group):
-                kind = solara.SliderInt if isinstance(slider.step, int) else solara.SliderFloat
-                kind(
-                    f"{slider.label}: {slider.value:g}",
-                    slider.value,
-                    0,
-                    slider.most,
-                    slider.step,
-                    partial(set_key, slider.key),
-                )
-        if problem.value:
-            solara.Error(problem.value)
-        solara.Button("Start again", lambda: restart(lambda: settings.value), outlined=True, style="margin: 8px 0")
-        solara.FileDownload(settings.value.to_toml().encode(), "scenario.toml", "Save as a scenario file")
+        solara.Error(model) if isinstance(model, str) else _Player(model).key(f"run {id(model)}")
+    with solara.Sidebar(), solara.Card("Scenario", subtitle="A change starts the run anew. Enter confirms a number."):
+        with solara.Row(gap="8px", style={"flex-wrap": "wrap", "margin-bottom": "12px"}):
+            solara.Button("Start again", lambda: restart("Scenario", lambda: settings), outlined=True, small=True)
+            solara.Button("Read the file again", lambda: load(_KEPT["source"]), outlined=True, small=True)
+        place(
+            "Scenario",
+            solara.Select("Scenario", list(dict.fromkeys([_FIRST, *bundled_scenarios()])), _KEPT["source"], load),
+        )
+        for control in controls.of_scenario(settings):
+            place(control.label, _input(control, partial(change, control)))
+        if groups := list(settings.households):
+            _KEPT["group"] = group if group in groups else groups[0]
+            place("Group", solara.Select("Group", groups, _KEPT["group"], set_group))
+            for control in controls.of_group(settings, _KEPT["group"]):
+                place(control.label, _input(control, partial(change, control)))
+        solara.FileDownload(settings.to_toml().encode(), "scenario.toml", "Save as a scenario file")
+
+
+def _built(make: Callable[[], Scenario]) -> LiveSimulation | str:
+    """Or why it cannot be."""
+    try:
+        return LiveSimulation(make())
+    except InputError as error:
+        return str(error)
 
 
 Page = solara.component(_page)

@@ -1,7 +1,5 @@
 """The dashboard's panels. Each takes the model, and is drawn again after every step."""
 
-import json
-from collections.abc import Callable
 from html import escape
 from typing import Any
 
@@ -12,42 +10,57 @@ import solara
 from environment.wording import counted
 from experiments.dashboard.live import HOUSEHOLD_HOURS, LiveSimulation
 from experiments.report.charts import Panel, chart, lines
-from experiments.report.names import actor, format_cell, heading, words
+from experiments.report.names import actor, format_cell, heading, series_name
 from experiments.report.run_figures import home_lines
 from experiments.report.style import styled
+from experiments.report.summary_tables import about_baseline
 
 _SHOWN_HOURS = 72
 _NAMES = {"time": "Local time", "baseline": "Baseline, kW", "run": "This run, kW"}
 _NAMES |= {"last": "Last step, % of capacity", "highest": "Highest so far, % of capacity"}
-_TRADING = {"Bid": "volume_mwh", "Award": "volume_mwh", "ControlSignal": "power_kw", "Settlement": "amount_eur"}
 
 
 def status(model: LiveSimulation) -> Any:
-    """The time, the load and the price, and which data is synthetic."""
-    now = "Press Play or Step to start."
+    """The time, the load and the price, how far the run has come, its baseline and its notices."""
+    now, small = "Press Play or Step to start.", {"font-size": "0.85em"}
     if model.now:
         load_kw, price = model.load_kwh / model.step_h, model.spot_price_eur_per_mwh
-        now = f"{model.local_times()[-1]:%a %d %b %Y, %H:%M}: load {load_kw:,.0f} kW at {price:,.0f} EUR/MWh."
+        now = (
+            f"{model.local_times()[model.now - 1]:%a %d %b %Y, %H:%M}: load {load_kw:,.0f} kW at {price:,.0f} EUR/MWh."
+        )
+    baseline = about_baseline(model.settings.baseline_values())
+    if not model.settings.baseline:
+        baseline += (
+            " Its homes behave as these do, so responding to prices shows no gain. Choose passive homes for that."
+        )
     synthetic = sorted(set(model.data.used) - model.data.given)
-    with solara.Column(gap="0") as panel:
-        homes = counted(model.households.size, "household")
-        solara.Text(f"{homes} in {model.calendar.area.code}. {now}", classes=["status"], style={"font-weight": "600"})
-        if synthetic:
-            solara.Text(f"Synthetic data: {', '.join(map(words, synthetic))}.", style={"font-size": "0.8em"})
+    which = ", ".join(map(series_name, synthetic)) if model.data.given else "all of it"
+    with solara.Column(gap="0", style={"margin-bottom": "8px"}) as panel:
+        homes, done = counted(model.households.size, "household"), f"{model.hour:,g} of {model.calendar.hours:,} hours"
+        solara.Text(
+            f"{homes} in {model.calendar.area.code}, {done}. {now}", classes=["status"], style={"font-weight": "600"}
+        )
+        solara.ProgressLinear(max(100 * model.now / model.calendar.steps, 0.01))
+        solara.Text(baseline, classes=["baseline"], style=small)
+        with solara.Column(gap="0", classes=["notices"], style={"max-height": "4.5em", "overflow": "auto"}):
+            for notice in [*[f"Synthetic data: {which}."] * bool(synthetic), *model.all_notices()]:
+                solara.Text(notice, style=small)
     return panel
 
 
 def gains(model: LiveSimulation) -> Any:
     """Each actor's cash."""
     table = model.gains().round(2)
-    return _table("Who gains so far, against the baseline", table.assign(Actor=table["Actor"].map(actor)), "gains")
+    return _table(
+        "Who gains so far in cash, against the baseline", table.assign(Actor=table["Actor"].map(actor)), "gains"
+    )
 
 
 def load_and_price(model: LiveSimulation) -> Any:
     """Of the last three days."""
     prices = ["spot_price_eur_per_mwh", "imbalance_price_eur_per_mwh"]
     table = pd.DataFrame({name: model.hourly.by_step(name)[: model.now] for name in prices}).assign(
-        time=model.local_times(),
+        time=model.local_times()[: model.now],
         baseline=model.baseline.hourly.by_step("load_kwh")[: model.now] / model.step_h,
         run=model.hourly.by_step("load_kwh")[: model.now] / model.step_h,
     )
@@ -58,8 +71,7 @@ def load_and_price(model: LiveSimulation) -> Any:
 
 def _span(model: LiveSimulation, hours: int) -> tuple[pd.Timestamp, pd.Timestamp]:
     """Local time: the last hours, or the first before that many have passed."""
-    times = model.calendar.times.tz_convert(model.calendar.area.timezone).tz_localize(None)
-    first = times[max(model.now - model.calendar.steps_in(hours), 0)]
+    first = model.local_times()[max(model.now - model.calendar.steps_in(hours), 0)]
     return first, first + pd.Timedelta(hours=hours)
 
 
@@ -70,47 +82,31 @@ def feeders(model: LiveSimulation) -> Any:
     return _picture(lines(table, "feeder", ["last", "highest"], title="Feeders", style="dots", level=100))
 
 
-def household(model: LiveSimulation, redraw: Callable[[], None]) -> Any:
-    """One home's devices over the last two days."""
-    if not model.households.size:
-        return solara.Text("This scenario has no households.")
-
-    def choose(number: int | None) -> None:
-        model.watch(min(max(number or 1, 1), model.households.size) - 1)
-        redraw()
-
-    home, hours = model.households.agents[model.watched], pd.DataFrame(model.watched_hours)
+def household(model: LiveSimulation, number: int) -> Any:
+    """One home's devices over the last two days. Homes count from 1."""
+    if not 1 <= number <= model.households.size:
+        return solara.Text(
+            f"There is no home {number}: the scenario has {model.households.size:,}.", classes=["household"]
+        )
+    home = model.households.agents[number - 1]
     facts = [home.group, "enrolled" if home.enrolled else "not enrolled", f"bill {home.bill_eur:z,.2f} EUR"]
     facts += [f"{device.indoor_c:.1f} °C indoors" for device in home.devices.values() if hasattr(device, "indoor_c")]
-    with solara.Column(gap="0") as column:
-        with solara.Row():
-            solara.InputInt("Household", model.watched + 1, on_value=choose, style={"max-width": "7em"})
-            solara.Text(", ".join(facts), classes=["household"], style={"align-self": "center"})
-        if len(hours):
-            _picture(home_lines(hours, xlim=_span(model, HOUSEHOLD_HOURS)))
+    with solara.Column(gap="0", classes=["household"]) as column:
+        solara.Text(f"Home {number}: {', '.join(facts)}")
+        if model.now:
+            _picture(home_lines(model.power_kw_of(number - 1), xlim=_span(model, HOUSEHOLD_HOURS)))
     return column
 
 
 def orders(model: LiveSimulation) -> Any:
-    return _table(
-        "The last step's bids, awards and signals", _messages(model, ["Bid", "Award", "ControlSignal"]), "orders"
-    )
+    table = pd.DataFrame(model.orders, columns=["Time", "What", "From", "To", "Side", "Size", "Price"])
+    table["Time"] = model.local_times()[table["Time"].to_numpy(np.int64)].strftime("%d %b %H:%M")
+    return _table("Bids, awards and signals for the simulated homes, the newest first", table, "orders")
 
 
 def settlements(model: LiveSimulation) -> Any:
-    return _table("The last step's settlements", _messages(model, ["Settlement"]), "settlements")
-
-
-def _messages(model: LiveSimulation, kinds: list[str]) -> pd.DataFrame:
-    trace, rows = model.post.trace(), []
-    for message in [] if trace is None else trace[trace["message"].isin(kinds)].to_dict("records"):
-        content, field = json.loads(message["content"]), _TRADING[message["message"]]
-        amounts = content.get(field, [])  # a trace leaves out an empty array
-        total = amounts["sum"] if isinstance(amounts, dict) else float(np.sum(amounts))
-        unit = {"mwh": "MWh, net", "kw": "kW asked", "eur": "EUR"}[field.rpartition("_")[2]]
-        what = heading(content.get("item", message["message"].replace("ControlSignal", "signal")))
-        rows.append((what, actor(message["sender"]), actor(message["recipient"]), total, unit))
-    return pd.DataFrame(rows, columns=["What", "From", "To", "Sum", "Unit"])
+    rows = [(heading(each.item), actor(each.sender), actor(each.recipient), each.amount_eur) for each in model.payments]
+    return _table("The last step's payments", pd.DataFrame(rows, columns=["What", "From", "To", "EUR"]), "settlements")
 
 
 def _picture(*panels: list[Panel], **layout: Any) -> Any:

@@ -35,6 +35,7 @@ _UNITS = {
 }
 """By the ending of a name, the longer first."""
 _SPELT = {"ev": "EV", "pv": "solar panels", "dso": "DSO", "tso": "TSO", "fcr": "FCR", "mfrr": "mFRR", "npv": "NPV"}
+SYNTHETIC_NOTICE = "Synthetic data, not measured"
 _SAID_BY_THE_REST = ("households", "markets", "actors")
 
 

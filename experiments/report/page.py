@@ -2,7 +2,6 @@
 
 import base64
 import re
-import textwrap
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,7 +18,6 @@ from experiments.report.style import styled
 
 VECTOR_FORMATS = {"pdf": "CreationDate", "svg": "Date"}
 """Each with the key of the date that is left out, so that the same figure gives the same file."""
-_LETTERS_AN_INCH = 18
 
 
 @dataclass(frozen=True)
@@ -42,11 +40,13 @@ class Page:
     title: str
     finding: str
     source: str
-    """One line on where the data came from. It is also printed under each figure."""
+    """One line on where the data came from. A figure says only whether any of it is synthetic."""
     sections: list[Section]
     notices: list[str] = field(default_factory=list)
     brief: str = ""
     """What else a hurried reader should know. It opens the sections."""
+    leading: int = 0
+    """How many sections come before the source and the notices."""
 
     def save(self, folder: Path) -> None:
         """Write `report.html`, and each figure as PNG, PDF and SVG in `figures/`."""
@@ -69,14 +69,13 @@ class Page:
         return [part for section in self.sections for part in section.parts if isinstance(part, pd.DataFrame)]
 
     def credit(self, figure: Figure) -> Text:
-        """Write the source of the data under a figure."""
+        """Mark a figure that rests on synthetic data, since it may be passed on alone."""
         with styled(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             figure.draw_without_rendering()
-            # Matplotlib's own wrapping takes text between two $ for mathematics, whatever it is told.
-            lines = textwrap.wrap(self.source, round(_LETTERS_AN_INCH * figure.get_figwidth()))
+            text = "Synthetic data was used." if "SYNTHETIC" in self.source else ""
             below = min(figure.get_tightbbox().y0 - 0.08, 0.0) / figure.get_figheight()
-            return figure.text(0.005, below, "\n".join(lines), size=7, color="#666666", va="top")
+            return figure.text(0.005, below, text, size=7, color="#666666", va="top")
 
     def _draw(self, chart: Chart, folder: Path) -> str:
         credit = self.credit(chart.figure)

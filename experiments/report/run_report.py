@@ -7,17 +7,18 @@ import pandas as pd
 
 from environment.areas import AREAS, MARKET_TIMEZONE
 from experiments.report import run_figures
+from experiments.report.accounts import Accounts
 from experiments.report.currency import EUR, Currency
 from experiments.report.headline import beside_the_ledger, finding
-from experiments.report.names import heading, series_name
+from experiments.report.names import SYNTHETIC_NOTICE, heading, series_name
 from experiments.report.network import network_section
 from experiments.report.page import Chart, Page, Section
 from experiments.report.rule_tables import rule_tables
 from experiments.report.summary_tables import (
+    REST_OF_SYSTEM,
     beside_baseline,
     business_case,
     caveats,
-    of_real_homes,
     other_sections,
     source_line,
     stage_section,
@@ -52,7 +53,7 @@ def run_page(
     step_h = summary.get("step_minutes", 60) / 60
     steps[steps.filter(regex="_kwh$").columns] /= step_h
     actors, currency = who_gains(summary), Currency.of(summary)
-    money: list[str | pd.DataFrame | Chart] = [actors, *filter(None, [beside_the_ledger(summary), caveats(summary)])]
+    money: list[str | pd.DataFrame | Chart] = [*filter(None, [caveats(summary), beside_the_ledger(summary)])]
     if baseline_hourly is not None and len(households):
         worse = households["net_gain_eur"] < -0.005
         worst = f", the worst by {currency.text(-households['net_gain_eur'].min())}" if worse.any() else ""
@@ -67,17 +68,21 @@ def run_page(
     origins = [
         (heading(series_name(name)), origin["source"], origin["filled_hours"])
         for name, origin in summary["series"].items()
+        if not origin["synthetic"]
     ]
     return Page(
         title=title(summary),
         finding=finding(summary),
         source=source_line(summary["series"]),
-        notices=summary["notices"]
+        notices=[text for text in summary["notices"] if not text.startswith(SYNTHETIC_NOTICE)]
         + [f"Money is shown at {currency.rate:g} {currency.code} a euro."] * (currency != EUR),
+        leading=1,
         sections=[
+            Section("Who gains and who pays", [actors, REST_OF_SYSTEM]),
             *([] if years is None else [years_section(years, currency)]),
             *([stage_section(summary)] if "stages" in summary else []),
-            Section("Who gains", money),
+            *([Section("The gain in each home", money)] if money else []),
+            *([] if summary["strategy"] == "none" else [Accounts(summary, ledger, baseline_ledger, hourly).section()]),
             *_business_case(summary, households, currency),
             Section(
                 "Load and price",
@@ -92,12 +97,10 @@ def run_page(
                 [
                     run_figures.market_activity(steps, step_h),
                     beside_baseline(summary, "energy", *["emissions"] * ("emissions" in summary)),
-                    f"The aggregator's receipts less its payments, with the strategy {summary['strategy']}:",
-                    currency.columns(_cash_by_item("aggregator", ledger, baseline_ledger, summary)).round(2),
                 ],
             ),
             *(Section(heading, [table]) for heading, table in other_sections(summary).items()),
-            Section("Data", [pd.DataFrame(origins, columns=["Series", "Source", "Hours filled"])]),
+            *[Section("Data", [pd.DataFrame(origins, columns=["Series", "Source", "Hours filled"])])] * bool(origins),
             *([Section("Rules", [_ABOUT_RULES, *rule_tables(summary["rules"])])] if summary.get("rules") else []),
         ],
     )
@@ -109,22 +112,8 @@ def _business_case(summary: dict[str, Any], households: pd.DataFrame, currency: 
     about = (
         "Each home against itself without the device, and with direct heating in place of a heat pump. The gain is "
         "after discomfort, and repeats each year. A battery's is before its wear, and fades with its capacity. "
-        f"The NPV is at {100 * summary['discount_rate']:g}% a year. The payback is the median home's, undiscounted. "
-        "The other figures are means."
+        f"The NPV is at {100 * summary['discount_rate']:g}% a year. A payback is undiscounted, and never comes "
+        "if the gain fades away first. The price, the gain and the NPV are means."
     )
     chart = run_figures.net_present_values(households, list(summary["business_case"]), currency)
     return [Section("The business case", [business_case(summary), about, chart])]
-
-
-def _cash_by_item(
-    actor: str, ledger: pd.DataFrame, baseline_ledger: pd.DataFrame | None, summary: dict[str, Any]
-) -> pd.DataFrame:
-    def net(entries: pd.DataFrame) -> "pd.Series[float]":
-        own = entries[(entries["payee"] == actor) | (entries["payer"] == actor)]
-        return own["amount_eur"].where(own["payee"] == actor, -own["amount_eur"]).groupby(own["item"]).sum()
-
-    columns = {"Run, EUR": net(ledger)} | ({} if baseline_ledger is None else {"Baseline, EUR": net(baseline_ledger)})
-    table = pd.DataFrame(columns).fillna(0.0).mul(summary["real_homes_per_home"])
-    if baseline_ledger is not None:
-        table["Change, EUR"] = table["Run, EUR"] - table["Baseline, EUR"]
-    return table.rename(index=heading).reset_index(names=of_real_homes("Item", summary))

@@ -15,6 +15,10 @@ from experiments.report.names import actor, format_cell, heading, label, series_
 from experiments.report.page import Section
 
 _SECTION_HEADINGS = {"moved_prices": "Moved prices in the real area, against passive homes"}
+REST_OF_SYSTEM = (
+    "The rest of the system is everyone outside the model: the plants that sell it energy, and the other sellers of "
+    "reserve. It loses what the homes save on energy, and the reserve that they take over."
+)
 LABELS = {
     "comfort": {
         "mean_indoor_c": "Mean indoor temperature, °C",
@@ -116,11 +120,16 @@ def beside_baseline(summary: dict[str, Any], *sections: str) -> pd.DataFrame:
 def business_case(summary: dict[str, Any]) -> pd.DataFrame:
     """A row for each device that has a price."""
     figures = pd.DataFrame.from_dict(summary["business_case"], orient="index", dtype=float)
+    years = figures.filter(like="payback").map(lambda each: format_cell(round(each, 1)) or "never")
+    paybacks = {"The median home's payback, years": years["payback_years"]}  # all that an earlier release gave
+    if "p10_payback_years" in years:
+        paybacks = {"The mean home's payback, years": years["payback_years"]}
+        paybacks["Best tenth, median and worst tenth, years"] = years.iloc[:, 1:].agg(" / ".join, axis=1)
     columns = {
         "Homes": figures["homes"],
         "Price, EUR": figures["price_eur"],
-        "Gain a year, EUR": figures["yearly_gain_eur"],
-        "Payback, years": figures["payback_years"].map(lambda years: format_cell(years) or "never"),
+        "Mean gain a year, EUR": figures["yearly_gain_eur"],
+        **paybacks,
         "NPV, EUR": figures["npv_eur"],
         "Homes with NPV above 0, %": 100 * figures["profitable_share"],
     }
@@ -133,6 +142,17 @@ def title(summary: dict[str, Any]) -> str:
     by_quarter = ", by the quarter-hour" * (summary.get("step_minutes", 60) < 60)
     sampled = f", by {counted(weeks, 'sample week')} a year" if (weeks := summary.get("weeks_a_year")) else ""
     return f"{homes} in {summary['area']}, {days} from {summary['start']}{by_quarter}{sampled}"
+
+
+def about_baseline(keys: Mapping[str, Any] | None) -> str:
+    """From the dotted keys that it sets."""
+    if keys is None:
+        return "No baseline was run."
+    changed = {name: value for name, value in keys.items() if not name.endswith(".strategy") or value != "none"}
+    changes = "".join(f", and “{label(name)}” is {words(str(value))}" for name, value in changed.items())
+    return (
+        f"In the baseline the aggregator is {'steering too' if 'aggregator.strategy' in changed else 'idle'}{changes}."
+    )
 
 
 def caveats(summary: dict[str, Any]) -> str:
@@ -148,15 +168,10 @@ def caveats(summary: dict[str, Any]) -> str:
     def more_or_less(amount_eur: float) -> str:
         return f"{money.text(abs(amount_eur) * summary['real_homes_per_home'])} {'more' if amount_eur > 0 else 'less'}"
 
-    changed = {
-        name: value for name, value in summary["baseline"].items() if not name.endswith(".strategy") or value != "none"
-    }
-    changes = "".join(f", and “{label(name)}” is {words(str(value))}" for name, value in changed.items())
     wear_eur, discomfort_eur, stored_eur = map(more, ("battery_wear_eur", "heating_discomfort_eur", "left_value_eur"))
     colder_k, missing_kwh = -more("mean_indoor_c"), more("ev_missing_kwh") * summary["real_homes_per_home"]
-    role = "steering too" if "aggregator.strategy" in changed else "idle"
     sentences = {
-        f"In the baseline the aggregator is {role}{changes}.": True,
+        about_baseline(summary["baseline"]): True,
         f"The batteries wore {more_or_less(wear_eur)} in all.": abs(wear_eur) >= 0.5,
         f"The households' discomfort was worth {more_or_less(discomfort_eur)}.": abs(discomfort_eur) >= 0.5,
         f"The homes were {colder_k:.2f} K colder on average.": colder_k >= 0.05,
@@ -196,7 +211,7 @@ def other_sections(summary: dict[str, Any]) -> dict[str, pd.DataFrame]:
     """The sections that a scenario's own markets and strategies added, by heading."""
     tables = {}
     for section, figures in summary.items():
-        if section not in (*LABELS, "first_year", "last_year") and isinstance(figures, dict):
+        if section not in (*LABELS, "first_year", "last_year", "revenue") and isinstance(figures, dict):
             names = [name for name in figures if f"baseline_{name}" in figures]
             rows = [(label(name), figures[name], figures[f"baseline_{name}"]) for name in names]
             table = pd.DataFrame(rows, columns=["Measure", "Run", "Baseline"]).astype({"Run": float, "Baseline": float})

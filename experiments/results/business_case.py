@@ -82,7 +82,9 @@ def business_case(
         payback_years, npv_eur = worth(price_eur, gain_eur, fade, life_years, scenario.discount_rate)
         own = pd.DataFrame({"yearly_gain_eur": gain_eur, "payback_years": payback_years, "npv_eur": npv_eur})
         columns |= {f"{kind}_{name}": column for name, column in own.items()}
-        figures[kind] = _figures(own.assign(price_eur=price_eur).dropna())
+        figures[kind] = _figures(
+            own.assign(price_eur=price_eur, fade=fade, life_years=life_years).dropna(), scenario.discount_rate
+        )
         if left_out := int((has_it & ~is_alike & ~np.isnan(price_eur)).sum()):
             notices.append(
                 f"{left_out} homes have no business case for “{words(kind)}”, since they get other devices without it. "
@@ -107,11 +109,18 @@ def _owners(kind: str, homes: pd.DataFrame, others: pd.DataFrame) -> tuple[Bools
     return lost.any(axis=1).to_numpy(), (before == after).all(axis=1).to_numpy()
 
 
-def _figures(owners: pd.DataFrame) -> dict[str, float | None]:
-    """The payback is the median home's, and null if that never pays back."""
-    figures = {name: owners[name].mean() for name in ("price_eur", "yearly_gain_eur", "npv_eur")} | {
+def _figures(owners: pd.DataFrame, rate: float) -> dict[str, float | None]:
+    """`payback_years` is that of a home with the mean price and gain. A payback that never comes is null."""
+    mean, spread = owners.mean(), {"p10": 0.1, "median": 0.5, "p90": 0.9}
+    figures = {name: mean[name] for name in ("price_eur", "yearly_gain_eur", "npv_eur")} | {
         "homes": len(owners),
-        "payback_years": owners["payback_years"].quantile(0.5, interpolation="higher"),
+        "payback_years": worth(
+            *(np.array(mean[name]) for name in ("price_eur", "yearly_gain_eur", "fade", "life_years")), rate
+        )[0],
+        **{
+            f"{name}_payback_years": owners["payback_years"].quantile(share, interpolation="higher")
+            for name, share in spread.items()
+        },
         "profitable_share": (owners["npv_eur"] > 0).mean(),
     }
     return {name: float(value) if np.isfinite(value) else None for name, value in figures.items()}

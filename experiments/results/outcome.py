@@ -10,10 +10,12 @@ from agents.devices.heating.heater import HeatingFleet
 from agents.households.memberships import NOT_ENROLLED
 from agents.producers.producer import HydroPlant
 from environment.data.dataset import SYNTHETIC
+from environment.messages import PAY
 from environment.model import World
 from environment.rules import tariffs
 from environment.units import KWH_PER_MWH, Floats
 from experiments.results.net_gain import beside_cash_eur
+from experiments.results.statement import revenue_figures
 from experiments.simulation import Simulation
 
 _MEANS = ("mean_indoor_c", "cold_degree_hours", "hot_degree_hours", "mean_shortfall_degree_hours")
@@ -74,7 +76,7 @@ class Outcome:
         steps = hourly if model.step_h == 1 else model.hourly.step_table()
         if households["mean_indoor_c"].isna().all():
             hourly["indoor_temperature_c"] = steps["indoor_temperature_c"] = np.nan
-        figures = _figures(model, steps, households)
+        figures = _figures(model, steps, ledger := model.ledger.table(), households)
         if steps is not hourly:
             figures["peaks"]["hourly_load_kw"] = float(hourly["load_kwh"].max()) if len(hourly) else None
         notices = list(dict.fromkeys([*model.data.notices, *model.notices]))
@@ -83,7 +85,7 @@ class Outcome:
         digest = Digest(*sizes, cash_eur, figures, series_of(model), notices, _rules_of(model), beside_eur)
         return cls(
             hourly,
-            model.ledger.table(),
+            ledger,
             parameters,
             households,
             digest,
@@ -146,6 +148,7 @@ def _household_tables(model: Simulation) -> tuple[pd.DataFrame, pd.DataFrame]:
         "peak_kw": homes.peak_kw,
     }
     fared |= {f"{item}_eur": 0.0 - homes.paid_eur.get(item, np.zeros(homes.size)) for item in ("compensation", "bonus")}
+    fared |= {f"{item}_eur": 0.0 - homes.paid_eur[item] for item in PAY if item in homes.paid_eur}
     if model.dso.network:
         who["bus"], fared["hours_outside_voltage"] = model.dso.network.bus_of_household, model.dso.network.hours_outside
     if model.dso.connection:
@@ -188,7 +191,9 @@ def _water_left_mwh(model: Simulation) -> dict[HydroPlant, float]:
     return {plant: plant.stored_mwh - plant.settings.initial_fill * plant.reservoir_mwh for plant in hydro}
 
 
-def _figures(model: Simulation, steps: pd.DataFrame, households: pd.DataFrame) -> dict[str, dict[str, float | None]]:
+def _figures(
+    model: Simulation, steps: pd.DataFrame, ledger: pd.DataFrame, households: pd.DataFrame
+) -> dict[str, dict[str, float | None]]:
     water_mwh = sum(_water_left_mwh(model).values())
     sections: dict[str, dict[str, Any]] = {
         "comfort": {name: households[name].mean() for name in _MEANS}
@@ -205,6 +210,8 @@ def _figures(model: Simulation, steps: pd.DataFrame, households: pd.DataFrame) -
         }
         | {f"absolute_{name}": steps[name].abs().sum() for name in ("imbalance_kwh", "steered_kwh")},
     }
+    if revenue := revenue_figures(ledger, steps):
+        sections["revenue"] = revenue
     if "co2_intensity" in model.data.given:
         taken_kwh = (steps["load_kwh"] + steps["grid_loss_kwh"].fillna(0.0)).to_numpy()
         sections["emissions"] = {"co2_kg": taken_kwh @ model.data["co2_intensity"].values[: len(steps)] / 1000}

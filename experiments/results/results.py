@@ -127,6 +127,13 @@ class Results:
         """Who gains: `cash_eur`, `baseline_cash_eur`, `gain_eur` in cash and `net_gain_eur`, by actor."""
         return pd.DataFrame.from_dict(self.summary["actors"], orient="index", dtype=float).rename_axis("actor")
 
+    @property
+    def statement(self) -> pd.DataFrame:
+        """For the real homes: the `amount_eur` that each `actor` got in each `month`, less what it paid, by `item`."""
+        from experiments.results.statement import statement
+
+        return statement(self.ledger, self.summary["real_homes_per_home"])
+
     def compare(self, other: "Results") -> pd.DataFrame:
         """Every summary figure of both, as `this` and `other`, and the `difference` from this to the other."""
         table = pd.DataFrame({"this": flat_figures(self.summary), "other": flat_figures(other.summary)}, dtype=float)
@@ -191,12 +198,14 @@ class Results:
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{path} is not a whole result folder: {error}") from None
 
-    def save(self, folder: str | os.PathLike[str], *, report: bool = True, csv: bool = False) -> None:
-        """Write the result folder. `report` then adds the HTML report, and `csv` each table as CSV."""
+    def save(
+        self, folder: str | os.PathLike[str], *, report: bool = True, csv: bool = False, xlsx: bool = False
+    ) -> None:
+        """Write the result folder. `report` adds the HTML report, `csv` each table as CSV, and `xlsx` the statement."""
         check_writable(Path(folder))
-        self._write(Path(folder), report, csv)
+        self._write(Path(folder), report, csv, xlsx)
 
-    def _write(self, folder: Path, report: bool, csv: bool) -> None:
+    def _write(self, folder: Path, report: bool, csv: bool, xlsx: bool) -> None:
         with held(folder):
             with writing(folder) as draft:
                 text = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False)
@@ -207,6 +216,12 @@ class Results:
                         table.to_parquet(draft / f"{name}.parquet", index=False)
                         if csv:
                             write_csv(table, draft / f"{name}.csv")
+                if xlsx:
+                    from experiments.report.accounts import Accounts
+
+                    steps = self.hourly if self.steps is None else self.steps
+                    accounts = Accounts(self.summary, self.ledger, self.baseline_ledger, steps)
+                    accounts.write_workbook(draft / "statement.xlsx", self.statement, self.scenario_toml)
             if report:
                 with writing(folder, REPORT) as draft:
                     self._page().save(draft)

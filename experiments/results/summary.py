@@ -6,11 +6,13 @@ from typing import Any
 
 from environment.messages import AGGREGATOR
 from environment.schema.settings import FORMAT
-from experiments.report.names import series_name
+from experiments.report.names import SYNTHETIC_NOTICE, series_name
 from experiments.results.outcome import Digest
 from experiments.scenario.doubts import doubts
 from experiments.scenario.schema import Scenario
 
+_NOTABLE_KWH_A_DAY = 0.01
+"""For the mean home. Passive homes lack less than that, when a short stay meets a full fuse or a long shower."""
 _ACTOR_ORDER = (
     "households.",
     "aggregator",
@@ -76,18 +78,18 @@ def summarise(scenario: Scenario, run: Digest, baseline: Digest | None) -> dict[
 def _notices(scenario: Scenario, run: Digest, baseline: Digest | None) -> list[str]:
     notices = []
     if synthetic := [series_name(name) for name, origin in run.series.items() if origin["synthetic"]]:
-        notices.append(f"Synthetic data, not measured: {', '.join(synthetic)}.")
+        notices.append(f"{SYNTHETIC_NOTICE}: {', '.join(synthetic)}.")
     if scenario.forecasts.foresight != "none":
         notices.append(f"Agents had {scenario.forecasts.foresight} foresight of prices, which real ones lack.")
     if baseline is run and not scenario.years:
         notices.append("The run is its own baseline, so every gain is zero. Choose a strategy, or fill in [baseline].")
     notices += [*doubts(scenario), *_enrolment_notices(scenario)]
-    comfort = run.figures["comfort"]
+    comfort, notable_kwh = run.figures["comfort"], max(0.5, _NOTABLE_KWH_A_DAY * run.households * run.hours / 24)
     if (cold := comfort["cold_degree_hours"] or 0.0) > 0.5:
         notices.append(f"Heated homes were below their comfort band for {cold:,.1f} degree-hours on average.")
-    if (missing := comfort["ev_missing_kwh"] or 0.0) > 0.5:
+    if (missing := comfort["ev_missing_kwh"] or 0.0) > notable_kwh:
         notices.append(f"Cars left with {missing:,.0f} kWh missing in all.")
-    if (lacking := comfort["cold_water_kwh"] or 0.0) > 0.5:
+    if (lacking := comfort["cold_water_kwh"] or 0.0) > notable_kwh:
         notices.append(f"Taps ran cold, and lacked {lacking:,.0f} kWh of heat in all.")
     return notices + run.notices
 

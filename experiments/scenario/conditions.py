@@ -126,7 +126,11 @@ def _goes_by_days(tariff: TariffSettings) -> bool:
 
 def _has_cold_spell(data: DataSettings, scenario: Scenario) -> bool:
     spell = data.cold_spell
-    return bool(spell and not data.temperature and -spell.days <= (spell.start - scenario.start).days <= scenario.days)
+    return bool(
+        spell
+        and "temperature" not in data.sources()
+        and -spell.days <= (spell.start - scenario.start).days <= scenario.days
+    )
 
 
 def _has_wind(_: object, scenario: Scenario) -> object:
@@ -163,7 +167,7 @@ _BY_KIND: dict[type[Settings], tuple[Need, ...]] = {
         Need("persons", lambda g, _: _has(g, "hot_water"), "hot_water in the group"),
         Need("notice_chance", lambda g, _: "manual" in {g.behaviour, *_behaviours(g)}, 'behaviour = "manual"'),
         _when("put_off_share", "behaviour", "manual"),
-        Need("base_load_kwh_per_year", lambda g, _: not g.meters or g.meters.scale, "meters.scale = true"),
+        Need("base_load_kwh_per_year", lambda g, _: not g.meters or g.meters.scale is True, "meters.scale = true"),
         Need("building", lambda g, _: _has(g, *HEATERS), "direct_heating or a heat_pump in the group"),
         Need("max_delay_h", lambda g, _: "random_delay" in _behaviours(g), 'a device with behaviour = "random_delay"'),
         Need(
@@ -229,7 +233,8 @@ _BY_KIND: dict[type[Settings], tuple[Need, ...]] = {
         _when("compensates_retailer", "role", "independent"),
         Need("bonus_step max_loss_eur", lambda _, scenario: scenario.enrolment, "the table [enrolment]"),
         Need(
-            "bonus_share fixed_cost_eur_per_year contract_cost_eur_per_year max_shift_cost_eur_per_mwh",
+            "bonus_share fixed_cost_eur_per_year contract_cost_eur_per_year max_shift_cost_eur_per_mwh "
+            "monthly_payment_eur monthly_floor_eur revenue_share",
             lambda aggregator, _: not aggregator.is_idle,
             "a strategy",
         ),

@@ -237,8 +237,10 @@ def _programmes_kw(parameters: Parameters, load_kw: Floats, calendar: Calendar) 
 
 def _town(parameters: Parameters, year: Calendar, notices: list[str]) -> tuple[Calendar, Floats, float]:
     """The built-in load's years, the load, and its own production. A user's series need cover only the first year."""
-    calendar = _years(parameters, 1 if parameters.production or parameters.data.temperature else YEARS)
-    weather = DataSettings(temperature=parameters.data.temperature, cold_spell=parameters.data.cold_spell)
+    calendar = _years(parameters, 1 if parameters.production or "temperature" in parameters.data.sources() else YEARS)
+    weather = DataSettings(
+        temperature=parameters.data.temperature, cold_spell=parameters.data.cold_spell, year=parameters.data.year
+    )
     outdoor_c = load_dataset(weather, calendar, parameters.seed)["temperature"].values
     load_kw, meets_figures = town_load_kw(calendar, outdoor_c)
     if not meets_figures:

@@ -119,7 +119,7 @@ def setting_of(parameters: Parameters) -> Setting:
     earliest = parameters.start + timedelta(WARM_UP_DAYS)
     latest = parameters.start + timedelta(parameters.days - parameters.spell_days)
     is_summer = parameters.device == "pv"
-    weather = parameters.data.radiation if is_summer else parameters.data.temperature
+    weather = parameters.data.sources().get("radiation" if is_summer else "temperature")
     setting = Setting(_homes_on_one_network(parameters), earliest, bool(weather) or _has_meters(parameters))
     if setting.is_measured:
         day = _hardest_day(parameters, setting) - timedelta(parameters.spell_days // 2) if earliest < latest else latest
@@ -197,7 +197,7 @@ def scenario_of(parameters: Parameters, setting: Setting, case: Case, seed: int)
         "dso.tariff": parameters.tariff.model_dump(exclude_unset=True) or None,
     }
     keys |= {"households": _groups(parameters, setting, case), "dso.conditional_connection": None}
-    if parameters.device != "pv" and not parameters.data.temperature:
+    if parameters.device != "pv" and "temperature" not in parameters.data.sources():
         own = parameters.data.cold_spell
         mean_c = own.mean_c if own and parameters.cold_spell_c is None else parameters.cold_spell_c
         keys["data.cold_spell"] = {"start": setting.first_day, "days": parameters.spell_days, "mean_c": mean_c}

@@ -62,7 +62,7 @@ class Parameters(PaperStudy):
     @property
     def spike(self) -> float | None:
         """The price that is put into the expensive day. Real prices get none."""
-        return None if self.data.spot_price else self.spike_eur_per_mwh
+        return None if "spot_price" in self.data.sources() else self.spike_eur_per_mwh
 
 
 @dataclass(frozen=True)

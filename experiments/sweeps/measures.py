@@ -8,8 +8,9 @@ import pandas as pd
 from environment.schema.errors import InputError, suggest
 from experiments.report.currency import Currency
 from experiments.report.intervals import half_interval
-from experiments.report.names import label
+from experiments.report.names import label, words
 from experiments.report.summary_tables import LABELS
+from experiments.results.statement import BEST_DAYS
 
 _USUAL = {
     "household_gain_eur": ("Net gain of a home, EUR", 1.0),
@@ -78,6 +79,22 @@ def measures_of(runs: pd.DataFrame, names: tuple[str, ...], currency: Currency) 
         rate = currency.rate if currency.label(text) != text else 1.0
         found.append(Measure(currency.label(text), values.astype(float) * rate, small * rate))
     return found or [Measure(_USUAL["peak_kw"][0], usual["peak_kw"])]
+
+
+def percentiles(runs: pd.DataFrame, currency: Currency) -> pd.DataFrame:
+    """Over all runs: the money of the real homes and their aggregator, and how much rests on the best days."""
+    scale, usual = runs.get("real_homes_per_home", 1.0), _usual_values(runs).mul(runs["households"], axis=0)
+    money = {"The homes' net gain": usual["household_gain_eur"], "The aggregator's gain": usual["aggregator_gain_eur"]}
+    revenue = runs.filter(regex=r"^revenue\.(?!baseline_).*_eur$").fillna(0.0)
+    for name in sorted(revenue.columns, key="revenue.revenue_eur".__ne__):
+        market = name.removeprefix("revenue.").removesuffix("_eur")
+        money["Revenue from its markets" if market == "revenue" else f"From {words(market)}"] = revenue[name]
+    figures = {f"{name}, {currency.code}": (values * scale * currency.rate).round(2) for name, values in money.items()}
+    if "revenue.best_days_share" in runs:
+        figures[f"The best {BEST_DAYS} days, % of the revenue"] = 100 * runs["revenue.best_days_share"]
+        figures["Days that made half of it"] = runs["revenue.days_for_half"]
+    table = pd.DataFrame(figures).dropna(axis=1, how="all").quantile([0.1, 0.5, 0.9]).T
+    return table.set_axis(["P10", "P50", "P90"], axis=1).reset_index(names="Figure")
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from experiments.report.names import format_cell, label, value_text
 from experiments.report.page import Chart, Page, Section
 from experiments.report.summary_tables import source_line
 from experiments.results.folder import REPORT, check_writable, has_manifest, writing
-from experiments.sweeps.measures import Contrast, explained_shares, measures_of
+from experiments.sweeps.measures import Contrast, explained_shares, measures_of, percentiles
 
 BySeed = dict[str, pd.DataFrame]
 """For each measure's label, a table of variants by seeds."""
@@ -224,6 +224,15 @@ def _charts(variants: _Variants, view: View, is_sampled: bool) -> list[Chart]:
     return charts
 
 
+def _about_range(table: pd.DataFrame, runs: int) -> str:
+    text = f"For the real homes, over the {runs:,} runs, each taken to be as likely. "
+    text += "A tenth lie under P10, and a tenth over P90."
+    homes, aggregator = [*(table["P90"] - table["P10"]), 0.0][:2]
+    if table["Figure"][0].startswith("The homes'") and aggregator:
+        text += f" The aggregator bears {aggregator / (homes + aggregator):.0%} of the two gains' ranges."
+    return text
+
+
 def sweep_page(results: Sweep, view: View = _CHOSEN_FOR_THE_USER) -> Page:
     """Leads with the measure that changed most, unless the view names its own."""
     failures = results.failures.apply(_without_folders)
@@ -239,6 +248,12 @@ def sweep_page(results: Sweep, view: View = _CHOSEN_FOR_THE_USER) -> Page:
             "Each variant less the first, seed by seed. All meet the same luck, so these intervals are the narrower."
         )
         sections.append(Section("Differences", [about, variants.table(variants.differences()).iloc[1:]]))
+    if len(results.runs) > 1 and len(
+        spread_out := percentiles(results.runs, Currency(results.currency, results.exchange_rate))
+    ):
+        sections.insert(
+            len(sections) > 1, Section("The range", [_about_range(spread_out, len(results.runs)), spread_out])
+        )
     notices = [f"{counted(len(results.failures), 'run')} failed, and the figures leave them out."] * bool(failed)
     finding, source = _headline(results, variants), source_line(results.series)
     return Page(sweep_title(results), finding, source, sections + failed, notices + results.notices)

@@ -11,9 +11,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from environment.schema.errors import InputError
+from experiments.report.currency import Currency
 from experiments.report.notebook import as_html, figure_of
 from experiments.results.folder import writing
 from experiments.sweeps.folder import read_manifest
+from experiments.sweeps.measures import percentiles
 from experiments.sweeps.report import View, headline, sweep_finding, sweep_page, sweep_title
 
 _MOST_ROWS = 30
@@ -46,6 +48,11 @@ class SweepResults:
     def _repr_html_(self) -> str:
         table = headline(self).head(_MOST_ROWS) if len(self.runs) else self.failures
         return as_html(sweep_title(self), sweep_finding(self), table, notices=self.notices)
+
+    @property
+    def percentiles(self) -> pd.DataFrame:
+        """`P10`, `P50` and `P90` of the gains and the revenue over all runs, for the real homes and in the currency."""
+        return percentiles(self.runs, Currency(self.currency, self.exchange_rate)).set_index("Figure")
 
     def plot(self, measure: str | Sequence[str] = (), x: str | None = None, lines: str | None = None) -> Figure:
         """One or more measures against the varied key `x`, with a line for each value of the key `lines`.

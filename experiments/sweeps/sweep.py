@@ -174,6 +174,7 @@ def _collect(
             case = business_case(own, digest.hours, homes, withouts)
             summary |= {"business_case": case.figures, "notices": summary["notices"] + case.notices}
         figures[number] = {name: value for name, value in flat_figures(summary).items() if name not in keys}
+        figures[number]["real_homes_per_home"] = summary["real_homes_per_home"]
         series |= summary["series"]
         notices += summary["notices"]
     done = labels.loc[list(figures)].join(pd.DataFrame.from_dict(figures, orient="index"))

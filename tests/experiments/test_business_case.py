@@ -26,6 +26,19 @@ def test_a_batterys_npv_and_payback_are_those_of_its_daily_cycle_as_its_capacity
     assert "scale 3 days up to a year" in results.summary["notices"][-1]
 
 
+def test_the_payback_is_the_mean_homes_beside_its_spread():
+    homes = {"count": 30, "pv": {"peak_kw": {"lognormal": [6, 5]}, "price_eur": 3000, "life_years": 25}}
+    results = run(scenario(homes))
+    case, each = results.summary["business_case"]["pv"], results.households["pv_payback_years"]
+    assert case["payback_years"] == pytest.approx(3000 / case["yearly_gain_eur"])
+    assert (each < case["p10_payback_years"]).sum() == 3
+    assert (each < case["median_payback_years"]).sum() == 15
+    assert (each > case["p90_payback_years"]).sum() == 2
+    row = summary_tables.business_case(results.summary).iloc[0]
+    assert row["The mean home's payback, years"].startswith(str(int(round(case["payback_years"], 1))))
+    assert row["Best tenth, median and worst tenth, years"].count(" / ") == 2
+
+
 def test_a_heat_pump_is_set_against_direct_heating_and_a_loss_never_pays_back(tmp_path):
     priced = {"price_eur": 9000, "life_years": 15}
     home = {"count": 4, "preset": "se_detached", "heat_pump": priced, "battery": priced}
@@ -36,7 +49,10 @@ def test_a_heat_pump_is_set_against_direct_heating_and_a_loss_never_pays_back(tm
     saved_eur += direct["battery_wear_eur"] - homes["battery_wear_eur"]
     assert homes["heat_pump_yearly_gain_eur"].tolist() == pytest.approx((saved_eur * 365 / 3).tolist())
     assert np.isinf(homes["battery_payback_years"]).all()
-    assert summary_tables.business_case(Results.load(tmp_path / "out").summary)["Payback, years"][0] == "never"
+    assert (
+        summary_tables.business_case(Results.load(tmp_path / "out").summary)["The mean home's payback, years"][0]
+        == "never"
+    )
 
 
 def test_a_price_without_a_life_is_said_to_have_no_effect():

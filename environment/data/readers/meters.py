@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import field_validator
+from pydantic import NonNegativeFloat, StrictBool, field_validator
 
 from environment.clock import StepMinutes
 from environment.data.quarters import QUARTERS
@@ -67,7 +67,9 @@ class MeterSource(Source):
     cumulative: bool | None = key(None, "Whether the values are a register's, whose differences are the use.")
     max_missing: float = key(0.05, "A home that lacks more of its hours is left out.", "share", ge=0, le=0.9)
     max_season_shift_days: int = key(31, "How far from its season a day may be borrowed.", "days", ge=3, le=183)
-    scale: bool = key(False, "Whether each home is scaled to its `base_load_kwh_per_year`, or keeps its metered use.")
+    scale: StrictBool | NonNegativeFloat = key(
+        False, "A factor on the metered use, or true to scale each home to its `base_load_kwh_per_year`."
+    )
 
     @field_validator("home_timezone")
     @classmethod

@@ -1,6 +1,6 @@
 """Charging sessions: who plugged in when, for how long, and how much they took."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -36,6 +36,7 @@ class SessionSource(Source):
     user_column: str | None = key(None, "The column that says whose session it is. Found by its meaning if left out.")
     start_column: str | None = key(None, "When the car was plugged in. Found by its meaning if left out.")
     end_column: str | None = key(None, "When it was unplugged, or for how long it stayed. Likewise.")
+    scale: float = key(1.0, "A factor on each session's energy.", ge=0, le=100)
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Sessions:
 
 def read_sessions(source: SessionSource, area_zone: str) -> Sessions:
     """Times that state no zone are taken as the users' own clock."""
-    return remembered(source, ("sessions", area_zone), lambda: _read(source, area_zone))
+    sessions = remembered(source, ("sessions", area_zone), lambda: _read(source, area_zone))
+    return replace(sessions, energy_kwh=source.scale * sessions.energy_kwh)
 
 
 def _read(source: SessionSource, area_zone: str) -> Sessions:

@@ -3,6 +3,8 @@
 Each hour depends only on the same and earlier hours of other series, so a longer run begins as a shorter one does.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
@@ -56,7 +58,9 @@ class Synthesiser:
         given: dict[str, Series],
         cold_spell: ColdSpellSettings | None = None,
         prices_follow_year: bool = True,
+        year_of: Callable[[str], int | None] = {}.get,
     ) -> None:
+        """`year_of` tells of a price whose level is to be that of another year."""
         timeline, self._hours = calendar.with_history(HISTORY_H), HISTORY_H + calendar.hours
         self._area, self._typical = calendar.area, TYPICAL[calendar.area.code]
         self._times = timeline.times[: self._hours]
@@ -64,7 +68,8 @@ class Synthesiser:
         self._day_of_year = timeline.day_of_year[: self._hours]
         local = self._times.tz_convert(MARKET_TIMEZONE)
         months, self._month = np.unique(local.year * 12 + local.month - 1, return_inverse=True)
-        self._months = [int(month) if prices_follow_year else None for month in months]
+        self._months, self._follow_year, self._year_of = months.tolist(), prices_follow_year, year_of
+        self._first_year = calendar.start.year
         self._market_hour = local.hour.to_numpy()
         self._cold_spell = cold_spell
         self._streams = streams
@@ -89,9 +94,14 @@ class Synthesiser:
             self._made[name] = values
         return self._made[name]
 
-    def _figure(self, name: str) -> Floats:
-        """By hour: a column of `months.csv`."""
-        return np.array([figures_of(self._area.code, month)[name] for month in self._months])[self._month]
+    def _months_of(self, series: str) -> list[int | None]:
+        if year := self._year_of(series):
+            return [12 * year + min(month - 12 * self._first_year, month % 12) for month in self._months]
+        return [month if self._follow_year else None for month in self._months]
+
+    def _figure(self, name: str, series: str = "spot_price") -> Floats:
+        """By hour: a column of `months.csv`, for the year that this series is taken from."""
+        return np.array([figures_of(self._area.code, month)[name] for month in self._months_of(series)])[self._month]
 
     def _noise(self, name: str, memory_h: float) -> Floats:
         return persistent_noise(self._streams.generator(f"synthetic/{name}"), self._hours, memory_h)
@@ -154,7 +164,7 @@ class Synthesiser:
         chance -= chance[:HISTORY_H].mean()
         chance -= _trailing_mean(np.append(0.0, chance), 240)[1:]  # what lasts for weeks is in the month's mean already
         prices = np.empty(self._hours)
-        for place, month in enumerate(self._months):
+        for place, month in enumerate(self._months_of("spot_price")):
             figures, own = figures_of(self._area.code, month), self._month == place
             day = np.array([figures[name] for name in SHAPE]) @ _FROM_KNOTS
             tightness = day[self._market_hour] * np.where(self._day_off, 0.65, 1.15) + chance
@@ -200,7 +210,7 @@ class Synthesiser:
         spread = _RESERVE_SPREAD[product]
         luck = 0.8 * self._noise(product, 30) + 0.6 * self._noise(f"{product} by the hour", 3)
         night = 0.2 * (self._near(3, 3.5) - 0.25)
-        return np.asarray(self._figure(product) * np.exp(spread * (luck - spread / 2) + night))
+        return np.asarray(self._figure(product, f"{product}_price") * np.exp(spread * (luck - spread / 2) + night))
 
     def _fcr_n_price(self) -> Floats:
         return self._reserve_price("fcr_n")

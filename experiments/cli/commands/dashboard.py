@@ -10,19 +10,18 @@ from typing import Annotated
 import typer
 
 from experiments.cli.terminal import Plugins
-from experiments.dashboard import SCENARIO_VARIABLE
-from experiments.scenario.bundled import DEFAULT_SCENARIO
+from experiments.dashboard import FIRST_SCENARIO, SCENARIO_VARIABLE
 
 _LOOPBACK = "127.0.0.1"
 
 
 def command(
-    scenario: Annotated[str, typer.Argument(help="A TOML file, or the name of a bundled scenario.")] = DEFAULT_SCENARIO,
+    scenario: Annotated[str, typer.Argument(help="A TOML file, or the name of a bundled scenario.")] = FIRST_SCENARIO,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port on this machine.")] = 8765,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
     plugins: Plugins = None,
 ) -> None:
-    """Watch the model run in a browser, and move its sliders."""
+    """Watch the model run in a browser, and change its scenario."""
     from environment.schema.errors import InputError
     from experiments.simulation import Simulation
 

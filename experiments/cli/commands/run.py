@@ -18,6 +18,7 @@ def command(
     no_baseline: Annotated[bool, typer.Option("--no-baseline", help="Skip the baseline, and so the gains.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html and the figures.")] = False,
     csv: Annotated[bool, typer.Option("--csv", help="Also write each table as CSV.")] = False,
+    xlsx: Annotated[bool, typer.Option("--xlsx", help="Also write the monthly statement as statement.xlsx.")] = False,
     checkpoint: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the run here as it goes, and resume from it.")
     ] = None,
@@ -31,6 +32,7 @@ def command(
     from experiments.report import summary_tables
     from experiments.report.currency import Currency
     from experiments.report.headline import beside_the_ledger, finding
+    from experiments.report.names import SYNTHETIC_NOTICE
     from experiments.report.summary_tables import stage_table
     from experiments.report.years import years_table
     from experiments.results.folder import check_writable
@@ -47,6 +49,7 @@ def command(
                 baseline=not no_baseline,
                 report=not no_report,
                 csv=csv,
+                xlsx=xlsx,
                 progress=progress,
                 checkpoint=checkpoint,
                 checkpoint_days=checkpoint_days,
@@ -57,16 +60,19 @@ def command(
     if results.years is not None:
         print_table(years_table(results.years, Currency.of(results.summary)))
     if "stages" in results.summary:
-        print_table(stage_table(results.summary))
+        print_table(stage_table(results.summary).iloc[:, [0, 1, -1]])
+    actors = summary_tables.who_gains(results.summary)
+    print_table(actors.loc[actors.iloc[:, 1:].any(axis=1), ~actors.columns.str.startswith("Baseline")])
     if moved := beside_the_ledger(results.summary):
         say(moved)
-    say(summary_tables.caveats(results.summary))
-    print_table(summary_tables.who_gains(results.summary))
-    print_table(summary_tables.beside_baseline(results.summary, "comfort", "stores"))
+    say(summary_tables.about_baseline(results.summary["baseline"]) + " “Rest of system” is everyone outside the model.")
     if "network" in results.summary:
         print_table(summary_tables.beside_baseline(results.summary, "network"))
     if "business_case" in results.summary:
         print_table(summary_tables.business_case(results.summary))
     for notice in results.summary["notices"]:
-        say(f"Note: {notice}")
+        is_all = notice.startswith(SYNTHETIC_NOTICE) and all(
+            each["synthetic"] for each in results.summary["series"].values()
+        )
+        say("Note: All data is synthetic. `flexflock data fetch` gets real prices." if is_all else f"Note: {notice}")
     say(f"Results: {out}" if no_report else f"Report: {out / 'report.html'}")

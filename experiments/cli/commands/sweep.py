@@ -60,6 +60,8 @@ def command(
     if len(results.runs):
         say(sweep_finding(results, view) if view == View() else save_report(results, out, view))
         print_table(headline(results, view=view))
+    if "revenue.revenue_eur" in results.runs and len(results.runs) > 1:
+        print_table(results.percentiles.reset_index())
     for notice in results.notices:
         say(f"Note: {notice}")
     for failure in results.failures.to_dict("records"):

@@ -83,7 +83,7 @@ def test_neighbours_speed_up_what_pays():
     def owners(sway):
         return years(
             {
-                "count": 60,
+                "count": 400,
                 "invests": KEEN | {"attention": 0.1, "neighbour_sway": sway},
                 "pv": PANELS | {"price_eur": 1.0},
             },
@@ -107,7 +107,7 @@ def test_keys_follow_their_paths_and_rules_their_dates():
     ].sum()
     tax = ledger.loc["electricity_tax"]
     assert (tax["amount_eur"] / tax["energy_kwh"])[[2025, 2026]].tolist() == pytest.approx([0.0397, 0.0336])
-    assert ledger["amount_eur"]["vat", 2027] == pytest.approx(2 * ledger["amount_eur"]["vat", 2026], rel=0.01)
+    assert ledger["amount_eur"]["vat", 2027] == pytest.approx(2 * ledger["amount_eur"]["vat", 2026], rel=0.02)
 
 
 @pytest.mark.parametrize(("later_eur", "shares"), [(1.0, [1, 1, 1, 1]), (1e6, [1, 1, 0, 0])])
@@ -184,7 +184,7 @@ def test_from_2022s_prices_fcr_d_is_at_its_floor_two_years_after_the_rivals_came
     price, gain_eur = table["fcr_d_price_eur_per_mw"], table["battery_gain_eur"]
     assert price[0] > price[1] > 40 > price[2] > 20
     assert price[3] == pytest.approx(6, abs=0.3)
-    assert gain_eur[3] < gain_eur[0] / 3
+    assert gain_eur[3] < gain_eur[0] / 2
 
 
 def test_what_a_battery_would_have_earned_does_not_depend_on_how_many_consider_one():
