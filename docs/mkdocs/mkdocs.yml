@@ -74,11 +74,14 @@ nav:
           - notebooks.md
           - dashboard.md
           - business-case.md
+          - years.md
           - extending.md
           - behaviours.md
           - learning.md
   - Worked questions:
       - questions/battery.md
+      - questions/battery-size.md
+      - questions/fleet.md
       - questions/transformer.md
       - questions/sweep.md
       - questions/strategy.md
@@ -114,6 +117,7 @@ nav:
           - experiments/congestion.md
           - experiments/hosting-capacity.md
           - experiments/saturation.md
+          - experiments/long-run.md
           - experiments/enrolment.md
       - After published studies:
           - experiments/heating-band.md
