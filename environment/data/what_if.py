@@ -28,10 +28,8 @@ def from_year(reading: Reading, year: int | None, calendar: Calendar) -> Reading
     known = pd.DatetimeIndex(reading.values.index).tz_convert(MARKET_TIMEZONE).tz_localize(None)
     times = pd.date_range(calendar.times[0] - _HISTORY, calendar.hourly.times[calendar.hours], freq="15min")
     wall = times.tz_convert(MARKET_TIMEZONE).tz_localize(None)
-    day, years = wall.normalize(), year + np.minimum(wall.year - calendar.start.year, 0)
-    first, last = (
-        (years.to_numpy() - 1970 + more).astype("datetime64[Y]").astype("datetime64[D]") - more for more in (0, 1)
-    )
+    day, years = wall.normalize(), year + np.minimum(wall.year.to_numpy() - calendar.start.year, 0)
+    first, last = ((years - 1970 + more).astype("datetime64[Y]").astype("datetime64[D]") - more for more in (0, 1))
     same = pd.DatetimeIndex(first + (day.day_of_year.to_numpy() - 1))
     taken = same + (((day - same).days + 3) % 7 - 3) * _DAY
     is_early = (taken < first) | (taken < known[0].ceil("D"))
@@ -86,4 +84,5 @@ def _with_mean_and_spread(prices: Floats, steps: int, source: SeriesSource, lowe
         return float(np.maximum(level + swings[-steps:], lowest).mean() - mean)
 
     is_cut = mean + swings[-steps:].min() < lowest
-    return np.maximum((brentq(too_high, lowest - swings.max() - 1, mean) if is_cut else mean) + swings, lowest)
+    level = float(brentq(too_high, lowest - swings.max() - 1, mean)) if is_cut else mean
+    return np.asarray(np.maximum(level + swings, lowest))

@@ -73,7 +73,9 @@ class LiveSimulation(Simulation):
     def power_kw_of(self, home: int) -> pd.DataFrame:
         """A row for each recent step, with its `time`, the meter and each of the home's devices."""
         rows = {"meter": home, "base_load": home}
-        rows |= {name: row for name, fleet in self.fleets.items() for row in np.flatnonzero(fleet.household == home)}
+        rows |= {
+            name: int(row) for name, fleet in self.fleets.items() for row in np.flatnonzero(fleet.household == home)
+        }
         table = pd.DataFrame({name: [step[name][row] for step in self._power_kw] for name, row in rows.items()})
         return table.assign(time=self.local_times()[self.now - len(table) : self.now])
 

@@ -1,5 +1,7 @@
 """The paths of a run of several years, in its report."""
 
+from typing import Any
+
 import pandas as pd
 
 from experiments.report.charts import chart, lines
@@ -50,16 +52,11 @@ def years_section(years: pd.DataFrame, currency: Currency) -> Section:
         "The DSO's energy fee": ["energy_fee_eur_per_mwh"],
         "The DSO's revenue": [name for name in ("dso_revenue_eur", "allowed_revenue_eur") if name in known],
         "Network fees": ["low_income_network_eur", "high_income_network_eur"],
-        "Prices of reserve": list(known.filter(regex="_price_eur_per_mw$")),
+        "Prices of reserve": [str(name) for name in known.filter(regex="_price_eur_per_mw$")],
     }
+    from_zero: dict[str, Any] = {"ylim": (0, 1.2 * years["dso_revenue_eur"].max())}
     panels = [
-        lines(
-            years,
-            "year",
-            own,
-            title=title if len(own) > 1 else None,
-            **{"ylim": (0, 1.2 * years[own].max().max())} if own[0] == "dso_revenue_eur" else {},
-        )
+        lines(years, "year", own, title=title if len(own) > 1 else None, **from_zero if "revenue" in title else {})
         for title, own in paths.items()
         if own
     ]

@@ -112,11 +112,10 @@ def _owners(kind: str, homes: pd.DataFrame, others: pd.DataFrame) -> tuple[Bools
 def _figures(owners: pd.DataFrame, rate: float) -> dict[str, float | None]:
     """`payback_years` is that of a home with the mean price and gain. A payback that never comes is null."""
     mean, spread = owners.mean(), {"p10": 0.1, "median": 0.5, "p90": 0.9}
-    figures = {name: mean[name] for name in ("price_eur", "yearly_gain_eur", "npv_eur")} | {
+    price, gain, fade, life = (np.array(mean[name]) for name in ("price_eur", "yearly_gain_eur", "fade", "life_years"))
+    figures: dict[str, float] = {name: mean[name] for name in ("price_eur", "yearly_gain_eur", "npv_eur")} | {
         "homes": len(owners),
-        "payback_years": worth(
-            *(np.array(mean[name]) for name in ("price_eur", "yearly_gain_eur", "fade", "life_years")), rate
-        )[0],
+        "payback_years": float(worth(price, gain, fade, life, rate)[0]),
         **{
             f"{name}_payback_years": owners["payback_years"].quantile(share, interpolation="higher")
             for name, share in spread.items()

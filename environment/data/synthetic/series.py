@@ -58,7 +58,7 @@ class Synthesiser:
         given: dict[str, Series],
         cold_spell: ColdSpellSettings | None = None,
         prices_follow_year: bool = True,
-        year_of: Callable[[str], int | None] = {}.get,
+        year_of: Callable[[str], int | None] = lambda name: None,
     ) -> None:
         """`year_of` tells of a price whose level is to be that of another year."""
         timeline, self._hours = calendar.with_history(HISTORY_H), HISTORY_H + calendar.hours
