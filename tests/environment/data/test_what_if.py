@@ -21,7 +21,7 @@ def test_any_year_runs_on_a_files_year_by_weekday_and_hour(tmp_path, start, days
     model = Simulation(scenario({"count": 1}, start=start, days=days, step_minutes=minutes, data=data | {"year": 2025}))
     taken = there[np.round(100 * model.data["spot_price"].values).astype(int)]
     here = model.calendar.times[: model.calendar.steps].tz_convert("Europe/Brussels")
-    assert (taken.weekday == here.weekday).all()
+    assert (taken.day_of_week == here.day_of_week).all()
     assert (taken.minute == here.minute).all()
     assert (taken.hour != here.hour).sum() <= 60 // minutes, "the hour that spring lacks"
     assert np.abs(taken.day_of_year - here.day_of_year).max() <= 7

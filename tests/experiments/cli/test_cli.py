@@ -17,7 +17,7 @@ SMALL = ("--set", "days=2", "--set", "households.houses.count=20", "--set", "hou
 def test_run_writes_the_folder_and_prints_who_gains(tmp_path):
     status, printed, _ = flexflock("run", *SMALL, "--out", tmp_path / "out", "--csv")
     assert status == 0
-    assert all(text in printed for text in ("Net gain, EUR", "Households: houses", "Synthetic", "report.html"))
+    assert all(text in printed for text in ("Net gain, EUR", "Households: houses", "is synthetic", "report.html"))
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert (summary["format"], summary["hours"], summary["households"]) == (2, 48, 25)
     assert set(summary["actors"]["aggregator"]) == {"cash_eur", "baseline_cash_eur", "gain_eur", "net_gain_eur"}

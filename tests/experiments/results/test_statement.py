@@ -47,7 +47,7 @@ def test_the_statement_adds_up_to_the_real_fleets_cash_and_the_markets_to_the_ag
 
 
 def test_revenue_by_hand_and_how_much_of_it_the_best_days_made(tmp_path):
-    by_day = np.array([10.0, 10, 10, 10, 200, 10, 10, 100, 10, 30])
+    by_day = np.array([10.0, 10, 10, 10, 300, 10, 10, 100, 10, 30])
     results = run(seller(tmp_path, np.repeat(by_day, 24), days=10))
     day_eur = results.hourly["fcr_d_awarded_kw"].to_numpy().reshape(10, 24).sum(axis=1) * by_day / 1000
     revenue = results.summary["revenue"]
@@ -101,7 +101,7 @@ def test_the_workbook_is_in_the_currency_and_keeps_a_users_text(tmp_path):
     *_, total = book["Aggregator"].iter_rows()
     assert total[-1].value == pytest.approx(11 * 100 * results.actors["gain_eur"]["aggregator"])
     assert "#,##0" in total[-1].number_format
-    entries = pd.read_excel(tmp_path / "out/statement.xlsx", "Statement")
+    entries = pd.read_excel(tmp_path / "out/statement.xlsx", "Statement", engine="calamine")
     assert entries["SEK"].tolist() == pytest.approx((11 * results.statement["amount_eur"]).tolist())
 
 

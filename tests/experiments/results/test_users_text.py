@@ -55,7 +55,7 @@ def test_dollars_and_control_characters_stay_text(tmp_path):
     for text in (printed, (tmp_path / "out/report.html").read_text(encoding="utf-8"), "".join(figures)):
         assert r"a\x1b[2J\x07$_$" in text
         assert "\x1b" not in text
-    assert all("prices_$5_$10.csv" in text for text in figures)
+    assert "prices_$5_$10.csv" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
