@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from environment.areas import Area
 from environment.clock import StepMinutes, Timeline
 from environment.data.quarters import interpolated
-from environment.data.readers.hourly import runs_of
+from environment.data.readers.hourly import SHORT_GAP_H, runs_of
 from environment.data.readers.meters import Meters, MeterSource, read_meters
 from environment.data.tables.zones import DAY_S, HOUR_S, as_index, as_seconds, parse_zone, wall_clock
 from environment.schema.errors import InputError
@@ -18,7 +18,6 @@ from environment.wording import counted
 
 _WEEK_H = 168
 _YEAR_DAYS = 365.2425
-_SHORT_GAP_H = 3
 _NEARLY_EMPTY_KWH_PER_YEAR = 100.0
 
 
@@ -49,7 +48,7 @@ class Lender:
         readings = np.isfinite(meters.kwh).sum(axis=1)
         covered = 2 * readings >= readings.max()
         days, hours = np.unique(wall_hour[covered] // 24, return_counts=True)
-        days = days[hours >= 24 - _SHORT_GAP_H]
+        days = days[hours >= 24 - SHORT_GAP_H]
         if not len(days):
             raise InputError(f"{source.label} has no whole day of readings. Give a week or more.")
         lent = np.isin(wall_hour // 24, days)
@@ -132,7 +131,7 @@ def _without_gaps(kwh: NDArray[np.float32], wall_hour: Ints) -> NDArray[np.float
     bridged = np.interp(np.arange(len(kwh)), np.flatnonzero(~missing), kwh[~missing])
     usual = pd.Series(kwh).groupby(wall_hour % 24).transform("mean").to_numpy() if missing.any() else kwh
     for start, stop in runs_of(missing):
-        if stop - start <= _SHORT_GAP_H:
+        if stop - start <= SHORT_GAP_H:
             filled[start:stop] = bridged[start:stop]
         elif start >= _WEEK_H:
             filled[start:stop] = np.resize(filled[start - _WEEK_H : start], stop - start)

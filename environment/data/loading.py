@@ -11,22 +11,18 @@ import pandas as pd
 from environment.areas import AREAS, MARKET_TIMEZONE, AreaCode
 from environment.clock import HOUR, Calendar
 from environment.data.dataset import Dataset, Series
-from environment.data.frequency import ACTIVATIONS
-from environment.data.kinds import GROUPS, KINDS, PUBLISHED_WITH, REGULATING
+from environment.data.kinds import ACTIVATIONS_HZ, GROUPS, KINDS, PUBLISHED_WITH, REGULATING
 from environment.data.quarters import by_quarter, own_quarters, spread
-from environment.data.readers.hourly import runs_of
+from environment.data.readers.hourly import SHORT_GAP_H, runs_of
 from environment.data.readers.series import Reading, read, read_beside
 from environment.data.sources import LONGEST_GAP_H, DataSettings, SeriesSource, paths_of
 from environment.data.synthetic.quarters import QuarterSynthesiser
 from environment.data.synthetic.series import Synthesiser
-from environment.data.typical_year import repeated_over
-from environment.data.what_if import from_year, varied
+from environment.data.what_if import from_year, repeated_over, varied
 from environment.schema.errors import InputError, blaming
 from environment.streams import Streams
 from environment.units import Floats
 from environment.wording import counted
-
-SHORT_GAP_H = 3
 
 
 def load_dataset(settings: DataSettings, calendar: Calendar, seed: int, prices_follow_year: bool = True) -> Dataset:
@@ -39,7 +35,7 @@ def load_dataset(settings: DataSettings, calendar: Calendar, seed: int, prices_f
             "data: activated volumes belong with the same hours' prices. Give up_price and down_price too."
         )
     if "frequency" in sources:
-        sources |= {name: sources["frequency"] for name in ACTIVATIONS if name not in sources}
+        sources |= {name: sources["frequency"] for name in ACTIVATIONS_HZ if name not in sources}
     given: dict[str, Series] = {}
     by_step: dict[str, Series] = {}
     notices: dict[str, list[str]] = {}
@@ -54,8 +50,6 @@ def load_dataset(settings: DataSettings, calendar: Calendar, seed: int, prices_f
                 _fit(name, values, source, calendar.hourly, given.get("spot_price")), peak=peak
             )
         filled = [f"filled {counted(given[name].filled_hours, 'missing hour')}."] * bool(given[name].filled_hours)
-        if name.startswith("fcr") and name.endswith("price") and (zeros := int((given[name].values == 0).sum())):
-            filled.append(f"the price is 0 in {counted(zeros, 'hour')}, which is also how Mimer marks missing data.")
         if reading.is_typical and calendar.times[0] not in reading.values.index:
             filled.append("the file is taken for a typical year, and its days stand for the same days of the run.")
         if reading.quarters is not None:
@@ -77,7 +71,7 @@ def load_dataset(settings: DataSettings, calendar: Calendar, seed: int, prices_f
 def _of_frequency(settings: DataSettings) -> dict[str, SeriesSource]:
     """An activation is scaled with the frequency's deviation, unless it has a table of its own."""
     tables = settings.tables()
-    return {name: source for name in ACTIVATIONS if (source := tables.get(name) or tables.get("frequency"))}
+    return {name: source for name in ACTIVATIONS_HZ if (source := tables.get(name) or tables.get("frequency"))}
 
 
 def check_files(sources: Mapping[str, SeriesSource], area: str, start: date, days: int) -> None:

@@ -9,12 +9,11 @@ from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
 from pydantic import (
+    AfterValidator,
     Field,
     PlainSerializer,
     PlainValidator,
-    SerializerFunctionWrapHandler,
     ValidationInfo,
-    field_validator,
     model_serializer,
     model_validator,
 )
@@ -65,11 +64,9 @@ def _absolute(file: str, folder: Path) -> str:
     return str((folder / Path(file.replace("\\", "/")).expanduser()).resolve())
 
 
-def _unchanged(files: Any) -> Any:
-    return files
-
-
-Files = Annotated[tuple[str, ...], PlainValidator(_as_files), PlainSerializer(_unchanged)]
+Files = Annotated[tuple[str, ...], PlainValidator(_as_files), PlainSerializer(lambda files: files)]
+Zone = Annotated[str, AfterValidator(lambda zone: parse_zone(zone) and zone)]
+Year = Annotated[int, Field(ge=1980, le=2100)]
 
 
 class Source(Settings):
@@ -77,7 +74,7 @@ class Source(Settings):
 
     file: Files = key(..., "A path, a folder, a pattern with *, or a list of them, relative to the scenario file.")
     column: str | None = key(None, "The heading of the values. Found by its meaning if left out.")
-    timezone: str | None = key(None, "Zone of times that state none: a name such as Europe/Oslo, or +01:00.")
+    timezone: Zone | None = key(None, "Zone of times that state none: a name such as Europe/Oslo, or +01:00.")
     unit: str | None = key(
         None, "Unit of the values, such as SEK/MWh, öre/kWh, kWh or MW. Read from the file if left out."
     )
@@ -96,13 +93,8 @@ class Source(Settings):
         return {"file": source} if isinstance(source, str | Path | list | tuple | pd.Series | pd.DataFrame) else source
 
     @model_serializer(mode="wrap")
-    def _without_no_file(self, usual: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    def _without_no_file(self, usual: Any) -> dict[str, Any]:
         return {name: value for name, value in usual(self).items() if name != "file" or value}
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, zone: str | None) -> str | None:
-        return checked_zone(zone)
 
     @property
     def label(self) -> str:
@@ -119,12 +111,6 @@ class Source(Settings):
     def held(self) -> Held | None:
         """The pandas object that was given from Python, if one was."""
         return next((file for file in self.file if isinstance(file, Held)), None)
-
-
-def checked_zone(zone: str | None) -> str | None:
-    if zone is not None:
-        parse_zone(zone)
-    return zone
 
 
 def paths_of(source: Source) -> list[Path]:
@@ -159,10 +145,15 @@ def _expanded(pattern: str) -> list[Path]:
     return paths
 
 
-Year = Annotated[int, Field(ge=1980, le=2100)]
+class TimedSource(Source):
+    """A source with a value for each interval of time."""
+
+    time_column: str | None = key(None, "The column that says when a value holds. Found by its meaning if left out.")
+    time_marks: Literal["start", "end"] | None = key(None, "Which end of its interval a time marks. Usually the start.")
+    cumulative: bool | None = key(None, "For meters and load: whether the values are a register's running total.")
 
 
-class SeriesSource(Source):
+class SeriesSource(TimedSource):
     """Where a series comes from. A bare path stands for `{ file = path }`."""
 
     file: Files = key((), "As for any source. Without it the series is synthetic, and takes only the next four keys.")
@@ -174,9 +165,7 @@ class SeriesSource(Source):
     spread: float = key(1.0, "For the same: a factor on its swings around its mean.", ge=0, le=100)
     area: str | None = key(None, "The area to read, if not the scenario's; SYS is the system price.")
     exchange_rate: float | None = key(None, "Units of the file's currency per euro. DKK defaults to its peg.", gt=0)
-    time_marks: Literal["start", "end"] | None = key(None, "Which end of its interval a time marks. Usually the start.")
     max_gap_h: int = key(3, "The longest gap that is filled.", "h", ge=0, le=LONGEST_GAP_H)
-    cumulative: bool | None = key(None, "For load: whether the values are a counter, whose differences are the energy.")
     remove_bias: bool = key(False, "For a frequency file: shift it so that its mean is 50 Hz.")
     peak_mw: float | None = key(None, "For load and wind: scale the file's highest hour to this.", "MW", gt=0)
     yearly_mwh: float | None = key(None, "For load and wind: scale the file's mean to this much a year.", "MWh", gt=0)

@@ -11,8 +11,7 @@ from scipy.optimize import brentq
 from environment.areas import MARKET_TIMEZONE
 from environment.clock import HOUR, Calendar
 from environment.data.dataset import Dataset, Series
-from environment.data.frequency import NOMINAL_HZ
-from environment.data.kinds import KINDS, REGULATING
+from environment.data.kinds import KINDS, NOMINAL_HZ, REGULATING
 from environment.data.readers.series import Reading
 from environment.data.sources import SeriesSource
 from environment.schema.errors import InputError
@@ -47,6 +46,17 @@ def from_year(reading: Reading, year: int | None, calendar: Calendar) -> Reading
         reading.quarters if reading.quarters is None else reading.quarters.reindex(there).set_axis(times).dropna()
     )
     return replace(reading, values=values, quarters=quarters)
+
+
+def repeated_over(typical: "pd.Series[float]", times: pd.DatetimeIndex) -> "pd.Series[float]":
+    """A typical year's values on the same days of a run, and of the weeks before. 29 February repeats the 28th."""
+    wanted = pd.date_range(times[0] - _HISTORY / 2, times[-1], freq="h")
+    own, others = (
+        pd.DatetimeIndex(each).strftime("%m-%d %H").str.replace("02-29", "02-28") for each in (typical.index, wanted)
+    )
+    borrowed = typical.groupby(own).first().reindex(others).set_axis(wanted)
+    repeated = typical.reindex(wanted).fillna(borrowed).dropna()
+    return repeated if len(repeated) else typical
 
 
 def varied(data: Dataset, sources: Mapping[str, SeriesSource]) -> Dataset:

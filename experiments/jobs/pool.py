@@ -20,7 +20,7 @@ import cloudpickle
 import numba
 
 from environment.compiled import THREAD_NAME, default_threads
-from environment.data.readers.opening import REMEMBERED
+from environment.data.readers.pipeline import REMEMBERED
 from environment.schema.errors import InputError
 from experiments.jobs.inputs import WorkerInputs
 

@@ -77,13 +77,15 @@ def inspect(name: str, keys: Mapping[str, Any], area: str | None, step_minutes: 
     if name not in KINDS:
         raise InputError(f"there is no series '{name}'. {suggest(name, [*KINDS, 'meters', 'sessions'])}")
     reading, unit = read(name, checked(SeriesSource, keys, ""), area, minutes), KINDS[name].unit
-    stated = ", ".join(reading.units)
+    understood = ((part.unit.label, part.zone, part.heading, part.time_heading) for part in reading.parts)
+    units, zones, columns, time_columns = (dict.fromkeys(filter(None, each)) for each in zip(*understood, strict=True))
+    stated = ", ".join(units)
     facts = {
         "Series": name + f" in {area}" * bool(area),
         "File": reading.files[0] + f" and {len(reading.files) - 1} more" * (len(reading.files) > 1),
-        "Column": quoted(reading.columns),
+        "Column": quoted(columns),
         "Unit": stated if stated == unit else f"{stated}, read as {unit}",
-        "Zone": ", ".join(reading.zones) + f", for {quoted(reading.time_columns)}" * bool(reading.time_columns),
+        "Zone": ", ".join(zones) + f", for {quoted(time_columns)}" * bool(time_columns),
     }
     facts |= _hourly_facts(reading.values, unit)
     if reading.quarters is None:

@@ -213,7 +213,7 @@ def _calendar(parameters: Parameters, source: SeriesSource | None, notices: list
     if not source:
         return _years(parameters, 1)
     reading = read("load", source, parameters.area)
-    area = AREAS.get(parameters.area or source.area or area_in(reading.columns[0]) or "", AREAS["SE3"])
+    area = AREAS.get(parameters.area or source.area or area_in(reading.parts[0].heading) or "", AREAS["SE3"])
     return Calendar(area, *_span(pd.DatetimeIndex(reading.values.index), notices))
 
 

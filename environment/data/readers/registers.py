@@ -10,15 +10,15 @@ from environment.schema.errors import InputError
 from environment.units import Bools, Floats, Ints
 
 _FAR_ABOVE_ITS_STEPS = 200
-_LEAP, _IMPOSSIBLE_STEP = 20, 1000
-"""Times the usual step."""
+_IMPOSSIBLE = 1000
+"""No meter counts this many times its usual hour's energy in an hour, if that is also over 1 MWh for a home."""
 _LONGEST_SPREAD_S = 3 * HOUR_S
 _LONGEST_DROPOUT = 3000
 """In readings: a month of quarter-hours."""
 
 
-def check_not_a_register(samples: Samples, heading: str, fewest_steps: int = 20) -> None:
-    """Refuses a counter, also one that drops out, sticks, restarts, rolls over or is replaced."""
+def check_is_none(samples: Samples, heading: str, fewest_steps: int = 20) -> None:
+    """Refuses a counter, also one that drops out, restarts, rolls over or is replaced."""
     readings = samples[samples.values > 0]
     steps = np.diff(readings.values)
     rises, changes = steps[steps > 0], int((steps != 0).sum())
@@ -51,78 +51,64 @@ def _restarts_hourly(readings: Samples, fewest_steps: int) -> bool:
     return bool((steps != 0).sum() >= 3 * fewest_steps and (steps < 0).sum() < 0.02 * (steps > 0).sum())
 
 
-def differences(samples: Samples, zone: tzinfo, marks_end: bool) -> tuple[Samples, list[str]]:
-    """The use in each hour, or quarter-hour if the readings are that close, with notices.
+def differences(samples: Samples, zone: tzinfo, marks_end: bool, notices: list[str]) -> Samples:
+    """The use in each hour, or quarter-hour if the readings are that close.
 
     A reading is the count at its time. Use is spread evenly over up to three hours without a sound reading.
     """
     known = samples[np.isfinite(samples.values)]
-    if len(known.utc) < 2 or not (np.diff(known.values) > 0).any():
-        return known[:0], []
-    step_s = int(np.median(np.diff(known.utc)))
-    if step_s > 1.1 * HOUR_S:
+    if not (np.diff(known.values) > 0).any():
+        return known[:0]
+    if (step_s := int(np.median(np.diff(known.utc)))) > 1.1 * HOUR_S:
         raise InputError(f"it has a reading only every {step_s / HOUR_S:.3g} hours. Download hourly data.")
     restarts_hourly = 2 * (np.diff(known.values) < 0).sum() > np.ptp(known.utc) / HOUR_S and step_s < HOUR_S / 1.5
     readings = known if restarts_hourly else known[_is_sound(known.values)]
-    utc, steps = readings.utc + step_s * marks_end, np.diff(readings.values)
-    usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
-    after = readings.values[1:]
-    restarts = (steps < 0) & (after > 0) & (after <= _LEAP * usual)
+    utc, steps, after = readings.utc + step_s * marks_end, np.diff(readings.values), readings.values[1:]
+    rates = steps * HOUR_S / np.diff(utc)
+    is_possible = rates <= _IMPOSSIBLE * max(np.median(rates[rates > 0]) if (rates > 0).any() else 0.0, 1.0)
+    # A count that falls to no more than twice its largest rise has restarted. Any other is another meter's.
+    restarts = (steps < 0) & (after > 0) & (after <= 2 * steps[is_possible].max(initial=0))
     if restarts_hourly and restarts.any():  # an hour's first reading may exceed the whole of a quiet hour before it
         restarts |= (utc[1:] % HOUR_S == np.median(utc[1:][restarts] % HOUR_S)) & (after > 0)
-    if not marks_end and _count_their_own_interval(utc[1:][restarts], zone):
+    if not marks_end and restarts.any() and _count_their_own_interval(utc[1:][restarts], zone):
         utc = utc + step_s
     steps = np.where(restarts, after, steps)
-    spans_s = np.diff(utc)
-    is_use = (steps >= 0) & (steps <= _IMPOSSIBLE_STEP * usual) & (spans_s <= max(_LONGEST_SPREAD_S, step_s))
-    use = _by_interval(utc, steps, is_use, readings.lines, QUARTER_S if step_s <= 1.1 * QUARTER_S else HOUR_S)
-    notices = ["the readings are a register's, and their differences were taken as use."]
+    is_use = (steps >= 0) & is_possible & (np.diff(utc) <= _LONGEST_SPREAD_S)
+    notices.append("the readings are a register's, and their differences were taken as use.")
     if len(readings.utc) < len(known.utc) or not is_use.all():
-        notices.append("where a register drops out or jumps, use is spread over up to three hours, or else is missing.")
-    return use, notices
-
-
-def _is_sound(values: Floats) -> Bools:
-    """False for readings that spike, drop out or stick, after which the count goes on as before."""
-    sound: Bools = values >= 0
-    for start, stop in runs_of(values <= 0):
-        if stop < len(values) and values[stop] >= (values[start - 1] if start else np.inf):
-            sound[start:stop] = False
-    rows = np.flatnonzero(sound)
-    kept = values[rows]
-    steps = np.diff(kept)
-    usual = np.median(steps[steps > 0]) if (steps > 0).any() else 0.0
-    for last in np.flatnonzero(steps < 0):
-        later = kept[last + 1 : last + _LONGEST_DROPOUT]
-        back = int((later >= kept[last]).argmax())
-        if last and sound[rows[last - 1]] and later[0] >= kept[last - 1] and -steps[last] > usual:
-            sound[rows[last]] = False
-        elif back and later[back] - later[back - 1] >= -0.9 * steps[last]:
-            sound[rows[last + 1 : last + 1 + back]] = False
-    for start, stop in runs_of(steps == 0) if (steps == 0).mean() < 0.3 else ():
-        if stop - start >= 3 and stop < len(steps) and steps[stop] > usual * (stop - start + 1) / 2:
-            sound[rows[start + 1 : stop + 1]] = False
-    if (first := int((values > 0).argmax())) and values[first] > _LEAP * usual:
-        sound[:first] = False
-    return sound
-
-
-def _count_their_own_interval(restarts: Ints, zone: tzinfo) -> bool:
-    """A running total that is above zero in the first row of its day or hour includes that row's own use."""
-    if not len(restarts):
-        return False
-    wall = wall_clock(restarts, zone)
-    is_hourly = len(wall) > 1 and np.median(np.diff(wall)) == HOUR_S
-    at_start = wall % HOUR_S == 0 if is_hourly else (wall % DAY_S == 0) | (restarts % DAY_S == 0)
-    return bool(at_start.mean() > 0.5)
-
-
-def _by_interval(utc: Ints, steps: Floats, is_use: Bools, lines: Ints, interval_s: int) -> Samples:
-    """The steps between readings, shared out over even intervals. One that they do not cover is missing."""
+        notices.append(
+            "where a register drops out or is replaced, use is spread over up to three hours, or is missing."
+        )
+    interval_s = QUARTER_S if step_s <= 1.1 * QUARTER_S else HOUR_S
     slack_s = interval_s // 20
     edges = np.arange(-(-(utc[0] - slack_s) // interval_s), (utc[-1] + slack_s) // interval_s + 1) * interval_s
     energy, covered_s = (
         np.diff(np.interp(edges, utc, np.r_[0, np.cumsum(each * is_use)])) for each in (steps, np.diff(utc))
     )
-    places = np.searchsorted(utc, edges[:-1]).clip(max=len(utc) - 1)
-    return Samples(edges[:-1], np.where(covered_s >= interval_s - slack_s, energy, np.nan), lines[places])
+    return Samples(edges[:-1], np.where(covered_s >= interval_s - slack_s, energy, np.nan))
+
+
+def _is_sound(values: Floats) -> Bools:
+    """False for readings that spike or drop out, after which the count goes on as before. A register cannot do that."""
+    sound: Bools = values >= 0
+    for start, stop in runs_of(values <= 0):
+        before = values[start - 1] if start else np.diff(values[stop:]).max(initial=0) * 2
+        sound[start:stop] &= stop == len(values) or values[stop] < before
+    rows = np.flatnonzero(sound)
+    kept, steps = values[rows], np.diff(values[rows])
+    for last in np.flatnonzero(steps < 0):
+        later = kept[last + 1 : last + _LONGEST_DROPOUT]
+        back = int((later >= kept[last]).argmax())
+        if last and sound[rows[last - 1]] and later[0] >= kept[last - 1]:
+            sound[rows[last]] = False
+        elif back and later[back] - later[back - 1] >= -0.9 * steps[last]:
+            sound[rows[last + 1 : last + 1 + back]] = False
+    return sound
+
+
+def _count_their_own_interval(restarts: Ints, zone: tzinfo) -> bool:
+    """A running total that is above zero in the first row of its day or hour includes that row's own use."""
+    wall = wall_clock(restarts, zone)
+    is_hourly = len(wall) > 1 and np.median(np.diff(wall)) == HOUR_S
+    at_start = wall % HOUR_S == 0 if is_hourly else (wall % DAY_S == 0) | (restarts % DAY_S == 0)
+    return bool(at_start.mean() > 0.5)

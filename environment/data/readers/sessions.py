@@ -5,29 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from environment.data.kinds import (
-    CHARGE_END_HEADING,
-    DURATION_HEADING,
-    METER_HEADING,
-    NOT_A_METER,
-    PLUG_OUT_HEADING,
-    USER_HEADINGS,
-)
-from environment.data.readers.opening import check_possible, held_notices, remembered, tables_of, unit_texts
-from environment.data.readers.units import currency_in, power_in, power_unit
+from environment.data.kinds import WORD
+from environment.data.readers import pipeline
+from environment.data.readers.units import currency_in, power_in, power_unit, unit_texts
 from environment.data.sources import Source
-from environment.data.tables.cells import quoted, says
-from environment.data.tables.numbers import holds_numbers, is_missing, read_numbers
+from environment.data.tables.cells import Table, has_value, quoted, says
 from environment.data.tables.stamps import read_stamps
-from environment.data.tables.table import Table
-from environment.data.tables.times import TimeColumn, Times, read_times, time_columns, utc_of, zone_of
-from environment.data.tables.zones import HOUR_S, NO_TIME, parse_zone, wall_clock
-from environment.schema.errors import InputError, blaming
+from environment.data.tables.times import Times, chosen_time_column, read_times, time_columns
+from environment.data.tables.zones import HOUR_S, parse_zone, wall_clock
+from environment.schema.errors import InputError
 from environment.schema.settings import key
 from environment.units import KWH_PER_MWH, Floats, Ints
 
-_POSSIBLE_KWH = (0.0, 1000.0)
-_LONGEST_STAY_H = 24 * 366
+_MOST_KWH, _LONGEST_STAY_H = 1000.0, 24 * 366
+_AN_HOUR = {r"\b(h|hrs?|hours?|timer|timmar)\b": 1, r"\bmin": 60, r"\b(s|secs?|seconds?)\b": 3600}
 
 
 class SessionSource(Source):
@@ -54,128 +45,99 @@ class Sessions:
 
 def read_sessions(source: SessionSource, area_zone: str) -> Sessions:
     """Times that state no zone are taken as the users' own clock."""
-    sessions = remembered(source, ("sessions", area_zone), lambda: _read(source, area_zone))
-    return replace(sessions, energy_kwh=source.scale * sessions.energy_kwh)
+    return pipeline.remembered(source, ("sessions", area_zone), lambda: _read(source, area_zone))
 
 
 def _read(source: SessionSource, area_zone: str) -> Sessions:
-    notices, frames = held_notices(source), []
-    for label, table in tables_of(source):
-        with blaming(label):
-            frames.append(_sessions_in(table, source, area_zone, notices))
-    every = pd.concat(frames, ignore_index=True)
+    notices: list[str] = []
+    every = pd.concat(pipeline.each_file(source, lambda t: _sessions_in(t, source, area_zone, notices), notices))
     whole = every.dropna().drop_duplicates().sort_values(["user", "start_h"])
     if whole.empty:
-        raise InputError(f"{source.label}: no session has a start, an end and an energy. Check the columns.")
-    if left_out := len(every) - len(whole):
-        notices.append(
-            f"{left_out} of {len(every)} sessions lack an end or an energy, or stand twice, and were left out."
-        )
+        raise InputError(f"{source.label}: no session has a user, a start, an end and an energy. Check the columns.")
+    nameless = int(every["user"].isna().sum())
+    lacking = {"have no user": nameless, "lack an end or an energy, or stand twice": len(every) - len(whole) - nameless}
+    notices += [
+        f"{count} of {len(every)} sessions {why}, and were left out." for why, count in lacking.items() if count
+    ]
     user, users = pd.factorize(whole["user"])
     start_h, end_h, energy_kwh = (whole[name].to_numpy() for name in ("start_h", "end_h", "energy_kwh"))
-    overlaps = (np.diff(user) == 0) & (start_h[1:] < end_h[:-1] - 1)
-    if overlaps.sum() > 0.25 * len(whole):
+    if ((np.diff(user) == 0) & (start_h[1:] < end_h[:-1] - 1)).sum() > 0.25 * len(whole):
         raise InputError(f"{source.label}: many sessions overlap, so they are not one car's. Set `user_column`.")
-    return Sessions(
-        tuple(users), user.astype(np.int64), start_h, end_h, energy_kwh, tuple(dict.fromkeys(filter(None, notices)))
-    )
+    return Sessions(tuple(users), user, start_h, end_h, source.scale * energy_kwh, tuple(dict.fromkeys(notices)))
+
+
+def _unclear(table: Table, what: str, key: str) -> InputError:
+    return InputError(f"it is not clear {what}. Set `{key}` to one of {quoted(table.headings, 30)}.")
 
 
 def _sessions_in(table: Table, source: SessionSource, area_zone: str, notices: list[str]) -> pd.DataFrame:
-    energy = _energy_column(table, source.column)
-    times = read_times(table, _start_column(table, source.start_column), source.date_order, [energy])
-    table = times.table
-    unit = power_unit(unit_texts(table, energy, source.unit), "kWh")
+    energy = table.named(source.column, "column")[0] if source.column else _energy_column(table)
+    starts = [each for each in time_columns(table) if not says(each.heading, WORD.plug_out, WORD.charge_end)]
+    starts.sort(key=lambda column: not says(column.heading, WORD.plug_in))
+    if source.start_column:
+        starts = [chosen_time_column(table, source.start_column, "start_column")]
+    if not starts:
+        raise _unclear(table, "when sessions start", "start_column")
+    times = read_times(table, starts[0], source.date_order, [energy], notices)
+    table, unit = times.table, power_unit(unit_texts(times.table, energy, source.unit), "kWh", notices)
     if not unit.is_energy:
         raise InputError(f"'{table.heading(energy)}' is a power. Set `column` to the energy of each session.")
     factor = unit.factor * KWH_PER_MWH
-    energy_kwh = read_numbers(table, energy, source.decimal, _POSSIBLE_KWH[1] / factor) * factor
-    check_possible(table, energy, energy_kwh, _POSSIBLE_KWH, "kWh")
-    start_h = _local_hours(times, source, area_zone)
+    energy_kwh = table.numbers(energy, source.decimal, _MOST_KWH / factor) * factor
+    pipeline.check_possible(table, energy, energy_kwh, (0, _MOST_KWH), "kWh")
+    times = pipeline.zoned(times, source.timezone, area_zone, area_zone, notices)
+    start_h = _local_hours(times, area_zone)
     end_h = _end_hours(times, start_h, source, area_zone)
     # A stay over autumn's repeated hour may seem to end up to an hour before it began.
-    if (wrong := (end_h < start_h - 1) | (end_h > start_h + _LONGEST_STAY_H)).any():
-        raise InputError(
-            f"{table.place(int(wrong.argmax()))}: the session ends before it starts, or a year after. Mend it."
-        )
-    user = _user_column(table, source.user_column)
-    notices += [*table.notices, *times.notices, unit.notice]
-    notices += (
-        [] if user is not None else ["no column names the user, so each file is one car's. `user_column` sets one."]
-    )
-    users = table.name if user is None else table.columns[user].to_pylist()
+    for row in np.flatnonzero((end_h < start_h - 1) | (end_h > start_h + _LONGEST_STAY_H)):
+        raise InputError(f"{table.place(row)}: the session ends before it starts, or a year after. Mend it.")
+    named = [n for pattern in (WORD.user, WORD.charger) for n in table.headed(pattern) if table.labels(n)]
+    users: str | pd.Series[str] = table.name
+    for cells in (
+        table.columns[n] for n in (table.named(source.user_column, "user_column") if source.user_column else named)[:1]
+    ):
+        users = pd.Series(cells.to_pylist()).where(has_value(cells))
+    if isinstance(users, str):
+        notices.append("no column names the user, so each file is one car's. `user_column` sets one.")
     return pd.DataFrame(
         {"user": users, "start_h": start_h, "end_h": np.maximum(end_h, start_h), "energy_kwh": energy_kwh}
     )
 
 
-def _local_hours(times: Times, source: SessionSource, area_zone: str) -> Floats:
-    zone, _ = zone_of(times, source.timezone, area_zone)
-    if zone in (None, area_zone):
+def _energy_column(table: Table) -> int:
+    """Not the readings of the charger's own meter."""
+    texts = {n: text for n, text in enumerate(table.headings) if table.holds_numbers(n) and not currency_in(text)}
+    texts = {n: text for n, text in texts.items() if not says(text, WORD.not_a_meter, WORD.register)}
+    found = [n for n, text in texts.items() if (unit := power_in(text)) and unit.is_energy]
+    if len(found := found or [n for n, text in texts.items() if says(text, WORD.use)]) != 1:
+        raise _unclear(table, "which column holds the energy", "column")
+    return found[0]
+
+
+def _local_hours(times: Times, area_zone: str) -> Floats:
+    if times.zone == area_zone:
         return times.stamps.wall / HOUR_S
-    utc = utc_of(times, str(zone), np.ones(len(times.table.lines), bool), marks_end=False)
+    utc = replace(times, marks_end=False).utc(np.ones(len(times.table.lines), bool))
     return wall_clock(utc, parse_zone(area_zone)) / HOUR_S
 
 
 def _end_hours(times: Times, start_h: Floats, source: SessionSource, area_zone: str) -> Floats:
-    table = times.table
-    later = [column for column in time_columns(table) if column.columns != times.column.columns]
-    durations = [n for n, heading in enumerate(table.headings) if says(heading, DURATION_HEADING)]
-    if source.end_column:
-        durations = table.named(source.end_column, "end_column")
-        later = [column for column in later if durations[0] in column.columns]
-    else:
-        later = [column for column in later if says(column.heading, PLUG_OUT_HEADING)]
-        later.sort(key=lambda column: says(column.heading, CHARGE_END_HEADING))
-    if later:
-        stamps = read_stamps(later[0].cells, source.date_order or times.stamps.order, table.place)
-        if (wrong := ~stamps.valid & ~is_missing(table.columns[later[0].columns[0]])).any():
-            raise InputError(
-                f"{table.place(int(wrong.argmax()))}: '{later[0].heading}' is not a time. Mend or empty it."
-            )
-        ends = Times(table, stamps, later[0], False, ()).rows(np.flatnonzero(stamps.wall != NO_TIME))
-        end_h = np.full(len(start_h), np.nan)
-        end_h[stamps.valid] = _local_hours(ends, source, area_zone)
+    table, named = times.table, times.table.named(source.end_column, "end_column") if source.end_column else []
+    ends = [each for each in time_columns(table) if each.columns != times.column.columns]
+    ends = [each for each in ends if (named[0] in each.columns if named else says(each.heading, WORD.plug_out))]
+    for column in sorted(ends, key=lambda each: says(each.heading, WORD.charge_end)):
+        stamps, end_h = (
+            read_stamps(column.cells, source.date_order or times.stamps.order, table.place),
+            start_h * np.nan,
+        )
+        for row in np.flatnonzero(~stamps.valid & has_value(table.columns[column.columns[0]])):
+            raise InputError(f"{table.place(row)}: '{column.heading}' is not a time. Mend or empty it.")
+        if (own := Times(table, stamps, column).rows(np.flatnonzero(stamps.valid))).table.lines.size:
+            assumed = times.zone if times.zone != "the offsets in the file" else area_zone
+            end_h[stamps.valid] = _local_hours(pipeline.zoned(own, source.timezone, area_zone, assumed, []), area_zone)
         return end_h
-    if len(durations) != 1:
-        raise InputError(f"it is not clear when sessions end. Set `end_column` to one of {quoted(table.headings, 30)}.")
-    heading = table.heading(durations[0])
-    units = {r"\b(h|hrs?|hours?|timer|timmar)\b": 1, r"\bmin": 60, r"\b(s|secs?|seconds?)\b": 3600}
-    if not (per_hour := next((count for pattern, count in units.items() if says(heading, pattern)), None)):
-        raise InputError(f"'{heading}' states no unit. Add hours, minutes or seconds to the heading.")
-    return start_h + read_numbers(table, durations[0], source.decimal, _LONGEST_STAY_H * per_hour) / per_hour
-
-
-def _start_column(table: Table, heading: str | None) -> TimeColumn:
-    found = time_columns(table)
-    if heading:
-        named = table.named(heading, "start_column")[0]
-        found = [column for column in found if named in column.columns]
-    else:
-        found = [column for column in found if not says(column.heading, f"{PLUG_OUT_HEADING}|{CHARGE_END_HEADING}")]
-        found.sort(key=lambda column: not says(column.heading, "start|plug in|connect|arriv"))
-    if not found:
-        raise InputError(
-            f"it is not clear when sessions start. Set `start_column` to one of {quoted(table.headings, 30)}."
-        )
-    return found[0]
-
-
-def _energy_column(table: Table, heading: str | None) -> int:
-    if heading:
-        return table.named(heading, "column")[0]
-    numeric = [n for n, text in enumerate(table.headings) if not says(text, NOT_A_METER) and not currency_in(text)]
-    numeric = [n for n in numeric if holds_numbers(table, n)]
-    found = [n for n in numeric if (power_in(table.headings[n]) or (0, 0, False))[2]]
-    found = found or [n for n in numeric if says(table.headings[n], METER_HEADING)]
-    if len(found) != 1:
-        raise InputError(
-            f"it is not clear which column holds the energy. Set `column` to one of {quoted(table.headings, 30)}."
-        )
-    return found[0]
-
-
-def _user_column(table: Table, heading: str | None) -> int | None:
-    if heading:
-        return table.named(heading, "user_column")[0]
-    return next((n for pattern in USER_HEADINGS for n, text in enumerate(table.headings) if says(text, pattern)), None)
+    if len(durations := named or table.headed(WORD.duration)) != 1:
+        raise _unclear(table, "when sessions end", "end_column")
+    for count in (count for pattern, count in _AN_HOUR.items() if says(table.heading(durations[0]), pattern)):
+        return start_h + table.numbers(durations[0], source.decimal, _LONGEST_STAY_H * count) / count
+    raise InputError(f"'{table.heading(durations[0])}' states no unit. Add hours, minutes or seconds to the heading.")

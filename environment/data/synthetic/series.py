@@ -12,8 +12,7 @@ from scipy.special import expit, ndtr
 from environment.areas import MARKET_TIMEZONE
 from environment.clock import Calendar
 from environment.data.dataset import SYNTHETIC, Series
-from environment.data.frequency import NOMINAL_HZ
-from environment.data.kinds import SYNTHESISED
+from environment.data.kinds import NOMINAL_HZ, SYNTHESISED
 from environment.data.sources import ColdSpellSettings
 from environment.data.synthetic.months import SHAPE, TYPICAL, figures_of
 from environment.data.synthetic.noise import persistent_noise

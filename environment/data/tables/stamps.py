@@ -1,38 +1,20 @@
 """Dates and times of day as people write them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from environment.data.tables.cells import Cells, distinct, matches
+from environment.data.kinds import CELL, VOCABULARY
+from environment.data.tables.cells import Cells, distinct, matches, respelt
 from environment.data.tables.zones import DAY_S, HOUR_S, NO_TIME
 from environment.schema.errors import InputError
 from environment.units import Bools, Ints
 
-TIME_HEADING = (
-    r"^(?!.*(zone|offset))"
-    r"(date|dato|datum|time|tid|aika|paiva|pvm|hour|period|mtu|tstp|start|delivery|year|ar$|vuosi|yyyy|utc|unix|epoch)"
-)
-_MONTHS = (
-    "jan|tammi", "feb|helmi", "m[aä]r|maalis", "apr|huhti", "ma[yij]|touko", "jun|kes[aä]", "jul|hein[aä]",
-    "aug|elo", "sep|syys", "o[ck]t|loka", "nov|marras", "de[csz]|joulu",
-)  # fmt: skip
-_MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
-_WEEKDAYS = (
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?:m[aå]n|ti[rs]s?|ons|tors?|fre|l[oöø]r|laur|s[oöø]n|tys)(?:dag)?"
-    r"|ma(?:anantai)?|ti(?:istai)?|ke(?:skiviikko)?|to(?:rstai)?|pe(?:rjantai)?|la(?:uantai)?|su(?:nnuntai)?"
-    r"|må|on|fr|l[öø]|s[öøoa]|mo|tu|we|th)(?:na)?"
-)
-"""In English and the Nordic languages, in full or short."""
-_WEEKDAY = rf"(?:{_WEEKDAYS}\.?,?[ \xa0]+(?:den |d\. ?)?)?"
-DATE_START = (
-    rf"^{_WEEKDAY}(?:\d{{1,4}}[-./] ?\d{{1,2}}[-./] ?\d{{1,4}}(?:\D|$)|\d{{1,2}}[-./ ]+{_MONTH}[-./, ]+\d{{2}}"
-    rf"|{_MONTH}\.? \d{{1,2}},? \d{{4}}|(?:19|20)\d\d[01]\d[0-3]\d[T :]\d\d)"
-)
+_MONTH = f"(?:{CELL.months})[a-z]*"
 _STAMP = (
     r"^(?P<a>\d{1,4})(?P<mark>[-./ ]) ?(?P<b>\d{1,2})[-./, ]+(?P<c>\d{1,4})\.?"
     r"(?:(?:t|[ ,/_]+|[ ,]+(?:klo?\.?|at) ?)(?P<hour>\d{1,2})"
@@ -44,8 +26,8 @@ _STAMP = (
 _RESPELLINGS = (
     (r"[\s\x{a0}\x{202f}\x{fffd}]+", " "),
     (r"[\x{2013}\x{2014}]", "-"),
-    (rf"^{_WEEKDAY}", ""),
-    (rf",? \(?{_WEEKDAYS}\.?\)?,?( \d\d?[:.]\d\d| klo?\b|$)", r"\1"),
+    (CELL.weekday, ""),
+    (rf",? \(?(?:{CELL.weekdays})(?:na)?\.?\)?,?( \d\d?[:.]\d\d| klo?\b|$)", r"\1"),
     (r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[t :]?(\d\d)(\d\d)(\d\d)?(z?)$", r"\1-\2-\3 \4:\5\7"),
     (r"^((?:19|20)\d\d)([01]\d)([0-3]\d)(\d\d)$", r"\1-\2-\3 \4"),
     (r"^((?:19|20)\d\d)([01]\d)([0-3]\d)($|[t ])", r"\1-\2-\3\4"),
@@ -73,9 +55,7 @@ class Stamps:
     order: str
 
     def __getitem__(self, rows: Ints) -> "Stamps":
-        return Stamps(
-            self.days[rows], self.seconds[rows], self.offsets_s[rows], self.timed[rows], self.bare_hours, self.order
-        )
+        return replace(self, **{name: getattr(self, name)[rows] for name in ("days", "seconds", "offsets_s", "timed")})
 
     @property
     def valid(self) -> Bools:
@@ -86,7 +66,7 @@ class Stamps:
         return np.where(self.valid, np.where(self.valid, self.days, 0) * DAY_S + self.seconds, NO_TIME)
 
 
-def read_stamps(cells: Cells, order: str | None, place: Callable[[int], str], day_first: bool = False) -> Stamps:
+def read_stamps(cells: Cells, order: str | None, place: Callable[[Any], str], day_first: bool = False) -> Stamps:
     """`order` is the user's word on dates such as 01/02/03, and `day_first` the publisher's habit."""
     texts, codes = distinct(cells)
     parts = pc.extract_regex(_respelt(texts), _STAMP)
@@ -100,14 +80,14 @@ def read_stamps(cells: Cells, order: str | None, place: Callable[[int], str], da
 
     fields = number("a"), number("b"), number("c")
     readings = _readings(*fields, found)
-    try:
-        order = order or _order(readings, text("mark"), fields[2] > 99, day_first)
-    except _Unclear as unclear:
-        row = int(np.argmax(codes == unclear.args[0]))
+    unclear = np.zeros(0, np.int64)
+    if not order:
+        order, unclear = _order(readings, text("mark"), fields[2] > 99, day_first)
+    for row in np.flatnonzero(np.isin(codes, unclear)):
         raise InputError(
             f"{place(row)}: the date in {cells[row].as_py()!r} can be read in more than one way. "
             'Set `date_order` to "dmy", "mdy" or "ymd".'
-        ) from None
+        )
     hour = np.where(matches(text("half"), "m"), number("hour") % 12 + 12 * matches(text("half"), "p"), number("hour"))
     timed = matches(text("hour"), ".")
     bare = not (matches(text("minute"), ".") | matches(text("rest"), r"\d") | matches(text("half"), "m")).any()
@@ -122,16 +102,14 @@ def _respelt(texts: Cells) -> Cells:
     texts = pc.utf8_lower(texts)
     if matches(texts, r"^\d{4}-\d\d-\d\d[ t]\d\d:\d\d(:\d\d)?z?$").all():
         return texts
-    for pattern, replacement in _RESPELLINGS:
-        texts = pc.replace_substring_regex(texts, pattern, replacement)
+    texts = respelt(texts, *_RESPELLINGS)
     if matches(texts, _MONTH).any():
-        texts = pc.replace_substring_regex(texts, rf"({_MONTH})\.? (\d{{1,2}}),? (\d{{4}})", r"\2 \1 \3")
+        texts = respelt(texts, (rf"({_MONTH})\.? (\d{{1,2}}),? (\d{{4}})", r"\2 \1 \3"))
         # From December back, or November's Finnish name would pass for March.
-        for number, month in reversed(list(enumerate(_MONTHS, 1))):
+        for number, month in reversed(list(enumerate(VOCABULARY["cells"]["months"], 1))):
             # With its month named, a date has its day first, so it is written as one that leaves no doubt.
-            day_month = rf"^(\D*)(\d{{1,2}})[-./ ]+(?:{month})[a-z]*[-./, ]+"
-            texts = pc.replace_substring_regex(texts, day_month + r"(\d{4})", rf"\3-{number}-\2")
-            texts = pc.replace_substring_regex(texts, day_month + r"(\d\d)\b", rf"20\3-{number}-\2")
+            day = rf"^(\D*)(\d{{1,2}})[-./ ]+(?:{month})[a-z]*[-./, ]+"
+            texts = respelt(texts, (day + r"(\d{4})", rf"\3-{number}-\2"), (day + r"(\d\d)\b", rf"20\3-{number}-\2"))
     return texts
 
 
@@ -140,9 +118,7 @@ def _named_offsets(names: Cells) -> Ints:
     offsets = np.where(matches(names, "^(z|utc|gmt)$"), 0, NO_TIME)
     for winter, summer, hours in (("^cet$", "^cest$", 1), ("^eet$", "^eest$", 2)):
         if (is_summer := matches(names, summer)).any():
-            offsets = np.where(
-                is_summer, (hours + 1) * HOUR_S, np.where(matches(names, winter), hours * HOUR_S, offsets)
-            )
+            offsets = np.where(is_summer | matches(names, winter), (hours + is_summer) * HOUR_S, offsets)
     return offsets
 
 
@@ -166,12 +142,8 @@ def _days(year: Ints, month: Ints, day: Ints, found: Bools) -> Ints:
     return np.where(valid & (year >= _FIRST_YEAR) & (year <= _LAST_YEAR), first + day - 1, NO_TIME)
 
 
-class _Unclear(Exception):  # noqa: N818
-    """Holds the first cell that can be read in several ways."""
-
-
-def _order(readings: dict[str, Ints], marks: Cells, long_year: Bools, day_first: bool) -> str:
-    """The order that gives most dates and, of those, the one whose days follow each other most closely."""
+def _order(readings: dict[str, Ints], marks: Cells, long_year: Bools, day_first: bool) -> tuple[str, Ints]:
+    """The order that gives most dates, with the days closest together; and the cells that a tie leaves in doubt."""
 
     def badness(order: str) -> tuple[int, int]:
         days = np.unique(readings[order][readings[order] != NO_TIME])
@@ -179,14 +151,12 @@ def _order(readings: dict[str, Ints], marks: Cells, long_year: Bools, day_first:
 
     scores = {order: badness(order) for order in readings}
     mark = marks[int((readings["dmy"] != readings["mdy"]).argmax())].as_py() if len(marks) else ""
-    # Nobody writes the month first with dots.
-    if mark == "." and scores["dmy"][0] == min(scores.values())[0]:
-        return "dmy"
     best = [order for order in readings if scores[order] == min(scores.values())]
-    differing = np.flatnonzero(np.ptp([readings[order] for order in best], axis=0))
-    if len(differing) and not ("dmy" in best and (day_first or (mark == "-" and long_year.any()))):
-        raise _Unclear(int(differing[0]))
-    return best[0]
+    if mark == "." and scores["dmy"][0] == scores[best[0]][0]:  # nobody writes the month first with dots
+        best = ["dmy"]
+    if "dmy" in best and (day_first or (mark == "-" and long_year.any())):
+        best = ["dmy"]
+    return best[0], np.flatnonzero(np.ptp([readings[order] for order in best], axis=0))
 
 
 def counted_as_text(cells: Cells) -> Cells | None:

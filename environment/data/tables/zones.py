@@ -1,7 +1,7 @@
-"""Time zones: their names, and the hours in which clocks change."""
+"""Time zones, and how publishers number the hours in which clocks change. `wall` is what a file's clock shows."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -58,33 +58,69 @@ def wall_clock(utc: Ints, zone: tzinfo) -> Ints:
     return as_seconds(as_index(utc).tz_localize(UTC).tz_convert(zone))
 
 
-def to_utc(wall: Ints, zone: tzinfo, summer: Bools | None = None) -> Ints:
-    """UTC for what a clock showed, and NO_TIME in the hour that spring skips.
-
-    Autumn's repeated hour is told apart by `summer`, or else by the order of the rows.
-    """
-
-    def localized(is_summer: bool) -> Ints:
-        local = as_index(wall).tz_localize(zone, ambiguous=np.full(len(wall), is_summer), nonexistent="NaT")
-        return as_seconds(local.tz_convert(UTC))
-
-    early, late = localized(True), localized(False)
-    if summer is None:
-        summer = np.ones(len(wall), bool)
-        steps = np.sign(np.diff(wall))
-        rows = np.flatnonzero(early != late)[:: -1 if steps.sum() < 0 else 1]
-        for day in np.unique(wall[rows] // DAY_S):
-            own = rows[wall[rows] // DAY_S == day]
-            summer[own] = _first_pass(wall[own])
-    return np.where(summer, early, late)
+def to_utc(wall: Ints, zone: tzinfo, summer: bool = True) -> Ints:
+    """NO_TIME in the hour that spring skips. `summer` says which of autumn's two hours is meant."""
+    local = as_index(wall).tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
+    return as_seconds(local.tz_convert(UTC))
 
 
-def _first_pass(wall: Ints) -> Bools:
-    """Which rows of a repeated hour come before the clock is set back."""
-    setbacks = np.flatnonzero(np.diff(wall) < 0)
-    if len(setbacks) == 1:
-        return np.arange(len(wall)) <= int(setbacks[0])
-    return np.asarray(pd.Series(wall).groupby(wall).cumcount().to_numpy() % 2 == 0)
+def rows_to_utc(wall: Ints, zone: tzinfo) -> Ints:
+    """Autumn's second hour is known by the order of the rows, or by Svenska kraftnät's stamp of 02:01."""
+    utc, winter = to_utc(wall, zone), to_utc(wall, zone, summer=False)
+    rows = np.flatnonzero(utc != winter)[:: -1 if np.sign(np.diff(wall)).sum() < 0 else 1]
+    for day in np.unique(wall[rows] // DAY_S):
+        own = rows[wall[rows] // DAY_S == day]
+        late_s, setbacks = wall[own] % QUARTER_S, np.flatnonzero(np.diff(wall[own]) < 0)
+        if (is_late := np.isin(late_s, (1, 60))).any() and np.count_nonzero(
+            wall % QUARTER_S
+        ) <= is_late.sum() + 0.05 * len(wall):
+            utc[own] = np.where(is_late, winter[own] - late_s, utc[own])
+        elif len(setbacks) == 1:
+            utc[own[setbacks[0] + 1 :]] = winter[own[setbacks[0] + 1 :]]
+        else:
+            utc[own] = np.where(pd.Series(own).groupby(wall[own]).cumcount() % 2, winter[own], utc[own])
+    return utc
+
+
+def with_late_utc(utc: Ints) -> Ints:
+    """Energinet has stamped autumn's two hours 01:00 and 01:01 in UTC, leaving 00:00 out."""
+    is_late = utc % DAY_S == HOUR_S + 60
+    for hour in np.unique(utc[is_late]) - 60 if ((utc % HOUR_S != 0) == is_late).all() else ():
+        if hour in utc and hour - HOUR_S not in utc:
+            utc = np.where(utc == hour, hour - HOUR_S, np.where(utc == hour + 60, hour, utc))
+    return utc
+
+
+def with_counted_days(utc: Ints, wall: Ints, days: Ints, zone: tzinfo, suspect: Bools) -> Ints:
+    """A day of 23 or 25 hours may be numbered straight through, from 00 to 22 or to 24. Only suspect rows' days are."""
+    for day in np.unique(days[suspect]):
+        midnight, next_midnight = to_utc(np.array([day, day + 1]) * DAY_S, zone)
+        elapsed_s, hours = wall[days == day] - day * DAY_S, (next_midnight - midnight) // HOUR_S
+        if hours != 24 and np.array_equal(np.unique(elapsed_s // HOUR_S), np.arange(hours)):
+            utc[days == day] = midnight + elapsed_s
+    return utc
+
+
+def repeats_autumn_hour(wall: Ints, zone: tzinfo) -> bool:
+    """Whether autumn's repeated hour has more rows than the hours beside it: proof that the times have summer time."""
+    hours, rows = np.unique(wall // HOUR_S, return_counts=True)
+    twice = np.flatnonzero((to_utc(hours * HOUR_S, zone) != to_utc(hours * HOUR_S, zone, summer=False))[1:-1]) + 1
+    return bool((rows[twice] >= 2 * np.maximum(rows[twice - 1], rows[twice + 1])).any())
+
+
+def zone_shown(wall: Ints, local_zone: str) -> str | None:
+    """The local zone or a Nordic one, if the times skip its hour in spring or repeat its hour in autumn."""
+    hours = np.unique(wall // HOUR_S)
+    absent = (hours[:-1][np.diff(hours) == 2] + 1) * HOUR_S
+    zones = {name: parse_zone(name) for name in (local_zone, MARKET_TIMEZONE, "Europe/Helsinki")}
+    return next(
+        (n for n, zone in zones.items() if NO_TIME in to_utc(absent, zone) or repeats_autumn_hour(wall, zone)), None
+    )
+
+
+def winter_offset(zone: str) -> str:
+    """Such as +01:00."""
+    return datetime(2021, 1, 1, tzinfo=parse_zone(zone)).isoformat()[-6:]
 
 
 def time_text(seconds: int) -> str:

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from environment.data.borrowing import Lender
-from environment.data.readers.exports import HIDDEN_USE
-from environment.data.readers.meters import MeterSource, read_meters
+from environment.data.readers.meters import HIDDEN_USE, MeterSource, read_meters
 from environment.data.tables.cells import quoted
 from environment.grid.feeders import Feeders, FeederSettings, HomeGroup
 from environment.grid.network.flow import Flows, PowerFlow

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from environment.data.sources import Source
-from environment.data.tables.text_files import decode
+from environment.data.tables.files import decode
 from environment.grid.network.matpower import BRANCH_COLUMNS, BUS_COLUMNS, GEN_COLUMNS, Case, Columns
 from environment.grid.network.plain_tables import PlainTable
 from environment.schema.errors import InputError, blaming

@@ -9,10 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from environment.data.sources import Source
-from environment.data.tables.cells import filled, quoted
-from environment.data.tables.containers import frame_grid, read_grids
-from environment.data.tables.numbers import read_numbers
-from environment.data.tables.table import Table
+from environment.data.tables.cells import Table, filled, quoted
+from environment.data.tables.files import frame_cells, read_sheets
 from environment.schema.errors import InputError
 from environment.units import Floats, Ints
 
@@ -32,14 +30,14 @@ class PlainTable:
     @classmethod
     def read(cls, path: Path | None, source: Source, *headings: str) -> "PlainTable":
         """The rows under the first that has one of these headings. Without a path, the source's pandas object."""
-        grids = read_grids(path, source.sheet) if path else [frame_grid(source.held.frame)] if source.held else []
+        grids = read_sheets(path, source.sheet) if path else [frame_cells(source.held.frame)] if source.held else []
         grid = next(iter(grids), None)
-        head = list(zip(*(column[:50].to_pylist() for column in grid.columns), strict=True)) if grid else []
+        head = grid.head(50) if grid else []
         first = next((n for n, row in enumerate(head) if set(map(_plain, row)) & set(map(_plain, headings))), None)
         if grid is None or first is None:
             raise InputError(f"it has no column '{headings[0]}'. Give it a row of headings.")
         columns = [column[first + 1 :] for column in grid.columns]
-        table = Table("", (), list(head[first]), columns, grid.lines[first + 1 :], grid.delimiter)
+        table = Table(columns, grid.lines[first + 1 :], grid.delimiter, headings=head[first])
         used = np.any([filled(column) for column in columns], axis=0)
         is_remark = np.array([bool(_REMARK.match(cell)) for cell in columns[0].to_pylist()], bool)
         return cls(_within_headings(table.rows(used & ~is_remark)), source.decimal)
@@ -60,7 +58,7 @@ class PlainTable:
         if empty is not None and not self.has(*headings):
             return np.full(len(self), empty)
         column = self._column(headings)
-        values = read_numbers(self.table, column, self.decimal or ("." if self.table.delimiter == "," else None))
+        values = self.table.numbers(column, self.decimal or ("." if self.table.delimiter == "," else None))
         if empty is None and (missing := np.isnan(values)).any():
             place = self.table.place(int(missing.argmax()))
             raise InputError(f"{place}: '{self.table.heading(column)}' is empty. Give it a number.")

@@ -11,7 +11,7 @@ from power_grid_model.utils import json_deserialize
 
 from environment.data.sources import Source, paths_of
 from environment.data.tables.cells import quoted
-from environment.data.tables.text_files import decode
+from environment.data.tables.files import decode
 from environment.grid.network.matpower_files import read_function, read_mat_file, read_tables
 from environment.grid.network.network import BRANCH_KINDS, STIFF_SOURCE_VA, Network, rows_of
 from environment.grid.network.settings import NetworkSettings

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from environment.data.readers.series import read
 from environment.data.sources import SeriesSource
-from environment.data.tables import cells
+from environment.data.tables import cells, files
 from environment.schema.errors import InputError
 
 
@@ -134,11 +134,11 @@ def test_files_may_overlap_only_where_they_agree_and_a_changed_file_is_read_agai
 
 def test_limits(reading, tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as sparse:
-        sparse.truncate(cells.MAX_BYTES + 1)
+        sparse.truncate(files.MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit of 500 MB"):
         read("spot_price", SeriesSource(file=tmp_path / "huge.csv"), None)
     with pytest.raises(InputError, match="more than 10,000,000 rows"):
-        reading("1\n" * (cells.MAX_ROWS + 1))
+        reading("1\n" * (cells.LIMITS["rows"] + 1))
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1000000"] = 1
     book.save(tmp_path / "far.xlsx")
@@ -146,6 +146,6 @@ def test_limits(reading, tmp_path, monkeypatch):
         reading((tmp_path / "far.xlsx").read_bytes())
     with zipfile.ZipFile(tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", " " * 2_000_000)
-    monkeypatch.setattr("environment.data.tables.containers.MAX_BYTES", 1_000_000)
+    monkeypatch.setattr("environment.data.tables.files.MAX_BYTES", 1_000_000)
     with pytest.raises(InputError, match="unpacks to 2 MB"):
         reading((tmp_path / "packed.xlsx").read_bytes())
