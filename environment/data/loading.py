@@ -24,6 +24,9 @@ from environment.streams import Streams
 from environment.units import Floats
 from environment.wording import counted
 
+_SAME_PRICE_EUR_PER_MWH = 0.011
+_AFRR_IN_IMBALANCE_PRICE = {"DK": date(2025, 3, 1), "FI": date(2024, 6, 1)}
+
 
 def load_dataset(settings: DataSettings, calendar: Calendar, seed: int, prices_follow_year: bool = True) -> Dataset:
     sources = settings.sources()
@@ -61,11 +64,20 @@ def load_dataset(settings: DataSettings, calendar: Calendar, seed: int, prices_f
         if direction := _find_beside(sources, steps, "direction"):
             series |= in_published_direction(series, direction)
     told = [f"{', '.join(names)}: {notice}" for notice, names in notices.items()]
+    if "up_price" in sources and "imbalance_price" not in sources:
+        told += [f"imbalance_price: without a file, {each}" for each in imbalance_stand_in(calendar)]
     streams = Streams(seed)
     hourly = Synthesiser(calendar.hourly, streams, given, settings.cold_spell, prices_follow_year, settings.year_of)
     synthesise = hourly if calendar.step_h == 1 else QuarterSynthesiser(calendar, streams, hourly, by_step)
     data = Dataset(by_step, synthesise, told, partial(_find_beside, sources, calendar))
     return varied(data, settings.tables() | _of_frequency(settings))
+
+
+def imbalance_stand_in(calendar: Calendar) -> list[str]:
+    """A notice, where and when the imbalance price is more than the regulating price that stands in for it."""
+    since = _AFRR_IN_IMBALANCE_PRICE.get(calendar.area.code[:2], date.max)
+    notice = f"the mFRR price of the direction stands in. From {since:%B %Y} the real one counts aFRR too."
+    return [notice] * (calendar.times[calendar.steps - 1].date() >= since)
 
 
 def _of_frequency(settings: DataSettings) -> dict[str, SeriesSource]:
@@ -199,9 +211,6 @@ def _filled(hourly: "pd.Series[float]", is_price: bool) -> Floats:
         if stop - start > SHORT_GAP_H and start >= 24:
             values[start:stop] = np.resize(values[start - 24 : start], stop - start)
     return values
-
-
-_SAME_PRICE_EUR_PER_MWH = 0.011
 
 
 def in_published_direction(prices: dict[str, Series], direction: Series) -> dict[str, Series]:

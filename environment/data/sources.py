@@ -1,6 +1,7 @@
 """The `[data]` table of a scenario, and the other keys that name files."""
 
 import glob
+import re
 import tomllib
 from datetime import date
 from hashlib import blake2b
@@ -55,11 +56,16 @@ def _as_files(files: Any, info: ValidationInfo) -> tuple[str, ...]:
     files = files if isinstance(files, list | tuple) else [files]
     if not files or not all(isinstance(file, str | Path) and str(file).strip() for file in files):
         raise ValueError("should be a path, a pattern with *, or a list of them.")
-    folder = Path((info.context or {}).get("folder", "."))
-    return tuple(file if str(file).startswith(_HELD) else _absolute(str(file), folder) for file in files)
+    return tuple(file if str(file).startswith(_HELD) else _absolute(str(file), info) for file in files)
 
 
-def _absolute(file: str, folder: Path) -> str:
+def _absolute(file: str, info: ValidationInfo) -> str:
+    if re.search(r"[\b\t\n\f\r]", file.strip(" ")):
+        raise ValueError(
+            f"a backslash in {file!r} was read as a control character. Write paths with / or in 'single quotes'."
+        )
+    context = info.context or {}
+    folder = Path("." if file in context.get("given", ()) else context.get("folder", "."))
     # A scenario written on Windows separates folders with backslashes.
     return str((folder / Path(file.replace("\\", "/")).expanduser()).resolve())
 
@@ -230,7 +236,7 @@ class DataSettings(Settings):
             return base | own | {name: base.get(name, {}) | own[name] for name in refined}
         if not isinstance(table, str | Path):
             return table
-        path = Path(_absolute(str(table), Path((info.context or {}).get("folder", "."))))
+        path = Path(_absolute(str(table), info))
         try:
             named = tomllib.loads(path.read_text(encoding="utf-8-sig")).get("data")
         except (OSError, ValueError) as error:

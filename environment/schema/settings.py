@@ -1,5 +1,6 @@
 """The base of the scenario schema: each key has a type, unit, range, default and description."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,6 +11,8 @@ from environment.schema.errors import PLUG_IN_ADVICE, InputError, suggest
 
 FORMAT = 2
 """The version of scenario files, result folders and sweep folders."""
+_CODES = ("area", "currency")
+"""Keys that are read in any letter case."""
 S = TypeVar("S", bound="Settings")
 
 
@@ -46,6 +49,7 @@ class Settings(BaseModel):
                 if name not in known:
                     advice = f" {PLUG_IN_ADVICE}" * (issubclass(cls, OpenSettings) and isinstance(table[name], dict))
                     raise KeyedError(str(name), f"unknown key. {suggest(str(name), known)}{advice}")
+            return table | {code: table[code].strip().upper() for code in _CODES if isinstance(table.get(code), str)}
         return table
 
 
@@ -95,6 +99,15 @@ def key(default: Any, description: str, unit: str = "", **limits: Any) -> Any:
     return Field(default, description=description, json_schema_extra={"unit": unit}, **limits)
 
 
+def slip_in(line: str) -> str:
+    """Advice, if a line gives a key a number as people write it and TOML does not."""
+    if found := re.search(r"=\s*(-?\d+(?:[.,]\d+)?)\s*%", line):
+        return f"A share is a number from 0 to 1: write {found[1]}% as {float(found[1].replace(',', '.')) / 100:g}."
+    if found := re.search(r"=\s*(-?\d+),(\d+)\s*($|[,}#])", line):
+        return f"Decimals follow a point, and thousands have no mark: write {found[1]}.{found[2]} or the whole number."
+    return ""
+
+
 def problems(error: ValidationError) -> list[tuple[str, str]]:
     """Each failed key's dotted path, with what is wrong in the words of a scenario file."""
     found = []
@@ -117,15 +130,18 @@ def problems(error: ValidationError) -> list[tuple[str, str]]:
             problem = f"should be a table, such as {{ key = value }}, but is {detail['input']!r}."
         else:
             problem = f"{detail['msg'].removeprefix('Input ')}, but is {detail['input']!r}."
-        found.append((".".join(path), problem))
+        slip = slip_in(f"= {detail['input']}") if isinstance(detail["input"], str) else ""
+        found.append((".".join(path), f"{problem} {slip}".rstrip()))
     # A list that loses a bad element is also called too short, which only confuses.
     return [(path, text) for path, text in found if not any(other.startswith(f"{path}.") for other, _ in found)]
 
 
-def checked(schema: type[S], table: Mapping[str, Any], origin: str, folder: Path = Path()) -> S:
-    """Validate a table. `origin` names it in errors, and its paths are relative to `folder`."""
+def checked(
+    schema: type[S], table: Mapping[str, Any], origin: str, folder: Path = Path(), given: Iterable[Any] = ()
+) -> S:
+    """Validate a table. `origin` names it in errors. Its paths are relative to `folder`, but for those `given`."""
     try:
-        return schema.model_validate(table, context={"folder": folder})
+        return schema.model_validate(table, context={"folder": folder, "given": list(given)})
     except ValidationError as error:
         lines = [": ".join(part for part in (origin, path, problem) if part) for path, problem in problems(error)]
         raise InputError("\n".join(lines)) from None

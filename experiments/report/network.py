@@ -58,20 +58,21 @@ def _layout(buses: pd.DataFrame, branches: pd.DataFrame) -> tuple[dict[int, tupl
         zip(map(frozenset, zip(branches["from_bus"], branches["to_bus"], strict=True)), lengths, strict=True)
     )
     below = buses.groupby("fed_from")["bus"].agg(list).to_dict()
-    source = int(buses.loc[buses["fed_from"].isna(), "bus"].iloc[0])
-    # The transformer has no length, so it is drawn left of 0.
-    starts_with_transformer = (
-        branches.loc[(branches[["from_bus", "to_bus"]] == source).any(axis=1), "kind"] != "line"
-    ).all()
-    distance = {source: -float(length_of[frozenset((source, below[source][0]))]) * starts_with_transformer}
-    outwards = [source]
+    sources = buses.loc[buses["fed_from"].isna(), "bus"].tolist()
+    # A transformer has no length, so one that the network starts with is drawn left of 0.
+    lines = branches.loc[branches["kind"] == "line", ["from_bus", "to_bus"]].to_numpy()
+    distance = {
+        bus: 0.0 if bus in lines or bus not in below else -float(length_of[frozenset((bus, below[bus][0]))])
+        for bus in sources
+    }
+    outwards = list(sources)
     for bus in outwards:
         distance |= {each: distance[bus] + length_of[frozenset((bus, each))] for each in below.get(bus, [])}
         outwards += below.get(bus, [])
     reach: dict[int, float] = {}
     for bus in reversed(outwards):
         reach[bus] = max([distance[bus], *(reach[each] for each in below.get(bus, []))])
-    places, row, waiting = {}, 0, [source]
+    places, row, waiting = {}, 0, sources[::-1]
     while waiting:
         bus = waiting.pop()
         places[bus] = float(distance[bus]), float(row)

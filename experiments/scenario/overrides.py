@@ -1,6 +1,5 @@
 """Dotted keys such as `households.villas.ev.share`."""
 
-import codecs
 import json
 import re
 import tomllib
@@ -9,30 +8,28 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from environment.schema.errors import InputError
+from environment.data.tables.files import content_of, decode
+from environment.schema.errors import InputError, blaming
 from environment.schema.settings import checked as checked
+from environment.schema.settings import slip_in
 
 _DISTRIBUTIONS = {"uniform", "normal", "lognormal", "choice"}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file, also as Windows editors save it."""
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
-    try:
-        text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+    with blaming(path):
+        text = decode(content_of(path))
     # Old Mac editors end lines with CR alone, and text copied from a page has no-break spaces around its signs.
     text = re.sub(r"\r(?!\n)", "\n", text)
     text = re.sub(r"(?m)(^|(?<=[=,{\[]))\xa0+|\xa0+(?=[=}\]#]|\r?$)", " ", text)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        mend = " Write paths with / or in 'single quotes'." if "\\" in text else " Mend the TOML there."
-        raise InputError(f"{path}: {error}.{mend}") from None
+        line = "".join(text.split("\n")[int(number) - 1] for number in re.findall(r"at line (\d+)", str(error)))
+        backslash = "In double quotes a backslash starts an escape: write paths with / or in 'single quotes'."
+        mend = slip_in(line) or backslash * ("\\" in line) or "Mend the TOML there."
+        raise InputError(f"{path}: {error}. {mend}") from None
 
 
 def parse_value(text: str) -> Any:

@@ -77,6 +77,20 @@ def _displaced_tariff(dotted: str, value: Any, values: Mapping[str, Any]) -> dic
     return {key: None for key in keys if not any(f"{each}.".startswith(f"{key}.") for each in values)}
 
 
+def _with_values(table: dict[str, Any], values: Mapping[str, Any], origin: str) -> dict[str, Any]:
+    for dotted, value in values.items():
+        section, *rest = split_key(dotted)
+        # A misspelt name would otherwise quietly add a group.
+        if section in _NAMED_TABLES and len(rest) > 1 and rest[0] not in table.get(section, {}):
+            hint = suggest(rest[0], table.get(section, {})) if table.get(section) else ""
+            problem = f"{dotted}: there is no '{rest[0]}'. {hint} To add it, set {section}.{rest[0]} to a table."
+            raise InputError(f"{origin}: {problem}" if origin else problem)
+        table = overridden(
+            table, {dotted: value} | _displaced(dotted, value, values) | _displaced_tariff(dotted, value, values)
+        )
+    return table
+
+
 def _lasting(scenario: "Scenario") -> list[Any]:
     """What no path may change."""
     counts, dso = {name: group.count for name, group in scenario.households.items()}, scenario.dso
@@ -343,7 +357,14 @@ class Scenario(Settings):
             path = bundled[str(source)]
         if not (table := read_toml(path)):
             raise InputError(f"{source}: the file sets no key. `flexflock init` writes a scenario to start from.")
-        scenario = checked(cls, table, str(source), path.parent)
+        try:
+            scenario = checked(cls, table, str(source), path.parent)
+        except InputError:
+            if not values:
+                raise
+            given = [each for value in flattened(values).values() for each in np.ravel(np.array(value, object))]
+            completed, values = _with_values(table, values, f"{source} with --set"), None
+            scenario = checked(cls, completed, f"{source} with --set", path.parent, map(str, given))
         if path.with_name("summary.json").is_file() and path.name == "scenario.toml":
             scenario._origin = _Origin(scenario.model_copy())
         if values:
@@ -353,18 +374,7 @@ class Scenario(Settings):
 
     def with_values(self, values: Mapping[str, Any], *, origin: str = "") -> Self:
         """A copy with dotted keys set, or with None removed. Paths are relative to the working directory."""
-        table = self.model_dump(exclude_unset=True)
-        for dotted, value in values.items():
-            section, *rest = split_key(dotted)
-            # A misspelt name would otherwise quietly add a group.
-            if section in _NAMED_TABLES and len(rest) > 1 and rest[0] not in table.get(section, {}):
-                hint = suggest(rest[0], table.get(section, {})) if table.get(section) else ""
-                problem = f"{dotted}: there is no '{rest[0]}'. {hint} To add it, set {section}.{rest[0]} to a table."
-                raise InputError(f"{origin}: {problem}" if origin else problem)
-            table = overridden(
-                table, {dotted: value} | _displaced(dotted, value, values) | _displaced_tariff(dotted, value, values)
-            )
-        varied = checked(type(self), table, origin)
+        varied = checked(type(self), _with_values(self.model_dump(exclude_unset=True), values, origin), origin)
         varied._origin = self._origin
         return varied
 

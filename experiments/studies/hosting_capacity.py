@@ -290,7 +290,7 @@ def _best_work(limits: Limits, load_kw: Floats, reactive_kvar: Floats, spared_pe
     if not kind.endswith("voltage"):
         return place
     way = [place]
-    while way[-1] != network.source:
+    while network.upstream[way[-1]] >= 0:
         way.append(int(network.upstream[way[-1]]))
     first_pu, second_pu = flows.voltage_pu[step, network.ends]
     return int((np.isin(network.ends, way).all(axis=0) * np.abs(first_pu - second_pu) * spared_per_eur).argmax())

@@ -1,20 +1,24 @@
-"""Reads the saved replies as a run would, to tell which series can be used."""
+"""Reads the saved replies as a run would, and writes the `[data]` table of the series that can be used."""
 
+import tomllib
 from dataclasses import dataclass, field
+from hashlib import sha256
 from pathlib import Path
+from textwrap import wrap
 from typing import Any
 
 import pandas as pd
+import tomli_w
 
 from environment.clock import Calendar
-from environment.data.fetch.catalogue import NEEDS, Service
-from environment.data.fetch.download import Receipt
-from environment.data.fetch.plan import Order, why_not_offered
-from environment.data.loading import SHORT_GAP_H
-from environment.data.readers.hourly import runs_of
+from environment.data.fetch.plan import NEEDS, Order, Service, why_not_offered
+from environment.data.fetch.store import Receipt, Store
+from environment.data.loading import imbalance_stand_in
+from environment.data.readers.hourly import SHORT_GAP_H, runs_of
 from environment.data.readers.series import read
 from environment.data.sources import SeriesSource
 from environment.schema.errors import InputError
+from environment.schema.settings import FORMAT
 from environment.wording import counted
 
 
@@ -53,6 +57,8 @@ def read_back(order: Order, receipts: dict[str, list[Receipt]], folder: Path, ma
         if finding.keys and (needed := [name for name in NEEDS.get(finding.name, ()) if name in lacking]):
             finding.keys, finding.has_failed = None, True
             finding.remarks.append(f"It is saved, but a run takes it only together with {' and '.join(needed)}.")
+        elif finding.name == "imbalance_price" and not finding.keys and "up_price" not in lacking:
+            finding.remarks += [f"Without it, {each}" for each in imbalance_stand_in(calendar)]
     return findings
 
 
@@ -79,10 +85,6 @@ def _read(finding: Finding, receipts: list[Receipt], folder: Path, hours: pd.Dat
         return
     values = reading.values.reindex(hours)
     finding.remarks += [notice[0].upper() + notice[1:] for notice in reading.notices]
-    fate = "A run fills them."
-    if piece.feed.zero_is_absence and (zeros := int((values == 0).sum())):
-        values = values.where(values != 0)
-        fate = f"{piece.feed.service.title} gives {zeros:,} of them as 0, which a run takes for the price."
     finding.hours, finding.mean = int(values.count()), float(values.mean())
     if not finding.hours:
         finding.remarks.append("No hour of the run has a value.")
@@ -92,7 +94,7 @@ def _read(finding: Finding, receipts: list[Receipt], folder: Path, hours: pd.Dat
         finding.remarks.append(
             f"It lacks {counted(len(hours) - finding.hours, 'hour')}. "
             f"The longest gap is {longest_h} h from {hours[start]:%Y-%m-%d %H:%M} UTC. "
-            + (fate if longest_h <= max_gap_h else f"--max-gap-h {longest_h} would accept that.")
+            + ("A run fills them." if longest_h <= max_gap_h else f"--max-gap-h {longest_h} would accept that.")
         )
     if longest_h <= max_gap_h:
         finding.keys = keys | ({"max_gap_h": longest_h} if longest_h > SHORT_GAP_H else {})
@@ -111,3 +113,51 @@ def remarks_of(findings: list[Finding]) -> list[str]:
         if finding.remarks:
             names.setdefault(" ".join(finding.remarks), []).append(finding.name)
     return [f"{', '.join(series)}: {remark}" for remark, series in names.items()]
+
+
+class ScenarioFile:
+    """One for each area. Its first line holds a digest of the rest, so that a user's own file is never replaced."""
+
+    def __init__(self, order: Order, store: Store) -> None:
+        self._order, self._store = order, store
+        self.path = store.folder / f"{order.area.code}.toml"
+
+    def series(self) -> set[str]:
+        """Those that it names at present. Refuses a file that is not as it was written."""
+        try:
+            first_line, _, rest = self.path.read_text(encoding="utf-8", errors="replace").partition("\n")
+        except FileNotFoundError:
+            return set()
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}. Change --out.") from None
+        if first_line != _stamp(rest):
+            raise InputError(f"{self.path} has your own changes, which would be lost. Rename it, or change --out.")
+        return set(tomllib.loads(rest)["data"])
+
+    def write(self, findings: list[Finding]) -> None:
+        """Name the series that can be used, under their licences and what is wrong with the others."""
+        order, usable = self._order, [finding for finding in findings if finding.keys]
+        services = dict.fromkeys(finding.service for finding in usable if finding.service)
+        comments = [f"{service.title}: {service.licence}. {service.terms}" for service in services]
+        if left_out := [finding.name for finding in findings if not finding.keys]:
+            comments.append(f"Left out: {', '.join(left_out)}.")
+        lines = [line for comment in (*comments, *remarks_of(findings)) for line in _comment(comment)]
+        scenario = {
+            "format": FORMAT,
+            "area": order.area.code,
+            "start": order.start,
+            "days": order.days,
+            "data": {finding.name: finding.keys for finding in usable},
+        }
+        rest = "\n".join([*lines, "", tomli_w.dumps(scenario)])
+        self._store.write(self.path.name, f"{_stamp(rest)}\n{rest}".encode())
+
+
+def _comment(text: str) -> list[str]:
+    printable = "".join(sign if sign.isprintable() else " " for sign in text)
+    return wrap(printable, 120, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False)
+
+
+def _stamp(rest: str) -> str:
+    digest = sha256(rest.encode()).hexdigest()[:12]
+    return f'# Written by `flexflock data fetch` ({digest}). Use it in your own scenario with data = "PATH".'

@@ -1,19 +1,87 @@
-"""From what a user asks for to the requests that get it."""
+"""From what a user asks for to the requests that get it, by the services that `services.toml` describes."""
 
+import tomllib
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cache
+from itertools import groupby
+from pathlib import Path
 from string import Template
 from urllib.parse import quote, urlencode
 from zoneinfo import ZoneInfo
 
 from environment.areas import MARKET_TIMEZONE, Area
-from environment.data.fetch.catalogue import NEEDS, Feed, offers
 from environment.data.kinds import GROUPS
 from environment.schema.errors import InputError, suggest
 
 DAY = timedelta(days=1)
 _FIRST_START = date(1980, 1, 1)
+NEEDS = dict.fromkeys((*GROUPS["imbalance"], *GROUPS["volumes"]), ("spot_price", "up_price", "down_price"))
+"""The series without which a scenario refuses another."""
+
+
+@dataclass(frozen=True)
+class Token:
+    """The environment variable that holds a user's token, and the header or the parameter in which it is sent."""
+
+    variable: str
+    header: str = ""
+    parameter: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    """One publisher's interface. The head of `services.toml` explains the fields."""
+
+    title: str
+    origin: str
+    licence: str
+    terms: str
+    pause_s: float
+    months: int
+    time_format: str
+    query: dict[str, str]
+    suffix: str = ".json"
+    rows: int = 0
+    rows_at: list[str] = field(default_factory=list)
+    total_at: list[str] = field(default_factory=list)
+    codes: dict[str, str] = field(default_factory=dict)
+    token: Token | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """One data set of a service."""
+
+    service: Service
+    folder: str
+    path: str
+    areas: list[str]
+    series: dict[str, dict[str, str]]
+    months: int
+    query: dict[str, str] = field(default_factory=dict)
+    since: date = date.min
+    until: date = date.max
+    later: dict[str, date] = field(default_factory=dict)
+    most_days: int = 10_000
+
+
+@cache
+def _feeds() -> tuple[Feed, ...]:
+    feeds = []
+    for facts in tomllib.loads(Path(__file__).with_name("services.toml").read_text(encoding="utf-8")).values():
+        data_sets, token = facts.pop("feeds"), facts.pop("token", None)
+        service = Service(**facts, token=Token(**token) if token else None)
+        feeds += [Feed(service, **({"months": service.months} | data_set)) for data_set in data_sets]
+    return tuple(feeds)
+
+
+def _offers(series: str, area: str) -> Iterator[tuple[list[Feed], date, date]]:
+    """For each service that has a series, the best first: the data sets that hold it in turn, and its days."""
+    having = (feed for feed in _feeds() if series in feed.series and area.startswith(tuple(feed.areas)))
+    for feeds in (list(own) for _, own in groupby(having, lambda feed: feed.service)):
+        yield feeds, feeds[0].later.get(series, feeds[0].since), feeds[-1].until
 
 
 @dataclass(frozen=True)
@@ -110,19 +178,20 @@ def _midnight(day: date) -> datetime:
 
 def pieces_for(series: str, order: Order) -> list[Piece]:
     """The requests for a series, to the first service that covers the run, if any does."""
-    for offer in offers(series, order.area.code):
-        if offer.since <= order.start and order.last_day <= offer.until:
-            return [piece for feed in offer.feeds for piece in _pieces_of(feed, order)]
+    for feeds, since, until in _offers(series, order.area.code):
+        if since <= order.start and order.last_day <= until:
+            return [piece for feed in feeds for piece in _pieces_of(feed, order)]
     return []
 
 
 def why_not_offered(series: str, area: str) -> str:
     """For a series that has no requests: the days on which there would be some."""
-    spans = []
-    for offer in offers(series, area):
-        since = f" from {offer.since}" if offer.since != date.min else ""
-        until = f" until {offer.until}" if offer.until != date.max else ""
-        spans.append(f"from {offer.service.title} only{since}{until}")
+    spans = [
+        f"from {feeds[0].service.title} only"
+        + f" from {since}" * (since > date.min)
+        + f" until {until}" * (until < date.max)
+        for feeds, since, until in _offers(series, area)
+    ]
     if not spans:
         return f"Flexflock knows no service that has it for {area}."
     return f"It can be fetched {', and '.join(spans)}."
@@ -134,6 +203,6 @@ def _pieces_of(feed: Feed, order: Order) -> Iterator[Piece]:
     while first <= last:
         months_so_far = first.year * 12 + first.month - 1
         year, month = divmod(months_so_far - months_so_far % feed.months + feed.months, 12)
-        following = date(year, month + 1, 1)
+        following = min(date(year, month + 1, 1), first + feed.most_days * DAY)
         yield Piece(order, feed, first, min(last, following - DAY))
         first = following

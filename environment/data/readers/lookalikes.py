@@ -46,7 +46,8 @@ def _other_subject(heading: str, stem: str, name: str) -> str | None:
         found = ((re.search(rf"\w*({expanded(each)})\w*", words(stem)), held) for each, held in family.items())
         said = {word[0]: held for word, held in found if word and (held or not says(heading, WORD.actual))}
         of_none = [word for word, held in said.items() if not held]
-        if said and any(name in held for held in family.values()) and (of_none or name not in sum(said.values(), [])):
+        is_of_family, is_said = (any(name in held for held in each.values()) for each in (family, said))
+        if said and is_of_family and (of_none or not is_said):
             return f"in a file whose name says '{(of_none or list(said))[0]}'"
     return None
 

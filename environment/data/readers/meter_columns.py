@@ -102,7 +102,7 @@ def _homes(table: Table, columns: list[int], is_long: bool) -> list[list[int]]:
     parts = [n for n in columns if re.search(WORD.part, words(headings[n]))]
     wholes = {_family(headings[n]) for n in columns if n not in parts}  # L1 to L9 are no phases
     homes: dict[str | int, list[int]] = {}
-    for n in _without_their_sum(table, columns):
+    for n in sorted({*_without_their_sum(table, columns), *parts}):
         is_part = n in parts and _family(headings[n]) not in wholes
         homes.setdefault(_own_words(headings[n], WORD.part) if is_part else n, []).append(n)
     lone_parts = sum(len(own) == 1 for name, own in homes.items() if isinstance(name, str))

@@ -212,7 +212,8 @@ class _Reader:
             factor = unit.factor * KWH_PER_MWH
             largest = np.inf if source.cumulative else self._likely_kwh / factor
             each.append(table.numbers(column, source.decimal, largest) * factor)
-        values = np.where(np.isnan(each).all(axis=0), np.nan, np.nansum(each, axis=0))
+        given = np.isfinite(each).sum(axis=0)  # all phases have a value at once, but perhaps only one tariff period
+        values = np.where(given < max(np.median(given), 1), np.nan, np.nansum(each, axis=0))
         for column in table.headed(WORD.quality):
             values[(values == 0) & matches(table.columns[column], CELL.missing_reading)] = np.nan
         if source.cumulative and not unit.is_energy:

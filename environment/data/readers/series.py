@@ -163,16 +163,13 @@ def _part(choice: Choice, holds: str, source: SeriesSource, area: str | None, no
     if holds == "load" and (values < 0).any() and not (values > 0).any():
         values = -values
         notices.append("the file gives consumption as negative numbers, whose sign was turned.")
-    notices += [f"'{heading}' includes VAT, which the bills add again. Give prices without it."] * says(
-        heading, WORD.with_vat
-    )
+    if says(heading, WORD.with_vat):
+        notices.append(f"'{heading}' includes VAT, which the bills add again. Give prices without it.")
 
     samples = pipeline.once_each(Samples(times.utc(~np.isnan(values)), values), times, column)
     if source.cumulative:
-        samples, unit = (
-            registers.differences(samples, parse_zone(local_zone), times.marks_end, notices),
-            replace(unit, is_energy=True),
-        )
+        samples = registers.differences(samples, parse_zone(local_zone), times.marks_end, notices)
+        unit = replace(unit, is_energy=True)
     else:
         if holds == "load" and source.cumulative is None and (unit.is_energy or unit.is_assumed):
             registers.check_is_none(samples, heading, fewest_steps=47)  # an area's load may rise for much of a day

@@ -9,7 +9,7 @@ from environment.data.kinds import WORD
 from environment.data.readers import pipeline
 from environment.data.readers.units import currency_in, power_in, power_unit, unit_texts
 from environment.data.sources import Source
-from environment.data.tables.cells import Table, has_value, quoted, says
+from environment.data.tables.cells import Table, as_names, has_value, quoted, says
 from environment.data.tables.stamps import read_stamps
 from environment.data.tables.times import Times, chosen_time_column, read_times, time_columns
 from environment.data.tables.zones import HOUR_S, parse_zone, wall_clock
@@ -92,12 +92,11 @@ def _sessions_in(table: Table, source: SessionSource, area_zone: str, notices: l
     for row in np.flatnonzero((end_h < start_h - 1) | (end_h > start_h + _LONGEST_STAY_H)):
         raise InputError(f"{table.place(row)}: the session ends before it starts, or a year after. Mend it.")
     named = [n for pattern in (WORD.user, WORD.charger) for n in table.headed(pattern) if table.labels(n)]
+    named = table.named(source.user_column, "user_column") if source.user_column else named
     users: str | pd.Series[str] = table.name
-    for cells in (
-        table.columns[n] for n in (table.named(source.user_column, "user_column") if source.user_column else named)[:1]
-    ):
-        users = pd.Series(cells.to_pylist()).where(has_value(cells))
-    if isinstance(users, str):
+    if named:
+        users = pd.Series(as_names(table.columns[named[0]]).to_pylist()).where(has_value(table.columns[named[0]]))
+    else:
         notices.append("no column names the user, so each file is one car's. `user_column` sets one.")
     return pd.DataFrame(
         {"user": users, "start_h": start_h, "end_h": np.maximum(end_h, start_h), "energy_kwh": energy_kwh}

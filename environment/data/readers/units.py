@@ -127,8 +127,10 @@ def unit_of(kind: Kind, texts: list[str], rate: float | None, country: str, noti
         next(filter(None, each), None) for each in ((currency_in(t, country) for t in texts), map(power_in, texts))
     )
     if not money:
-        cents = {"FI": "c", "SE": "öre"}.get(country, "øre")
-        raise InputError(f'the prices state no currency. Set `unit` = "{kind.unit}", or another such as "{cents}/kWh".')
+        usual = {"FI": '"c/kWh"', "SE": '"SEK/kWh" or "öre/kWh"', "DK": '"DKK/kWh"'}.get(
+            country, '"NOK/kWh" or "øre/kWh"'
+        )
+        raise InputError(f'the prices state no currency. Set `unit` to theirs, such as "{kind.unit}" or {usual}.')
     per = power or (Unit("kWh", 1e-3) if money.factor < 1 else Unit(kind.unit[4:], is_assumed=True))
     label, currency = f"{'1/100 ' * (money.factor < 1)}{money.label}/{per.label}", money.label
     if currency == "EUR":

@@ -206,6 +206,13 @@ def distinct(cells: Cells) -> tuple[Cells, Ints]:
     return encoded.dictionary, encoded.indices.to_numpy().astype(np.int64)
 
 
+def as_names(cells: Cells) -> Cells:
+    """Names that differ only in letter case, or in how their letters are coded, all in their first spelling."""
+    texts, codes = distinct(cells)
+    _, alike = distinct(pc.utf8_lower(pc.utf8_normalize(texts, "NFKC")))
+    return texts.take(np.unique(alike, return_index=True)[1][alike][codes])
+
+
 @lru_cache(maxsize=4096)
 def words(text: str) -> str:
     """Lower-case words without accents or punctuation: `SpotPrice_EUR` becomes `spot price eur`."""

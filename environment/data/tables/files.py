@@ -185,7 +185,7 @@ def _delimited(text: str) -> Table:
     """By the first delimiter that most rows of data hold. The comma comes last, since it may be a decimal mark."""
     check_size(count := max(text.count("\n"), text.count("\r"), 1), 1)
     head = list(islice(io.StringIO(text[:2_000_000], newline=None), 200))
-    rows = [line for line in head if re.search(r"\d", line) and not line.startswith("#")][-20:]
+    rows = [line for line in head if re.search(r"\d", line) and not line.startswith("#")][-20:] or head
     rows = [re.sub(r"(?i)\b(BZN|CTA|CTY|MBA|SCA)\|", "", row) for row in rows]
     delimiter = next((each for each in ";\t|" if 2 * sum(each in row for row in rows) > len(rows)), ",")
     check_size(count, text.count(delimiter) // count)

@@ -120,7 +120,7 @@ def time_columns(table: Table) -> list[TimeColumn]:
     for n in table.headed():
         if len(sample := table.sample(n)) and 2 * matches(sample, CELL.date).sum() >= len(sample):
             dates.append(TimeColumn((n,), table.headings[n], table.columns[n]))
-        elif says(table.headings[n], WORD.time) and (cells := counted_as_text(table.columns[n])) is not None:
+        elif says(table.headings[n], WORD.counted_time) and (cells := counted_as_text(table.columns[n])) is not None:
             dates.append(TimeColumn((n,), table.headings[n], cells))
     if not dates:
         raise undated_error([table])

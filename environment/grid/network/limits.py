@@ -21,7 +21,8 @@ _NEGLIGIBLE = 1e-6
 class Limits:
     """A strain is the share of a limit that is used, so the limit is broken above 1.
 
-    For voltage it is the drop or rise from the idle network's, over the one that is allowed. The strains of a case are:
+    For voltage it is the drop or rise from the idle network's, over the one that is allowed; or from the middle of the
+    limits, at a bus that is outside them when idle, as one with a capacitor bank may be. The strains of a case are:
     the drop at each bus of the flow, the rise there, each branch's loading forwards, and each one's backwards.
     """
 
@@ -34,19 +35,17 @@ class Limits:
         if self._idle.failed.any():
             raise InputError("the network's power flow fails even without load. Check its impedances and shunts.")
         idle_pu = self._idle.voltage_pu[0, flow.buses]
-        self._most_drop_pu, self._most_rise_pu = idle_pu - settings.min_voltage_pu, settings.max_voltage_pu - idle_pu
-        if (room_pu := np.minimum(self._most_drop_pu, self._most_rise_pu)).min() <= 0:
-            raise InputError(
-                f"bus {flow.network.bus_ids[flow.buses[room_pu.argmin()]]} has {idle_pu[room_pu.argmin()]:.3f} pu "
-                "without any load, which is not within the limits. Set `source_voltage_pu`, or widen the limits."
-            )
+        low_pu, high_pu = settings.min_voltage_pu, settings.max_voltage_pu
+        self._from_pu = np.where((low_pu < idle_pu) & (idle_pu < high_pu), idle_pu, (low_pu + high_pu) / 2)
+        self._most_drop_pu, self._most_rise_pu = self._from_pu - low_pu, high_pu - self._from_pu
+        self._when_idle = self._strains(self._idle.voltage_pu, np.zeros_like(self._idle.loading))
 
     def strains(self, flows: Flows) -> Floats:
         """Cases by limits."""
         return self._strains(flows.voltage_pu, np.copysign(flows.loading, flows.power_kw))
 
     def _strains(self, voltage_pu: Floats, loading: Floats) -> Floats:
-        drop_pu, share = (self._idle.voltage_pu - voltage_pu)[:, self.flow.buses], loading / self.most_loading
+        drop_pu, share = self._from_pu - voltage_pu[:, self.flow.buses], loading / self.most_loading
         return np.hstack([drop_pu / self._most_drop_pu, -drop_pu / self._most_rise_pu, share, -share])
 
     def describe(self, limit: int) -> tuple[str, int]:
@@ -63,14 +62,15 @@ class Limits:
         one_kw = np.eye(len(self.flow.buses))
         flows = self.flow.solve(one_kw, self.kvar_per_kw * one_kw)
         loading = (flows.power_kw - self._idle.power_kw) / self._power_factor / self.flow.network.rating_kva
-        return np.nan_to_num(self._strains(flows.voltage_pu, loading), nan=1.0)
+        return np.nan_to_num(self._strains(flows.voltage_pu, loading) - self._when_idle, nan=1.0)
 
     def capacity_kw(self, shares: Floats) -> Floats:
         """For each case, the load at which the first limit is reached, if the buses share it like this."""
         load_kw = 1 / np.maximum((shares @ self._per_kw).max(axis=1), _NEGLIGIBLE)
         for _ in range(6):
             by_bus_kw = load_kw[:, None] * shares
-            worst = self.strains(self.flow.solve(by_bus_kw, self.kvar_per_kw * by_bus_kw)).max(axis=1)
+            added = self.strains(self.flow.solve(by_bus_kw, self.kvar_per_kw * by_bus_kw)) - self._when_idle
+            worst = (added / np.where(self._when_idle < 1, 1 - self._when_idle, np.inf)).max(axis=1)
             load_kw /= np.maximum(np.nan_to_num(worst, nan=2.0), 0.5)
         return np.asarray(load_kw)
 
@@ -81,14 +81,14 @@ class Limits:
 
         It estimates the strains linearly, and corrects the estimate by the power flow with the cuts made.
         """
-        cuts_kw, estimate = np.zeros(load_kw.shape), load_kw @ self._per_kw
+        cuts_kw, estimate = np.zeros(load_kw.shape), self._when_idle + load_kw @ self._per_kw
         near = (estimate.max(axis=1) > _SURELY_WITHIN * target) & available_kw.any(axis=1)
         if near.any():
             load_kw, available_kw, excess = load_kw[near], available_kw[near], estimate[near] - target
             own_kw, error = self._spread_kw(excess.copy(), available_kw, sign), np.zeros(excess.shape)
             for _ in range(_CORRECTIONS):
                 left_kw = load_kw - sign * own_kw
-                found = self.strains(solve(left_kw)) - left_kw @ self._per_kw
+                found = self.strains(solve(left_kw)) - self._when_idle - left_kw @ self._per_kw
                 error = np.where(np.isnan(found), error, found)
                 if not (own_kw := self._spread_kw(excess + error, available_kw, sign)).any():
                     break

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from environment.data.tables.cells import quoted
-from environment.grid.network.network import STIFF_SOURCE_VA, Network, check_network_size, rows_of
+from environment.grid.network.network import STIFF_SOURCE_VA, Network, check_network_size, couplers, rows_of
 from environment.grid.network.plain_tables import as_ids
 from environment.schema.errors import InputError
 from environment.units import Bools, Floats, Ints
@@ -97,10 +97,12 @@ class Case:
         transformers["theta"] = np.radians(branch["angle"])
         transforms = (first_kv != second_kv) | (ratio != 1) | (branch["angle"] != 0)
         is_link = (branch["r"] == 0) & (branch["x"] == 0) & ~transforms
+        links, is_rated = rows_of("link", count, **ends), np.isfinite(rating_va)
+        lines[is_link] = couplers(links, lines["i_n"])[is_link]
         return {
             "generic_branch": transformers[transforms],
-            "line": lines[~transforms & ~is_link],
-            "link": rows_of("link", count, **ends)[is_link],
+            "line": lines[~transforms & (is_rated | ~is_link)],
+            "link": links[is_link & ~is_rated],
         }
 
     def _set_voltage_pu(self, bus: int, own_pu: float) -> float:

@@ -1,11 +1,15 @@
 """MATPOWER cases as a folder of tables, as a MATLAB function, and as a MAT-file."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
+from math import pi, sqrt
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.io import loadmat
+from simpleeval import InvalidExpression, simple_eval
 
 from environment.data.sources import Source
 from environment.data.tables.files import decode
@@ -52,7 +56,7 @@ def read_tables(paths: list[Path], source: Source) -> Case:
         if name not in files:
             raise InputError(
                 f"there is no {file}.csv. Name a folder that has mpc_bus.csv, mpc_branch.csv and mpc_base_mva.csv, "
-                "a MATPOWER case file, or power-grid-model's JSON."
+                "one of SimBench's tables, a MATPOWER case file, or the JSON of power-grid-model or pandapower."
             )
 
     def columns(name: str, wanted: dict[str, int]) -> Columns:
@@ -86,16 +90,17 @@ def _line_facts(path: Path, source: Source) -> dict[frozenset[int], tuple[float,
 
 
 def read_function(content: bytes) -> Case:
-    """The file is not run. Of its code, only the usual conversion from ohms is followed; other changes are refused."""
+    """The file is not run. Arithmetic and the usual conversion from ohms are followed, and other code is refused."""
     text = _COMMENT.sub("", re.sub(r"\r\n?", "\n", decode(content)))
     text = re.sub(r"\.\.\.[^\n]*\n", " ", text)
     fields: dict[str, Floats] = {}
-    in_ohms = False
+    in_ohms = is_per_phase = False
     for found in _ASSIGNMENT.finditer(text):
         name, part, value = found.groups()
         statement = re.sub(r"\s", "", found[0])
         if not part and name not in fields:
             fields[name] = _matrix(name, value)
+            is_per_phase |= name == "bus" and "/sqrt(3)" in statement
         elif _FROM_OHMS.search(statement) and not in_ohms and _has_own_bases(text):
             in_ohms = True
         elif not (name == "bus" and _OF_LOADS.fullmatch(re.sub(r"\s", "", part or ""))):
@@ -107,7 +112,13 @@ def read_function(content: bytes) -> Case:
     if in_ohms:
         for name in ("r", "x"):
             case.branch[name] = case.branch[name] * case.base_mva / case.bus["baseKV"][0] ** 2
-    return case
+    return _for_three_phases(case) if is_per_phase else case
+
+
+def _for_three_phases(case: Case) -> Case:
+    """A case whose voltages are written over the root of 3 is of one phase, and homes' loads are of all three."""
+    bus = case.bus | {name: factor * case.bus[name] for name, factor in (("baseKV", np.sqrt(3)), ("Gs", 3), ("Bs", 3))}
+    return replace(case, base_mva=3 * case.base_mva, bus=bus, branch=case.branch | {"rateA": 3 * case.branch["rateA"]})
 
 
 def _has_own_bases(text: str) -> bool:
@@ -115,17 +126,27 @@ def _has_own_bases(text: str) -> bool:
 
 
 def _matrix(name: str, text: str) -> Floats:
-    rows = [
-        row.replace(",", " ").split() for row in re.split(r"[;\n]", text.strip().removeprefix("[").removesuffix("]"))
-    ]
+    """As in MATLAB, `1 - 2` is one number, and `1 -2` is two unless it stands in brackets or alone."""
+    text = re.sub(r"\([^;\n]*?\)", lambda found: found[0].replace(" ", ""), text.strip())
+    text = re.sub(r"[ \t]*([*/^]|[-+](?=[ \t]))[ \t]*", r"\1", text) if text.startswith("[") else text.replace(" ", "")
+    rows = [row.replace(",", " ").split() for row in re.split(r"[;\n]", text.removeprefix("[").removesuffix("]"))]
     rows = [row for row in rows if row]
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):
             raise InputError(f"row {number} of {name} has {len(row)} numbers, and the first has {len(rows[0])}.")
+    values = {cell: _number(name, cell) for row in rows for cell in row}
+    return np.array([[values[cell] for cell in row] for row in rows])
+
+
+def _number(name: str, cell: str) -> float:
+    with suppress(ValueError):
+        return float(cell)
     try:
-        return np.array(rows, float)
-    except ValueError as error:
-        raise InputError(f"{name} must be plain numbers ({error}). Write the case anew with savecase.") from None
+        return float(simple_eval(cell[:200].replace("^", "**"), functions={"sqrt": sqrt}, names={"pi": pi}))
+    except (InvalidExpression, SyntaxError, ArithmeticError, ValueError, TypeError, LookupError):
+        raise InputError(
+            f"'{cell[:40]}' in {name} is no number, and no arithmetic on numbers. Write its value."
+        ) from None
 
 
 def read_mat_file(path: Path) -> Case:

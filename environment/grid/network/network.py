@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from power_grid_model import initialize_array
 from power_grid_model.validation import validate_input_data
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import dijkstra
 
 from environment.data.tables.cells import quoted
 from environment.schema.errors import InputError
@@ -24,7 +24,7 @@ Rows = NDArray[Any]
 
 # Over its rating, as pandapower's standard type "0.4 MVA 10/0.4 kV" has them.
 _SHORT_CIRCUIT_VOLTAGE, _LOAD_LOSS, _IDLE_LOSS = 0.04, 0.01325, 0.002375
-_FEEDING_GRID_RATIO = 25.0
+_FEEDING_GRID_RATIO, _COUPLER_OHM = 25.0, 5e-7
 _SERIES_IMPEDANCES, _GROWING_WITH_SIZE = ("r1", "x1"), ("sn", "pk", "pk_min", "pk_max", "p0", "g1", "b1", "c1", "i_n")
 
 
@@ -35,6 +35,12 @@ def rows_of(kind: str, count: int, **columns: Any) -> Rows:
     for name, values in (switches | columns).items():
         rows[name] = values
     return rows
+
+
+def couplers(links: Rows, rating_a: Floats) -> Rows:
+    """Links as lines of next to no impedance, since only a line has a rating."""
+    ends = {name: links[name] for name in links.dtype.names or ()}
+    return rows_of("line", len(links), **ends, r1=_COUPLER_OHM, x1=_COUPLER_OHM, c1=0.0, tan1=0.0, i_n=rating_a)
 
 
 def check_network_size(buses: int, branches: int) -> None:
@@ -51,7 +57,7 @@ class Network:
     """Buses are known by their ids. Arrays by bus follow the nodes, and those by branch follow `BRANCH_KINDS`."""
 
     components: dict[str, Rows]
-    """Nodes, one source, the branches in service, and shunts."""
+    """Nodes, a source for each part, the branches in service, and shunts."""
     home_ids: Ints
     """The bus of each home that it is made for."""
     lengths_m: dict[int, float] = field(default_factory=dict)
@@ -87,9 +93,9 @@ class Network:
         return np.array([self.places_of(self.by_branch(end).astype(np.int64)) for end in ("from_node", "to_node")])
 
     @property
-    def source(self) -> int:
-        """The place of the bus that feeds it."""
-        return int(self.places_of(self.components["source"]["node"])[0])
+    def sources(self) -> Ints:
+        """The places of the buses that feed it."""
+        return self.places_of(self.components["source"]["node"])
 
     @cached_property
     def is_transformer(self) -> Bools:
@@ -106,19 +112,26 @@ class Network:
         return np.where(rating_va > 0, rating_va / 1000, np.inf)
 
     @cached_property
-    def upstream(self) -> Ints:
-        """For each bus, the next on a shortest way to the source. Negative for the source, and on an island."""
+    def _ways(self) -> tuple[Floats, Ints]:
+        """By source and bus: the fewest branches between them, and the bus before on that way."""
         count = len(self.bus_ids)
-        graph = coo_array((np.ones(self.ends.shape[1]), tuple(self.ends)), shape=(count, count)).tocsr()
-        return np.asarray(breadth_first_order(graph, self.source, directed=False)[1], np.int64)
+        graph = coo_array(
+            (np.ones(self.ends.shape[1]), tuple(self.ends.astype(np.int32))), shape=(count, count)
+        ).tocsr()
+        return dijkstra(graph, directed=False, indices=self.sources, return_predecessors=True, unweighted=True)
+
+    @cached_property
+    def upstream(self) -> Ints:
+        """For each bus, the next on a shortest way to its source. Negative for a source."""
+        return np.asarray(self._ways[1].max(axis=0), np.int64)
 
     def branch_name(self, branch: int) -> str:
         """Such as `line 4-5`."""
         first, second = self.bus_ids[self.ends[:, branch]]
         return f"{'transformer' if self.is_transformer[branch] else 'line'} {first}-{second}"
 
-    def checked(self) -> Self:
-        """Itself, if its power flow can be solved."""
+    def energised(self) -> Self:
+        """The buses that a source feeds, if their power flow can be solved. No other bus may have a home."""
         check_network_size(len(self.bus_ids), len(self.by_branch("id")))
         ids, counts = np.unique(self.bus_ids, return_counts=True)
         if (counts > 1).any():
@@ -126,19 +139,22 @@ class Network:
         for first, second in zip(self.by_branch("from_node"), self.by_branch("to_node"), strict=True):
             if unknown := [f"{bus:.0f}" for bus in (first, second) if bus not in ids]:
                 raise InputError(f"the branch {first:.0f}-{second:.0f} ends at bus {unknown[0]}, which is not listed.")
-        sources = self.components["source"]["node"]
-        if len(sources) != 1:
-            found = f"sources at the buses {quoted(map(str, sources), 5)}" if len(sources) else "no source"
-            raise InputError(f"it has {found}, and needs one: in MATPOWER's format, the bus of type 3.")
-        self.places_of(self.home_ids)
-        if len(island := np.setdiff1d(np.flatnonzero(self.upstream < 0), self.source)):
+        if not len(self.sources):
+            raise InputError("it has no source, and needs one: in MATPOWER's format, a bus of type 3.")
+        feeding = np.isfinite(self._ways[0]).sum(axis=0)
+        if len(joined := self.bus_ids[self.sources][feeding[self.sources] > 1]):
+            raise InputError(f"the sources at the buses {quoted(map(str, joined), 5)} feed the same buses. Keep one.")
+        if len(cut_off := np.unique(self.home_ids[feeding[self.places_of(self.home_ids)] == 0])):
             raise InputError(
-                f"bus {quoted(map(str, self.bus_ids[island]), 10)} is on an island: no branch in service leads to the "
-                f"source at bus {sources[0]}. Connect it, or remove it."
+                f"bus {quoted(map(str, cut_off), 10)} is on an island: it has a load, but no branch in service leads "
+                "to a source. Connect it, or remove the load."
             )
-        if errors := validate_input_data(self.components):
+        dead = self.bus_ids[feeding == 0]
+        at = dict.fromkeys(BRANCH_KINDS, "from_node") | {"node": "id"}
+        live = {kind: rows[~np.isin(rows[at.get(kind, "node")], dead)] for kind, rows in self.components.items()}
+        if errors := validate_input_data(live):
             raise InputError(f"{errors[0]} The first has the id {np.ravel(errors[0].ids or ['none'])[-1]}.")
-        return self
+        return replace(self, components=live)
 
     def with_source_voltage(self, voltage_pu: float) -> Self:
         """This network, fed at this voltage."""
@@ -167,9 +183,11 @@ class Network:
         if len(own):
             return self.enlarged(int(own[0]), size_kva / float(self.rating_kva[own[0]]))
         nodes, source = self.components["node"], self.components["source"].copy()
+        if len(source) > 1:
+            raise InputError("transformer_kva adds a transformer after one source, and it has several. Remove the key.")
         free_id = max(int(rows["id"].max(initial=0)) for rows in self.components.values()) + 1
         high_id = free_id + 1 if any(0 in rows["id"] for rows in self.components.values()) else 0
-        low_v, size_va = nodes["u_rated"][self.source], 1000 * size_kva
+        low_v, size_va = nodes["u_rated"][self.sources[0]], 1000 * size_kva
         transformer = rows_of(
             "transformer",
             1,

@@ -1,30 +1,25 @@
 """The network that `[dso.network]` names."""
 
+import json
 import tomllib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from power_grid_model.errors import PowerGridError
-from power_grid_model.utils import json_deserialize
 
 from environment.data.sources import Source, paths_of
 from environment.data.tables.cells import quoted
 from environment.data.tables.files import decode
+from environment.grid.network.grid_model import from_json
 from environment.grid.network.matpower_files import read_function, read_mat_file, read_tables
-from environment.grid.network.network import BRANCH_KINDS, STIFF_SOURCE_VA, Network, rows_of
+from environment.grid.network.network import STIFF_SOURCE_VA, Network, rows_of
+from environment.grid.network.pandapower import from_pandapower, from_simbench
 from environment.grid.network.settings import NetworkSettings
 from environment.schema.errors import InputError, blaming
 
 MOST_BYTES = 20_000_000
-_NOT_SOLVED = ("asym_line", "three_winding_transformer")
-_LEFT_OUT = {
-    "sym_gen": "generators",
-    "asym_gen": "generators",
-    "transformer_tap_regulator": "tap regulators",
-    "voltage_regulator": "voltage regulators",
-}
+
+
 _BUSBAR, _VOLTAGE_V = 1, 400.0
 
 
@@ -42,12 +37,12 @@ def network_of(settings: NetworkSettings) -> Network:
 
 
 def read_network(source: Source) -> Network:
-    """MATPOWER's tables or case file, or power-grid-model's JSON, told apart by what they hold."""
+    """In the format of MATPOWER, power-grid-model, pandapower or SimBench, told apart by what the files hold."""
     paths = paths_of(source)
     with blaming(source.label):
-        network = (
-            _from_one_file(paths[0], source) if len(paths) == 1 else read_tables(paths, source).network()
-        ).checked()
+        is_simbench = any(path.stem.casefold() == "node" for path in paths)
+        network = from_simbench(paths, source) if is_simbench else _from_files(paths, source)
+        network = network.energised()
         if not len(network.by_branch("id")):
             raise InputError("it has no branch in service. For a transformer alone, set only `transformer_kva`.")
     unrated = np.flatnonzero(np.isinf(network.rating_kva) & np.isfinite(network.by_branch("r1"))).tolist()
@@ -57,7 +52,10 @@ def read_network(source: Source) -> Network:
     return replace(network, notices=(*network.notices, notice))
 
 
-def _from_one_file(path: Path, source: Source) -> Network:
+def _from_files(paths: list[Path], source: Source) -> Network:
+    if len(paths) > 1:
+        return read_tables(paths, source).network()
+    (path,) = paths
     try:
         if path.stat().st_size > MOST_BYTES:
             raise InputError(f"it is past the limit of {MOST_BYTES // 10**6} MB for a network. Give one transformer's.")
@@ -67,34 +65,14 @@ def _from_one_file(path: Path, source: Source) -> Network:
     if content.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
         return read_mat_file(path).network()
     text = decode(content)
-    if text.lstrip().startswith(("{", "[")):
-        return _from_json(text)
+    if text.lstrip().startswith("{"):
+        try:
+            document = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"broken JSON ({error}). Write it anew.") from None
+        return from_pandapower(document) if document.get("_class") == "pandapowerNet" else from_json(document)
     is_case = path.suffix.lower() == ".m" or ".bus" in text
     return (read_function(content) if is_case else read_tables([path], source)).network()
-
-
-def _from_json(text: str) -> Network:
-    """Its loads mark where homes go, one for each."""
-    try:
-        stated: dict[Any, Any] = json_deserialize(text)
-    except (PowerGridError, ValueError, KeyError) as error:
-        problem = " ".join(str(error).split("\nTry validate")[0].split())[:300]
-        raise InputError(f"it is not power-grid-model's JSON of input data: {problem}") from None
-    held = {str(getattr(kind, "value", kind)): rows for kind, rows in stated.items()}
-    if not isinstance(nodes := held.get("node"), np.ndarray) or nodes.ndim != 1 or "u_rated" not in nodes.dtype.names:
-        raise InputError('it has no nodes with a rated voltage. Give one dataset of the type "input".')
-    held = {kind: rows for kind, rows in held.items() if len(rows)}
-    if refused := [kind for kind in _NOT_SOLVED if kind in held]:
-        raise InputError(f"it has a {refused[0]}, which Flexflock does not solve. Give lines and plain transformers.")
-
-    def in_service(kind: str) -> Any:
-        rows = held.get(kind, rows_of(kind, 0))
-        return rows[np.all([rows[name] != 0 for name in rows.dtype.names if name.endswith("status")], axis=0)]
-
-    components = {"node": nodes} | {kind: in_service(kind) for kind in ("source", "shunt", *BRANCH_KINDS)}
-    home_ids = np.concatenate([in_service(kind)["node"] for kind in ("sym_load", "asym_load")]).astype(np.int64)
-    left_out = dict.fromkeys(name for kind, name in _LEFT_OUT.items() if kind in held)
-    return Network(components, home_ids, notices=tuple(f"its {name} are left out." for name in left_out))
 
 
 def bare_transformer(size_kva: float) -> Network:

@@ -16,7 +16,7 @@ ACTIVE_UNITS = {"var": "W", "kvar": "kW", "mvar": "MW", "varh": "Wh", "kvarh": "
 class NetworkSettings(Settings):
     """Puts the homes on copies of a low-voltage network, in place of `[dso.feeders]`, and solves its power flow."""
 
-    file: Source | None = key(None, "A folder of MATPOWER tables, a MATPOWER case file, or power-grid-model's JSON.")
+    file: Source | None = key(None, "A network in the format of MATPOWER, power-grid-model, pandapower or SimBench.")
     preset: NetworkName | None = key(None, "A network that comes with Flexflock, in place of a file.")
     transformer_kva: float | None = key(
         None,

@@ -11,10 +11,9 @@ import typer
 from experiments.cli.terminal import print_table, progress_bar
 
 if TYPE_CHECKING:
-    from environment.data.fetch.download import Receipt
     from environment.data.fetch.findings import Finding
     from environment.data.fetch.plan import Order
-    from environment.data.fetch.store import Store
+    from environment.data.fetch.store import Receipt, Store
 
 
 def command(
@@ -64,8 +63,7 @@ def command(
 
 def _fetch(order: "Order", store: "Store", max_gap_h: int) -> bool:
     """Whether all went well."""
-    from environment.data.fetch.findings import read_back
-    from environment.data.fetch.scenario_file import ScenarioFile
+    from environment.data.fetch.findings import ScenarioFile, read_back
 
     now = datetime.now(UTC)
     order.check(now.date())
@@ -89,8 +87,8 @@ def _fetch(order: "Order", store: "Store", max_gap_h: int) -> bool:
 
 def _download(order: "Order", store: "Store", now: datetime) -> dict[str, list["Receipt"]]:
     """The receipts of each series. Series that share a data set share its requests."""
-    from environment.data.fetch.download import download
     from environment.data.fetch.plan import pieces_for
+    from environment.data.fetch.store import download
 
     wanted = {name: pieces_for(name, order) for name in order.series}
     pieces = dict.fromkeys(piece for own in wanted.values() for piece in own)

@@ -131,9 +131,9 @@ def test_a_table_places_each_group_and_repeats_for_further_copies(roads):
     assert model.dso.feeders.of_household.tolist() == [0, 0, 1, 1, 0, 0, 0]
 
 
-def test_a_source_outside_the_limits_is_refused():
-    with pytest.raises(InputError, match=r"has 1\.120 pu without any load"):
-        Simulation(scenario({"count": 2}, dso__network={"preset": "rural", "source_voltage_pu": 1.12}))
+def test_a_source_outside_the_limits_puts_its_homes_outside_them():
+    results = run(scenario({"count": 2}, dso__network={"preset": "rural", "source_voltage_pu": 1.15}), baseline=False)
+    assert (results.households["hours_outside_voltage"] == len(results.hourly)).all()
 
 
 def test_relief_is_bought_where_it_helps_the_voltage(roads):

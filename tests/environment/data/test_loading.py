@@ -150,12 +150,6 @@ def test_data_may_name_a_file_with_the_table(tmp_path):
     assert Scenario().with_values({"data": str(tmp_path / "data/SE3.toml")}).data.spot_price.max_gap_h == 3
 
 
-def test_a_reserve_price_of_zero_gets_a_notice(tmp_path):
-    prices = np.where(np.arange(72) < 5, 0.0, 20.0)
-    model = Simulation(scenario({"count": 1}, data=data_files(tmp_path, fcr_n_price=prices)))
-    assert any(notice.startswith("fcr_n_price: the price is 0 in 5 hours") for notice in model.data.notices)
-
-
 def test_a_missing_file_says_where_it_was_sought(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match="on the command line or in Python to the working directory") as caught:

@@ -104,7 +104,7 @@ def test_tables_from_a_nordic_spreadsheet_read_alike(tmp_path):
         ([bus(1, 3), bus(2.5)], TWO_BUSES[1], "", "'bus_i' is 2.5, and must be a whole number"),
         (TWO_BUSES[0], [branch(1, 2, -1, 0)], "", "the branch 1-2 has a negative resistance"),
         (TWO_BUSES[0], [branch(1, 2, "NaN", 0)], "", "row 1 of branch has no usable number for r"),
-        (TWO_BUSES[0], [branch(1, 2, "0.4/3", 0)], "", "branch must be plain numbers"),
+        (TWO_BUSES[0], [branch(1, 2, "0.4/Zbase", 0)], "", "'0.4/Zbase' in branch is no number"),
         (TWO_BUSES[0], [branch(1, 2, 1, 1)[:5]], "", "mpc.branch has 5 columns"),
         (*TWO_BUSES, "mpc.branch(:, 3) = 2 * mpc.branch(:, 3);", "its code changes the case"),
         (*TWO_BUSES, FROM_OHMS.replace("* 1e3;", "* 1e3 / sqrt(3);"), "its code changes the case"),
@@ -123,7 +123,7 @@ def test_a_faulty_case_is_refused_by_name(tmp_path, buses, branches, after, caus
         ({"source": []}, "it has no source"),
         ({"sym_load": [{"id": 5, "node": 9, "status": 1, "type": 0}]}, "no bus '9'"),
         ({"line": [{"id": 3, "from_node": 1, "to_node": 2, "from_status": 1, "to_status": 1}]}, "'r1' is missing"),
-        ({"three_winding_transformer": [{"id": 9}]}, "it has a three_winding_transformer"),
+        ({"asym_line": [{"id": 9}]}, "it has an asym_line"),
         ({"node": [{"id": "one"}]}, "not power-grid-model's JSON"),
     ],
 )
@@ -174,7 +174,7 @@ def test_a_resized_transformer_keeps_its_impedance_per_unit(tmp_path):
 )
 def test_the_bundled_networks(name, homes, kva, metres, first_limit):
     settings = NetworkSettings(file=name)
-    network = network_of(settings).checked()
+    network = network_of(settings).energised()
     assert (len(network.home_ids), network.rating_kva[0], sum(network.lengths_m.values())) == (homes, kva, metres)
     buses, counts = np.unique(network.places_of(network.home_ids), return_counts=True)
     limits, shares = Limits(PowerFlow(network, buses), settings), counts[None] / homes

@@ -152,7 +152,7 @@ class Publishers(HTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.asked, self.sent = [], {}
         self.interfere = lambda asked: None
-        self.hole, self.page, self.truth = None, 20_000, truth
+        self.hole, self.page, self.truth, self.longest = None, 400_000, truth, None
         threading.Thread(target=self.serve_forever, args=(0.005,), daemon=True).start()
 
     def server_bind(self):
@@ -338,6 +338,8 @@ class Publishers(HTTPServer):
                 "451-3:publicationdocument:7:3",
                 self.entsoe_prices(query, start, end),
             )
+        elif end > start + (self.longest or pd.DateOffset(months=1)):
+            return Answer(400, acknowledgement("Provided time interval is larger than maximum allowed period."))
         else:
             root, version, series = "GL", "451-6:generationloaddocument:3:0", self.entsoe_power(query, start, end)
         if not series:

@@ -69,8 +69,6 @@ def test_requests_keep_the_services_pace(fetch, server, waits):
         (Answer(503, headers={"Retry-After": "40"}), 40),
         (Answer(500), 5),
         (Answer(status=0), 5),
-        (Answer(body='{"records": [{"HourUTC": "2025-'), 5),
-        (Answer(body="<html><title>Down for maintenance</title></html>"), 5),
     ],
 )
 def test_a_passing_fault_is_waited_out(fetch, server, waits, fault, wait_s):
@@ -111,7 +109,7 @@ def test_a_text_that_breaks_off_is_not_taken_for_whole(fetch, server, out):
 def test_a_service_that_is_down_costs_only_its_own_series_and_is_asked_for_them_next_time(fetch, server, out, waits):
     server.interfere = lambda asked: Answer(502, "<h1>Bad\x1b[2J\ngateway</h1>") if "EXP14" in asked.path else None
     status, said, _ = fetch(start="2025-06-30", get="imbalance,weather")
-    assert (status, waits) == (1, [5, 2, 4, 8, 16])  # Energinet's pause, and then eSett's retries
+    assert (status, waits) == (1, [2, 4, 8, 16])
     assert sum("EXP14" in asked.path for asked in server.asked) == 5  # July was not tried
     assert "up_price, down_price, imbalance_price: eSett failed with status 502 (Bad [2J gateway)." in said
     assert list(toml(out / "SE3.toml")["data"]) == ["spot_price", "temperature", "radiation"]
@@ -129,11 +127,37 @@ def test_a_refusal_is_quoted_and_not_repeated(fetch, server, out):
     assert "Open-Meteo refused the request with status 400 (Parameter 'end_date' is out of range)." in said
 
 
-def test_a_reply_of_absurd_size_is_refused(fetch, out, monkeypatch):
-    monkeypatch.setattr(client, "_MOST_BYTES", 1000)
+@pytest.mark.parametrize(
+    "body", ['{"records": [{"HourUTC": "2025-', "<html><title>Down for maintenance</title></html>"]
+)
+def test_what_is_no_data_is_not_saved(fetch, server, out, body):
+    server.interfere = in_turn(Answer(body=body))
     status, said, _ = fetch(get="spot")
     assert (status, out.exists()) == (1, False)
-    assert "Energinet sent more than" in said
+    assert "Energinet sent something other than its data" in said
+
+
+@pytest.mark.parametrize("series", ["load", "wind"])
+def test_entsoe_is_asked_for_no_more_than_a_month_from_each_start(fetch, server, series):
+    assert fetch("FI", "2025-03-01", 31, get=series)[0] == 0
+    assert len(server.asked) == 3  # the day before, and March in two, with none refused
+
+
+def test_a_period_that_entsoe_finds_too_long_is_halved(fetch, server, out):
+    server.longest = pd.Timedelta(days=2)
+    assert (fetch("FI", get="load")[0], len(server.asked)) == (0, 3)
+
+
+def test_energinet_is_asked_once_for_years(fetch, server):
+    assert (fetch("DK1", "2021-01-01", 1000, get="spot")[0], len(server.asked)) == (0, 1)
+
+
+def test_what_stands_in_for_a_missing_imbalance_price_is_said(fetch, server, out):
+    truth = server.truth
+    server.truth = lambda series, *rest: truth(series, *rest) + 1e6 * (series == "imbalance_price")
+    assert "Without it, the mFRR price" in fetch("FI", get="imbalance")[1]
+    notices = run(Scenario.load(out / "FI.toml"), baseline=False).summary["notices"]
+    assert any("From June 2024 the real one counts aFRR" in notice for notice in notices)
 
 
 def test_a_day_that_overflows_a_page_is_a_failure(fetch, server, out):
@@ -144,7 +168,7 @@ def test_a_day_that_overflows_a_page_is_a_failure(fetch, server, out):
 
 
 def test_a_full_page_counts_as_cut_whatever_its_total_says(fetch, server):
-    server.interfere = in_turn(Answer(body={"total": 10_000, "records": [{}] * 10_000}))
+    server.interfere = in_turn(Answer(body={"total": 400_000, "records": [{}] * 400_000}))
     assert (fetch(get="spot")[0], len(server.asked)) == (0, 3)
 
 
@@ -189,8 +213,8 @@ def test_mimers_zeros_count_as_no_value(fetch, server, out):
     )
     status, said, _ = fetch("DK2", "2022-06-10", get="reserves")
     assert (status, list(toml(out / "DK2.toml")["data"])) == (1, ["fcr_d_price", "fcr_d_down_price"])
-    assert "fcr_n_price: No hour of the run has a value." in said
-    assert "gives 2 of them as 0, which a run takes for the price." in said
+    assert "has no values" in said
+    assert "It lacks 2 hours" in said
 
 
 def test_history_alone_is_not_a_series(fetch, server):

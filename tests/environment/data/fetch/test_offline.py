@@ -46,7 +46,7 @@ def test_one_file_has_a_network_client_and_one_command_uses_it():
             if name.startswith("environment.data.fetch") and not file.startswith("environment/data/fetch/"):
                 users.add(file)
     assert clients == {
-        "environment/data/fetch/client.py": {"http", "ssl", "urllib"},
+        "environment/data/fetch/client.py": {"urllib", "urllib3"},
         "experiments/cli/commands/dashboard.py": {"socket"},  # to see whether its own port is free
     }
     assert users == {"experiments/cli/commands/data_fetch.py"}

@@ -25,7 +25,7 @@ def utc(text):
     ],
 )  # fmt: skip
 def test_weekdays_and_months_in_words(reading, day):
-    found = reading("Time (UTC);Price\n" + "".join(f"{day} 0{hour}:00;{hour}\n" for hour in range(3))).values
+    found = reading("Time (UTC);Price EUR\n" + "".join(f"{day} 0{hour}:00;{hour}\n" for hour in range(3))).values
     assert found.to_dict() == {utc(f"2025-11-03 0{hour}:00"): hour for hour in range(3)}
 
 
@@ -47,7 +47,7 @@ def hours(*firsts):
     ids=["heading", "title", "a column a day", "a row a day"],
 )  # fmt: skip
 def test_dates_and_hours_outside_the_rows(reading, content):
-    found = reading(content, timezone="UTC").values
+    found = reading(content, timezone="UTC", unit="EUR/MWh").values
     assert (found.index[0], found.asfreq("h").tolist()) == (utc("2025-11-03"), list(range(48)))
 
 

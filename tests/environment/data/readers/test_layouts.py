@@ -82,7 +82,8 @@ LAYOUTS = {
 @both_clock_changes
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts(reading, layout, times):
-    check(reading(lines(*LAYOUTS[layout], times)), times)
+    content = lines(*LAYOUTS[layout], times)
+    check(reading(content, unit=None if "EUR" in content else "EUR/MWh"), times)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252", "cp850", "mac_roman"])
@@ -93,16 +94,16 @@ def test_encodings_with_newest_first_and_sum_rows(reading, encoding):
 
 
 def test_workbook_parquet_and_html(reading, tmp_path):
-    frame = pd.DataFrame({"Price": prices(AUTUMN) + 0.125}, AUTUMN.tz_convert("Europe/Oslo"))
-    check(reading(frame.to_parquet()), AUTUMN, frame["Price"])
+    frame = pd.DataFrame({"EUR": prices(AUTUMN) + 0.125}, AUTUMN.tz_convert("Europe/Oslo"))
+    check(reading(frame.to_parquet()), AUTUMN, frame["EUR"])
     local = frame.tz_localize(None).rename_axis("Time (CET)").reset_index()
-    check(reading(local.to_html(index=False, float_format="%.4f")), AUTUMN, frame["Price"])
+    check(reading(local.to_html(index=False, float_format="%.4f")), AUTUMN, frame["EUR"])
     with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
         pd.DataFrame({"About": ["Prices"]}).to_excel(book, sheet_name="Cover")
         local.to_excel(book, sheet_name="Prices", startrow=2, startcol=1, index=False)
-        local.assign(Price=7.125).to_excel(book, sheet_name="Flat", index=False)
+        local.assign(EUR=7.125).to_excel(book, sheet_name="Flat", index=False)
     content = (tmp_path / "book.xlsx").read_bytes()
-    check(reading(content), AUTUMN, frame["Price"])
+    check(reading(content), AUTUMN, frame["EUR"])
     assert "not 'Flat'" in reading(content).notices[0]
     check(reading(content, sheet="flat"), AUTUMN, np.full(73, 7.125))
 

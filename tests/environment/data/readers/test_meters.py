@@ -99,7 +99,7 @@ def test_a_net_meter_gives_what_it_took(meters):
         (wide({"6": USE / 1000, "10": OTHER / 1000}), 'too little. Set `unit` to "MWh" or "MW"'),
         (wide({"Use": (USE * 1000).round()}), 'too much. Set `unit` to "Wh"'),
         (long("Adress", "kWh", {"Storgatan": USE, "Lillgatan": OTHER}), '`id_column` = "Adress"'),
-        (long("Lukeman tyyppi", "kWh", {"BN01": USE, "BN02": OTHER}), '"BN01" } keeps 72 of the 72 hours.*BN02'),
+        (long("Lukeman tyyppi", "kWh", {"BN01": USE, "BN02": OTHER}), "'BN01', 'BN02' with such as `where`"),
     ],
 )
 def test_refusals(meters, table, said):
@@ -148,7 +148,6 @@ REGISTERS = {
     "drops out for long": (broken(slice(20, 30), 0), range(19, 30)),
     "loses a digit": (broken([20, 21, 50], COUNT[[20, 21, 50]] / 10), []),
     "has a code for faults": (broken([20, 50], [-999, 999999]), []),
-    "sticks": (broken(slice(20, 30), COUNT[19]), range(19, 30)),
     "is replaced": (broken(slice(30, None), COUNT[30:] - 33000), [29]),
     "rolls over": (COUNT % 41050, []),
     "is zero at midnight": (BY_DAY - USE, [23, 47]),
@@ -169,6 +168,25 @@ def test_a_register_is_refused_and_then_read_as_differences(meters, fault):
     assert use.sum() == pytest.approx(USE[use.index].sum(), rel=0.02)
     assert use.max() < 3.01
     assert (abs(use - USE[use.index]) < 0.02).mean() >= 0.5
+
+
+def test_a_registers_idle_and_high_hours_are_real(meters):
+    use = np.where(TIMES.hour < 10, 0.0, USE / 10) + 11 * (TIMES.hour == 10)
+    found = meters(wide({"kWh": (41000 + np.r_[0, use.cumsum()[:-1]]).round(3)}), cumulative=True)
+    assert found.kwh[:, 0] == pytest.approx(use[:-1], abs=1e-3)
+
+
+def test_the_user_says_whether_columns_are_parts_or_homes(meters):
+    table = wide({"Garage": USE, "Huvudbyggnad": OTHER})
+    assert meters(table, add_columns=True).kwh[:, 0] == pytest.approx(USE + OTHER)
+    assert meters(wide({"L1": USE, "L2": OTHER, "L3": THIRD}), add_columns=False).homes == ("L1", "L2", "L3")
+
+
+def test_two_times_that_differ_are_refused_with_the_key_that_chooses(meters):
+    table = wide({"Datum": TIMES + pd.Timedelta(days=2), "kWh": USE})
+    with pytest.raises(InputError, match="Set `time_column` to one of 'Time', 'Datum'"):
+        meters(table)
+    assert meters(table, time_column="Datum").utc[0] == TIMES[48].timestamp()
 
 
 def test_registers_that_are_short_coarse_hourly_or_read_at_odd_times(meters):
@@ -199,3 +217,15 @@ def test_a_placeholder_does_not_move_the_summer(meters):
     assert meters(wide({"kWh": USE}, clock)).kwh[:, 0] == pytest.approx(USE)
     finnish = pd.date_range("2025-03-29", periods=72, freq="h", tz="Europe/Helsinki")
     assert meters(wide({"kWh": USE}, finnish.tz_localize(None))).utc.tolist() == [time.timestamp() for time in finnish]
+
+
+def test_an_hour_that_lacks_a_phase_is_missing_but_a_blank_tariff_period_is_not(meters):
+    phases = meters(wide({"L1": np.where(np.arange(72) == 5, np.nan, USE), "L2": OTHER, "L3": THIRD})).kwh[:, 0]
+    assert np.flatnonzero(np.isnan(phases)).tolist() == [5]
+    day = np.where(TIMES.hour > 6, 1, np.nan)
+    periods = wide({"Päivä (kWh)": USE * day, "Yö (kWh)": np.where(np.isnan(day), USE, np.nan)})
+    assert meters(periods).kwh[:, 0] == pytest.approx(USE)
+
+
+def test_a_home_is_one_however_its_name_is_typed(meters):
+    assert meters(wide({"Meter": ["\u00c5sa", "A\u030asa", "ÅSA"] * 24, "kWh": USE})).homes == ("Åsa",)

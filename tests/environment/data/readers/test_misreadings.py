@@ -31,13 +31,9 @@ def advised(reading, *arguments, **keys):
 @pytest.mark.parametrize(
     ("name", "area", "heading", "size", "keys", "unit"),
     [
-        ("spot_price", "SE3", "Pris", 0.8, {"exchange_rate": 11}, "SEK/kWh"),
-        ("spot_price", "SE3", "Pris", 0.8, {}, "SEK/kWh"),
         ("spot_price", "DK1", "Pris (DKK)", 0.8, {}, "DKK/kWh"),
         ("spot_price", "NO1", "Pris (kr)", 3, {"exchange_rate": 11}, "NOK/kWh"),
-        ("up_price", "FI", "Up price", 0.08, {}, "EUR/kWh"),
-        ("spot_price", "FI", "Hinta", 3, {}, "c/kWh"),
-        ("spot_price", "SE4", "Price", 1100, {}, "SEK/MWh"),
+        ("up_price", "FI", "Up price (EUR)", 0.08, {}, "EUR/kWh"),
         ("load", "SE3", "Load", 90_000, {}, "kW"),
         ("temperature", "SE3", "t2m", 270, {}, "K"),
         ("temperature", "SE3", "Temperature", 40, {}, "degF"),
@@ -53,8 +49,20 @@ def test_an_unlikely_size_names_the_likely_unit(reading, name, area, heading, si
     assert len(reading(table({heading: values}), name, area, unit=unit, **rate).values) == 48
 
 
-def test_a_size_that_is_only_doubtful_gets_a_notice(reading):
-    assert "öre or cents" in reading(table({"SE3": 70 * SHAPE}), exchange_rate=11).notices[-1]
+@pytest.mark.parametrize("size", [0.8, 3, 70, 1100])
+@pytest.mark.parametrize("keys", [{}, {"exchange_rate": 11}])
+def test_a_price_without_a_unit_is_refused_at_any_size(reading, size, keys):
+    with pytest.raises(InputError, match=r"no currency\. Set `unit`"):
+        reading(table({"SE3": size * SHAPE}), **keys)
+    found = reading(table({"SE3": size * SHAPE}), unit="öre/kWh", exchange_rate=10)
+    assert found.values.tolist() == pytest.approx(size * SHAPE)
+
+
+def test_mimers_zero_is_no_price(reading):
+    prices = np.where(np.arange(48) % 24 == 5, 0, 20 * SHAPE)
+    columns = {"FCR-N Pris (EUR/MW)": prices, "Total": 200, "FCR-D upp Pris (EUR/MW)": 9, "Total FCRD upp": 500}
+    assert reading(table(columns, time="Datum"), "fcr_n_price").values.tolist() == pytest.approx(prices[prices > 0])
+    assert len(reading(table({"FCR-N price (EUR/MW)": prices}), "fcr_n_price").values) == 48
 
 
 def test_low_prices_pass_where_the_unit_is_known(reading):
@@ -87,7 +95,7 @@ def test_cells_in_another_unit_than_their_heading_or_each_other_are_refused(read
     with pytest.raises(InputError, match="units differ"):
         reading(table({"Price ($)": 5, "price_unit": "EUR-MWh"}))
     with pytest.raises(InputError, match="line 2: '€5'"):
-        reading(table({"Price": ["€5", "$6"] * 24}))
+        reading(table({"Price": ["€5", "$6"] * 24}), unit="EUR/MWh")
 
 
 @pytest.mark.parametrize(
@@ -133,14 +141,15 @@ def test_another_quantity_or_area_is_read_only_if_its_column_is_chosen(reading, 
     )
     with pytest.raises(InputError, match=r"looks like|not SE3"):
         reading(content, name, file_name=file)
-    assert reading(content, name, file_name=file, column=column).values.iloc[0] == value
+    unit = "EUR/MWh" if name.endswith("price") else None
+    assert reading(content, name, file_name=file, column=column, unit=unit).values.iloc[0] == value
 
 
 @pytest.mark.parametrize("heading", ["Systeemihinta (EUR/MWh)", "Systempriset", "System (EUR/MWh)", "SYS price"])
 def test_the_system_price_is_no_areas(reading, heading):
     with pytest.raises(InputError, match="'SYS', not SE3"):
         reading(table({heading: 9}))
-    assert reading(table({heading: 9}), area="SYS").values.iloc[0] == 9
+    assert reading(table({heading: 9}), area="SYS", unit="EUR/MWh").values.iloc[0] == 9
 
 
 @pytest.mark.parametrize(
@@ -156,17 +165,18 @@ def test_the_system_price_is_no_areas(reading, heading):
     ],
 )
 def test_what_only_resembles_those_is_read(reading, name, file, title, columns):
+    title += "In euros\n" * name.endswith("price")
     assert reading(table(columns, title=title), name, file_name=file).values.iloc[0] == 9
 
 
 @pytest.mark.parametrize(
     ("offshore", "sums", "said"),
     [
-        ([None] * 5 + [900] * 7, [100] * 5 + [1000] * 7, "counts as 0 in 5 hour"),
-        ([50] * 7 + [None] * 5, [150] * 7 + [100] * 5, "counts as 0 in 5 hour"),
+        ([None] * 5 + [900] * 7, [100] * 5 + [1000] * 7, "lacks 5 hours, which count as 0"),
+        ([50] * 7 + [None] * 5, [150] * 7 + [100] * 5, "lacks 5 hours, which count as 0"),
         ([50] * 11 + [None], [150] * 12, "lacks 1 hour"),
         ([2] * 3 + [None] * 6 + [2] * 3, [102] * 12, "lacks 6 hour"),
-        ([90] * 3 + [None] * 6 + [90] * 3, [190] * 6, "a large part of the sum lacks 6 hours"),
+        ([90] * 3 + [None] * 6 + [90] * 3, [190] * 6, "lacks 6 hours, which are gaps"),
     ],
 )
 def test_a_sum_keeps_its_hours_or_says_which_it_lost(reading, offshore, sums, said):
@@ -204,14 +214,14 @@ SKIPPED = SPRING == "2025-03-30 02:00"
 
 @pytest.mark.parametrize("filler", [0, -999])
 def test_a_filler_in_the_skipped_hour_is_left_out(reading, filler):
-    found = reading(table({"Price": np.where(SKIPPED, filler, 50)}, SPRING, time="MTU (CET/CEST)"))
+    found = reading(table({"Price EUR": np.where(SKIPPED, filler, 50)}, SPRING, time="MTU (CET/CEST)"))
     assert found.values.asfreq("h").tolist() == [50] * 71
     assert "placeholder" in found.notices[0]
 
 
 def test_any_value_there_is_a_placeholder_if_autumn_repeats_its_hour(reading):
     autumn = pd.date_range("2025-10-26", periods=25, freq="h", tz="Europe/Oslo").tz_localize(None)
-    found = reading(table({"Price": range(97)}, SPRING.append(autumn), time="Time"), timezone="Europe/Oslo")
+    found = reading(table({"Price EUR": range(97)}, SPRING.append(autumn), time="Time"), timezone="Europe/Oslo")
     assert found.values.tolist() == [*range(26), *range(27, 97)]
 
 
@@ -219,13 +229,13 @@ def test_a_fixed_offset_is_advised_only_where_it_would_work(reading):
     cold = table({"Temperature": np.where(SPRING == "2025-03-30 03:00", 0, 2)}, SPRING, time="Time")
     assert advised(reading, cold, "temperature", timezone="Europe/Helsinki") == {"timezone": "+02:00"}
     with pytest.raises(InputError, match=r"placeholder, remove it\.$"):
-        reading(table({"Price": 50}, SPRING, time="MTU (CET/CEST)"))
+        reading(table({"Price EUR": 50}, SPRING, time="MTU (CET/CEST)"))
 
 
 def test_the_advised_zone_is_the_one_that_the_clock_changes_show(reading):
     def local(day, zone):
         times = pd.date_range(day, periods=48, freq="h", tz=zone).tz_localize(None)
-        return table({"Price": 50 * SHAPE}, times, time="Time")
+        return table({"Price EUR": 50 * SHAPE}, times, time="Time")
 
     assert advised(reading, local("2025-03-30", "Europe/Helsinki")) == {"timezone": "Europe/Helsinki"}
     assert advised(reading, local("2025-03-30", "Europe/Helsinki"), timezone="CET") == {"timezone": "Europe/Helsinki"}
@@ -252,8 +262,10 @@ def test_clock_changes_numbered_in_other_ways(reading, day, stamps):
 
 def test_the_advised_rows_keep_the_hours(reading):
     kinds = [("Total", "Early", 900, TIMES[:1]), ("Hour", "Early", 10, TIMES), ("Hour", "Late", 20, TIMES)]
-    parts = [pd.DataFrame({"Time (UTC)": t, "Kind": kind, "Run": run, "Price": v}) for kind, run, v, t in kinds]
+    parts = [pd.DataFrame({"Time (UTC)": t, "Kind": kind, "Run": run, "Price EUR": v}) for kind, run, v, t in kinds]
     content = pd.concat([*parts, parts[0].assign(Run="Late")]).to_csv(index=False)
-    assert reading(content, **advised(reading, content)).values.tolist() == [10] * 48
+    where = advised(reading, content)["where"]
+    where |= advised(reading, content, where=where)["where"]
+    assert reading(content, where=where).values.tolist() == [10] * 48
     with pytest.raises(InputError, match="Remove the row that is wrong"):
-        reading(table({"Remark": [f"r{n}" for n in range(48)], "Price": 50 * SHAPE}, TIMES[[0, *range(47)]]))
+        reading(table({"Remark": [f"r{n}" for n in range(48)], "Price EUR": 50 * SHAPE}, TIMES[[0, *range(47)]]))

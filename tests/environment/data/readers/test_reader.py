@@ -74,25 +74,25 @@ def test_activation_is_computed_before_averaging(reading, name, share):
         (hours("Price SEK/MWh", 1, 2), "spot_price", "in SEK. Set `exchange_rate`"),
         ("Prices in SEK (1 EUR = 10 SEK)\n" + hours("SE3", 1, 2), "spot_price", "in SEK"),
         (hours("Price per kWh", 1, 2), "spot_price", "`unit`"),
-        (hours("Price", 1, 99999), "spot_price", "line 3: 99999 .* impossible"),
+        (hours("Price EUR", 1, 99999), "spot_price", "line 3: 99999 .* impossible"),
         (hours("Temperature", 1, 2, -999), "temperature", "line 4: -999 .* impossible"),
-        (hours("Price", 1, "1 or 2", 3), "spot_price", "line 3: '1 or 2'"),
-        (hours("Price", 1, 2) + "2021-01-01 00:00;7\n", "spot_price", "line 2 and line 4 conflict"),
-        (hours("Price", 1, 2) + "2021-02-30 00:00;7\n", "spot_price", "line 4: '2021-02-30 00:00' is not a time"),
+        (hours("Price EUR", 1, "1 or 2", 3), "spot_price", "line 3: '1 or 2'"),
+        (hours("Price EUR", 1, 2) + "2021-01-01 00:00;7\n", "spot_price", "line 2 and line 4 conflict"),
+        (hours("Price EUR", 1, 2) + "2021-02-30 00:00;7\n", "spot_price", "line 4: '2021-02-30 00:00' is not a time"),
         (hours("Load MW", "9,715", "9,410"), "load", "line 2: .*`decimal`"),
-        (hours("Price", 1, 2, 3, step="D"), "spot_price", "coarser than an hour"),
-        (hours("Price", 1, 2, 3, step="2h"), "spot_price", "coarser than an hour"),
-        ("Date,Price\n2021-01-01,1\n2021-01-02,2\n", "spot_price", "coarser than an hour"),
+        (hours("Price EUR", 1, 2, 3, step="D"), "spot_price", "coarser than an hour"),
+        (hours("Price EUR", 1, 2, 3, step="2h"), "spot_price", "coarser than an hour"),
+        ("Date,Price EUR\n2021-01-01,1\n2021-01-02,2\n", "spot_price", "coarser than an hour"),
         (hours("A;B", "1;2", "3;4"), "spot_price", "several columns .* `column`"),
         (hours("SE1;SE2", "1;2", "3;4"), "spot_price", "not SE3"),
-        (hours("SE3;SE4;ELE", ";2;3", ";4;5"), "spot_price", "has no values"),
-        (hours("Type;Price", "a;1") + "2021-01-01 00:00;b;2\n", "spot_price", '`where` = { "Type" = "a" }'),
-        (hours("Price", "", "n/e"), "spot_price", "has no values"),
-        ("Time UTC,Price\n2021-01-01 00:00,1,5\n2021-01-01 01:00,2,5\n", "spot_price", "line 2 has more cells"),
-        ("Time UTC,Price\n01/02/2021 00:00,1\n01/02/2021 01:00,2\n", "spot_price", "line 2: .*`date_order`"),
-        ("Time,Price\n2021-01-01 00:00,1\n", "spot_price", "`timezone`"),
-        ("Time (CET),Price\n2021-03-28 02:00,1\n", "spot_price", "line 2: .* does not exist"),
-        (hours("Price", '"1', *[2] * 20), "spot_price", "line 2: a quote is not closed"),
+        (hours("SE3 EUR;SE4 EUR;ELE", ";2;3", ";4;5"), "spot_price", "has no values"),
+        (hours("Type;Price EUR", "a;1") + "2021-01-01 00:00;b;2\n", "spot_price", '`where` = { "Type" = "a" }'),
+        (hours("Price EUR", "", "n/e"), "spot_price", "has no values"),
+        ("Time UTC,Price EUR\n2021-01-01 00:00,1,5\n2021-01-01 01:00,2,5\n", "spot_price", "line 2 has more cells"),
+        ("Time UTC,Price EUR\n01/02/2021 00:00,1\n01/02/2021 01:00,2\n", "spot_price", "line 2: .*`date_order`"),
+        ("Time,Price EUR\n2021-01-01 00:00,1\n", "spot_price", "`timezone`"),
+        ("Time (CET),Price EUR\n2021-03-28 02:00,1\n", "spot_price", "line 2: .* does not exist"),
+        (hours("Price EUR", '"1', *[2] * 20), "spot_price", "line 2: a quote is not closed"),
         ("", "spot_price", "empty"),
         ('{"records": [', "spot_price", "broken JSON"),
         (b"PK\x03\x04 cut short", "spot_price", "damaged"),
@@ -108,11 +108,13 @@ def test_refusals_name_the_cause(reading, content, name, said):
 def test_the_named_keys_settle_it(reading):
     assert reading(hours("Load MW", "9,715"), "load", decimal=".").values.tolist() == [9715]
     assert reading(hours("Load MW", "9,715"), "load", decimal=",").values.tolist() == [9.715]
-    assert reading("Time UTC,Price\n01/02/2021 00:00,1\n", date_order="mdy").values.index[0].day == 2
-    assert reading(hours("A;B", "1;2"), column="b").values.tolist() == [2]
-    assert reading(hours("SE1;SYS", "1;2"), area="sys").values.tolist() == [2]
-    assert reading(hours("Type;Price", "a;1") + "2021-01-01 00:00;b;2\n", where={"type": "B"}).values.tolist() == [2]
-    assert reading("Time (CET),Price\n2021-03-28 02:00,1\n", timezone="+01:00").values.index[0].hour == 1
+    assert reading("Time UTC,Price EUR\n01/02/2021 00:00,1\n", date_order="mdy").values.index[0].day == 2
+    assert reading(hours("A;B", "1;2"), column="b", unit="EUR/MWh").values.tolist() == [2]
+    assert reading(hours("SE1;SYS", "1;2"), area="sys", unit="EUR/MWh").values.tolist() == [2]
+    assert reading(hours("Type;Price EUR", "a;1") + "2021-01-01 00:00;b;2\n", where={"type": "B"}).values.tolist() == [
+        2
+    ]
+    assert reading("Time (CET),Price EUR\n2021-03-28 02:00,1\n", timezone="+01:00").values.index[0].hour == 1
     with pytest.raises(ValidationError, match="no time zone"):
         SeriesSource(file="x", timezone="Europe/Gothenburg")
 
@@ -124,11 +126,11 @@ def test_a_stated_zone_outranks_the_users(reading):
 
 
 def test_files_may_overlap_only_where_they_agree_and_a_changed_file_is_read_again(tmp_path):
-    (tmp_path / "a.csv").write_text(hours("Price", 1, 2))
-    (tmp_path / "b.csv").write_text(hours("Price", "", 2, 3))
+    (tmp_path / "a.csv").write_text(hours("Price EUR", 1, 2))
+    (tmp_path / "b.csv").write_text(hours("Price EUR", "", 2, 3))
     assert read("spot_price", SeriesSource(file=tmp_path), None).values.tolist() == [1, 2, 3]
-    (tmp_path / "b.csv").write_text(hours("Price", "", 2.5, 3))
-    with pytest.raises(InputError, match=r"a.csv: line 3 gives 2, and .*b.csv: line 3 gives 2.5"):
+    (tmp_path / "b.csv").write_text(hours("Price EUR", "", 2.5, 3))
+    with pytest.raises(InputError, match=r"at 2021-01-01 01:00 UTC.*a.csv gives 2, and .*b.csv gives 2.5"):
         read("spot_price", SeriesSource(file=tmp_path), None)
 
 

@@ -124,7 +124,7 @@ def test_energinets_five_minutes(reading, area):
         for time in pd.date_range("2025-07-01", periods=24, freq="5min")
     ]
     found = reading(json.dumps({"records": records[::-1]}), "wind", "DK1")
-    assert (found.values.tolist(), found.values.index[0].hour, found.zones) == ([570, 570], 0, ("UTC",))
+    assert (found.values.tolist(), found.values.index[0].hour, found.parts[0].zone) == ([570, 570], 0, "UTC")
 
 
 def test_energinets_autumn_hours_in_utc(reading):
