@@ -17,7 +17,7 @@ from environment.data.readers.hourly import Samples, to_hours, to_quarters
 from environment.data.readers.meter_columns import homes_among, id_column_of, is_export, rows_labelled
 from environment.data.readers.units import Unit, power_unit, unit_texts
 from environment.data.sources import TimedSource, Zone
-from environment.data.tables.cells import Table, check_size, distinct, has_value, matches, quoted, says
+from environment.data.tables.cells import Table, as_names, check_size, distinct, has_value, matches, quoted, says
 from environment.data.tables.times import SkippedHourError, Times, untimed_columns
 from environment.data.tables.zones import (
     DAY_S,
@@ -270,7 +270,7 @@ def _by_home(times: Times, id_column: int | None) -> Iterator[tuple[str, Times]]
     if id_column is None:
         yield "", times
         return
-    table, (names, codes) = times.table, distinct(times.table.columns[id_column])
+    table, (names, codes) = times.table, distinct(as_names(times.table.columns[id_column]))
     check_size(1, len(names))
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     for name, is_given, rows in zip(names.to_pylist(), has_value(names), groups, strict=True):

@@ -130,7 +130,7 @@ def _first_data_row(head: list[list[str]]) -> int | None:
     last = max((block[0] for block in blocks if block), default=None)
     # Dates as numbers, or split over columns, are known only by their headings. A row of units may stand between.
     for number, row in enumerate(head):
-        columns = [n for n, cell in enumerate(row[:LEADING]) if says(cell, WORD.time)]
+        columns = [n for n, cell in enumerate(row[:LEADING]) if says(cell, WORD.counted_time)]
         for below in range(number + 1, min(number + 3, len(head))):
             if any(head[below][n][:1].isdigit() for n in columns) and (last is None or number > last):
                 return below

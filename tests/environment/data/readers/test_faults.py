@@ -72,3 +72,9 @@ def test_a_sessions_energy_and_end_are_found(file):
     assert (len(found.users), len(found.user)) == (2, 28)
     assert found.energy_kwh.mean() == pytest.approx(19.204, abs=1e-3)
     assert (found.end_h - found.start_h).mean() == pytest.approx(12.910, abs=1e-3)
+
+
+def test_sessions_with_a_spreadsheets_day_numbers(tmp_path):
+    (tmp_path / "a.csv").write_text("user,plug_in,plug_out,energy_kwh\nA,45663.75,45664.25,9.5\nA,45664.75,45665,3")
+    found = sessions(tmp_path / "a.csv")
+    assert ((found.start_h % 24).tolist(), (found.end_h - found.start_h).tolist()) == ([18, 18], [12, 6])
