@@ -18,6 +18,12 @@ def _png_only(request, monkeypatch):
         monkeypatch.setattr("experiments.report.page.VECTOR_FORMATS", {})
 
 
+@pytest.fixture(autouse=True)
+def _plugins_are_forgotten(monkeypatch):
+    """A loaded plug-in is part of every later run's identity."""
+    monkeypatch.setattr("experiments.scenario.plugins.LOADED", {})
+
+
 @pytest.fixture
 def vector_formats():
     """Reports are saved in all their formats."""

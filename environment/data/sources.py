@@ -172,7 +172,7 @@ class SeriesSource(TimedSource):
     area: str | None = key(None, "The area to read, if not the scenario's; SYS is the system price.")
     exchange_rate: float | None = key(None, "Units of the file's currency per euro. DKK defaults to its peg.", gt=0)
     max_gap_h: int = key(3, "The longest gap that is filled.", "h", ge=0, le=LONGEST_GAP_H)
-    remove_bias: bool = key(False, "For a frequency file: shift it so that its mean is 50 Hz.")
+    remove_bias: bool | None = key(None, "Shift a frequency's mean to 50 Hz; by default, if no grid has its mean.")
     peak_mw: float | None = key(None, "For load and wind: scale the file's highest hour to this.", "MW", gt=0)
     yearly_mwh: float | None = key(None, "For load and wind: scale the file's mean to this much a year.", "MWh", gt=0)
 

@@ -29,7 +29,7 @@ REAL_YEARS: dict[tuple[str, int, int], dict[str, Any]] = {
     ("DK2", 2021, 2021): {
         "spot_price": "dk2_2021/Elspotprices.csv",
         "temperature": {"file": "dk2_2021/temperature", "timezone": "+01:00"},
-        "frequency": {"file": "dk2_2021/frequency_Q1.csv", "remove_bias": True},
+        "frequency": {"file": "dk2_2021/frequency_Q1.csv"},
         **dict.fromkeys(("up_price", "down_price"), "dk2_2021/RegulatingBalancePowerdata.csv"),
         **dict.fromkeys(("fcr_n_price", "fcr_d_price"), "dk2_2021/FcrReservesDK2.csv"),
         **dict.fromkeys(("fcr_n_up_activation", "fcr_n_down_activation", "fcr_d_activation"), _ACTIVATION),

@@ -1,6 +1,5 @@
 """The aggregator's revenue by market and month, who bears its swings, and all that as a workbook."""
 
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,8 @@ from experiments.report.charts import bars, chart
 from experiments.report.currency import Currency
 from experiments.report.names import actor, heading
 from experiments.report.page import Chart, Section
+from experiments.report.statement import BEST_DAYS, by_month, market_revenue, months_of, on_best_days
 from experiments.report.summary_tables import of_real_homes, title
-from experiments.results.statement import BEST_DAYS, by_month, market_revenue, months_of, on_best_days
-from experiments.scenario.overrides import flattened
 
 _NAMES = {"fcr_d": "FCR-D up", "balancing": "Balancing energy"}
 _NAMES |= {"supply": "Spot, intraday and imbalance", "floor_top_up": "Top-up to the floor"}
@@ -94,7 +92,7 @@ class Accounts:
         text += f"and its members {borne.iloc[0]:z.0%}."
         return [text, pd.DataFrame(table).round().reset_index(names="Who bears the risk")]
 
-    def write_workbook(self, path: Path, statement: pd.DataFrame, scenario_toml: str) -> None:
+    def write_workbook(self, path: Path, statement: pd.DataFrame, keys: dict[str, Any]) -> None:
         """No text becomes a formula or a link, and files are named without their folders."""
         summary, code = self._summary, self._currency.code
         entries = {
@@ -103,9 +101,6 @@ class Accounts:
             "Item": statement["item"].map(heading),
             code: statement["amount_eur"] * self._currency.rate,
         }
-        keys = flattened(
-            {name: value for name, value in tomllib.loads(scenario_toml).items() if name != "published_rules"}
-        )
         facts = [
             ("Run", title(summary)),
             ("Flexflock", summary["flexflock"]),
@@ -113,7 +108,11 @@ class Accounts:
         ]
         facts += [(f"Data: {name}", origin["source"]) for name, origin in summary["series"].items()]
         facts += [(f"Rule: {rule['rule']}, from {rule['since']}", rule["value"]) for rule in summary.get("rules", ())]
-        facts += [(name, _without_folders(name, value)) for name, value in keys.items()]
+        facts += [
+            (name, _without_folders(name, value))
+            for name, value in keys.items()
+            if not name.startswith("published_rules")
+        ]
         sheets = {
             "Aggregator": self.table(),
             "Statement": pd.DataFrame(entries),

@@ -14,8 +14,8 @@ from environment.messages import PAY
 from environment.model import World
 from environment.rules import tariffs
 from environment.units import KWH_PER_MWH, Floats
+from experiments.report.statement import revenue_figures
 from experiments.results.net_gain import beside_cash_eur
-from experiments.results.statement import revenue_figures
 from experiments.simulation import Simulation
 
 _MEANS = ("mean_indoor_c", "cold_degree_hours", "hot_degree_hours", "mean_shortfall_degree_hours")

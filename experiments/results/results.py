@@ -130,7 +130,7 @@ class Results:
     @property
     def statement(self) -> pd.DataFrame:
         """For the real homes: the `amount_eur` that each `actor` got in each `month`, less what it paid, by `item`."""
-        from experiments.results.statement import statement
+        from experiments.report.statement import statement
 
         return statement(self.ledger, self.summary["real_homes_per_home"])
 
@@ -218,10 +218,13 @@ class Results:
                             write_csv(table, draft / f"{name}.csv")
                 if xlsx:
                     from experiments.report.accounts import Accounts
+                    from experiments.scenario.overrides import flattened
 
                     steps = self.hourly if self.steps is None else self.steps
                     accounts = Accounts(self.summary, self.ledger, self.baseline_ledger, steps)
-                    accounts.write_workbook(draft / "statement.xlsx", self.statement, self.scenario_toml)
+                    accounts.write_workbook(
+                        draft / "statement.xlsx", self.statement, flattened(tomllib.loads(self.scenario_toml))
+                    )
             if report:
                 with writing(folder, REPORT) as draft:
                     self._page().save(draft)

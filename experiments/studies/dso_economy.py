@@ -15,8 +15,9 @@ from scipy.optimize import brentq
 from agents.forecasting.load import PROFILES
 from environment.areas import AREAS, MARKET_TIMEZONE, AreaCode
 from environment.clock import HOUR, Calendar
-from environment.data.loading import SHORT_GAP_H, load_dataset
+from environment.data.loading import load_dataset
 from environment.data.readers.columns import area_in
+from environment.data.readers.hourly import SHORT_GAP_H
 from environment.data.readers.series import read
 from environment.data.sources import DataSettings, SeriesSource
 from environment.grid.economy import GrowthSettings, LossSettings

@@ -9,8 +9,8 @@ from environment.schema.errors import InputError, suggest
 from experiments.report.currency import Currency
 from experiments.report.intervals import half_interval
 from experiments.report.names import label, words
+from experiments.report.statement import BEST_DAYS
 from experiments.report.summary_tables import LABELS
-from experiments.results.statement import BEST_DAYS
 
 _USUAL = {
     "household_gain_eur": ("Net gain of a home, EUR", 1.0),

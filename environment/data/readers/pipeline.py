@@ -43,7 +43,7 @@ def remembered(source: Source, purpose: tuple[Any, ...], read: Callable[[], T]) 
 def each_file(source: Source, read: Callable[[Table], T], notices: list[str]) -> dict[str, T]:
     """What `read` makes of each file's rows that `where` asks for. Replies without data are passed over."""
     found, empty = {}, []
-    for file in paths_of(source) or [source.held]:
+    for file in [source.held] if source.held else paths_of(source):
         try:
             with blaming(file):
                 table = (
@@ -197,7 +197,7 @@ def _doubled(samples: Samples, lengths_s: Ints | None) -> Bools:
     parts = parts.drop_duplicates("utc").groupby(level=0).agg({"s": ["sum"], "value": ["sum", "mean"]})
     covered_s, *wholes = parts.reindex(hour).to_numpy().T
     agrees, is_complete = np.isclose(samples.values, wholes, 0.01, 0.01).any(axis=0), covered_s >= HOUR_S
-    return np.where(is_whole, is_complete & agrees, np.isin(hour, hour[known & is_whole]) & ~is_complete)
+    return np.asarray(np.where(is_whole, is_complete & agrees, np.isin(hour, hour[known & is_whole]) & ~is_complete))
 
 
 def merged(files: dict[str, Samples]) -> Samples:

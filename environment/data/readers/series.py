@@ -164,7 +164,9 @@ def _part(choice: Choice, holds: str, source: SeriesSource, area: str | None, no
         values = -values
         notices.append("the file gives consumption as negative numbers, whose sign was turned.")
     if says(heading, WORD.with_vat):
-        notices.append(f"'{heading}' includes VAT, which the bills add again. Give prices without it.")
+        if source.scale == 1:
+            raise InputError(f"'{heading}' includes VAT, which bills add again. Set `scale`, as 0.8 for VAT of 25%.")
+        notices.append(f"'{heading}' includes VAT, which `scale` was taken to remove.")
 
     samples = pipeline.once_each(Samples(times.utc(~np.isnan(values)), values), times, column)
     if source.cumulative:
@@ -204,14 +206,13 @@ def _bias_hz(frequencies: list[Samples], source: SeriesSource, notices: list[str
         return 0.0
     mean_hz = float(np.nanmean(np.concatenate([samples.values for samples in frequencies])))
     duration_s = HOUR_S * sum(len(np.unique(samples.utc // HOUR_S)) for samples in frequencies)
-    if source.remove_bias:
-        notices.append(f"the frequency's mean of {mean_hz:.3f} Hz was shifted to 50 Hz.")
-    elif abs(mean_hz - NOMINAL_HZ) > max(_TOLERATED_BIAS_HZ, NOMINAL_HZ * _CLOCK_DRIFT_S / duration_s):
-        notices.append(
-            f"the frequency's mean is {mean_hz:.3f} Hz, so the meter is biased and activation leans one way. "
-            "Set `remove_bias` = true to shift it to 50 Hz."
-        )
-    return (mean_hz - NOMINAL_HZ) * source.remove_bias
+    is_impossible = abs(mean_hz - NOMINAL_HZ) > max(_TOLERATED_BIAS_HZ, NOMINAL_HZ * _CLOCK_DRIFT_S / duration_s)
+    is_shifted = is_impossible if source.remove_bias is None else source.remove_bias
+    if is_shifted:
+        notices.append(f"the frequency's mean of {mean_hz:.3f} Hz was taken for the meter's bias, and shifted to 50.")
+    elif is_impossible:
+        notices.append(f"the frequency's mean is {mean_hz:.3f} Hz, so activation leans one way. Set `remove_bias`.")
+    return (mean_hz - NOMINAL_HZ) * is_shifted
 
 
 def _hours_of(

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -85,7 +86,7 @@ def unit_texts(table: Table, column: int, given: str | None = None, is_price: bo
     own = table.headings[column].removesuffix(f"({in_cells})").strip(), in_cells
     # A column of currencies may be meant for another price.
     is_only_price = is_price and sum(bool(currency_in(table.headings[n])) for n in table.headed() * bool(in_rows)) == 1
-    readings = (
+    readings: tuple[set[Any], ...] = (
         {money.label == "EUR" for text in (*own, *in_rows * is_only_price) if (money := currency_in(text))},
         *({(unit.factor, unit.is_energy) for unit in map(find, own) if unit} for find in (currency_in, power_in)),
     )

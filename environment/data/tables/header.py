@@ -77,8 +77,7 @@ def with_header(cells: Table) -> Table | None:
     for names, values in pairwise(above):  # a row of names over a row of values
         if sum(map(bool, names)) == sum(map(bool, values)) > 1:
             titles += [f"{name} {value}" for name, value in zip(names, values, strict=True) if name]
-    # A cell of an upper row also heads the empty ones to its right, as a merged cell does.
-    merged = [*(list(accumulate(row, lambda left, cell: cell or left)) for row in header[:-1]), *header[-1:]]
+    merged = [list(accumulate(row, _or_left)) for row in header[:-1]] + header[-1:]
     headings = [
         " ".join(" ".join(dict.fromkeys(row[n] for row in merged)).split()) * any(row[n] for row in header)
         for n in range(len(cells.columns))
@@ -153,6 +152,11 @@ def _labels_a_fact(row: list[str]) -> bool:
 
 def _names_a_time(row: list[str]) -> bool:
     return any(says(cell, WORD.time) for cell in row[:8])
+
+
+def _or_left(left: str, cell: str) -> str:
+    """A cell of an upper row also heads the empty ones to its right, as a merged cell does."""
+    return cell or left
 
 
 def _header_rows(rows: list[list[str]]) -> tuple[list[list[str]], list[list[str]]]:

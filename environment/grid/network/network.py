@@ -118,7 +118,8 @@ class Network:
         graph = coo_array(
             (np.ones(self.ends.shape[1]), tuple(self.ends.astype(np.int32))), shape=(count, count)
         ).tocsr()
-        return dijkstra(graph, directed=False, indices=self.sources, return_predecessors=True, unweighted=True)
+        hops, before = dijkstra(graph, directed=False, indices=self.sources, return_predecessors=True, unweighted=True)
+        return hops, before.astype(np.int64)
 
     @cached_property
     def upstream(self) -> Ints:

@@ -114,8 +114,8 @@ def _network(tables: dict[str, pd.DataFrame]) -> Network:
             rows[end.replace("node", "status")] *= ~np.isin(rows[end], dead)
         if kind == "source":
             rows["sk"] = STIFF_SOURCE_VA  # pandapower's own flow ignores the short-circuit power
-    loads = (_in_service(tables[name]).get("bus", []) for name in ("load", "asymmetric_load") if name in tables)
-    home_ids = np.array([bus for each in loads for bus in each if bus not in dead], np.int64)
+    loads = (_in_service(tables[name]) for name in ("load", "asymmetric_load") if name in tables)
+    home_ids = np.array([bus for each in loads for bus in each.get("bus", ()) if bus not in dead], np.int64)
     has_generators = any(len(tables.get(name, ())) for name in _GENERATORS)
     return replace(from_dataset(held), home_ids=home_ids, notices=("its generators are left out.",) * has_generators)
 
@@ -126,6 +126,6 @@ def _in_service(table: pd.DataFrame) -> pd.DataFrame:
 
 def _typed(table: pd.DataFrame) -> pd.DataFrame:
     """As pandapower has it: text as objects, and no empty columns but those of a tap changer."""
-    empty = {name: "hv" if name == "tap_side" else np.nan for name in table if table[name].isna().all()}
+    empty = {str(name): "hv" if name == "tap_side" else np.nan for name in table if table[name].isna().all()}
     table = table.assign(**empty).drop(columns=[name for name in empty if not name.startswith("tap_")])
     return table.astype(dict.fromkeys(table.select_dtypes(exclude=["number", "bool"]), object))

@@ -27,7 +27,7 @@ def test_run_writes_the_folder_and_prints_who_gains(tmp_path):
     html = (tmp_path / "out/report.html").read_text()
     headings = ["Who gains", "Load and price", "The average day", "Comfort", "Market activity"]
     assert sorted(headings, key=lambda heading: html.index(f"<h2>{heading}")) == headings
-    assert html.count("data:image/png") == 5
+    assert html.count("data:image/png") == 6
 
 
 def test_the_resolved_scenario_gives_the_same_result(tmp_path):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from experiments import Results, run, sweep
-from experiments.results.statement import by_month
+from experiments.report.statement import by_month
 from tests.cli import flexflock
 from tests.helpers import busy_scenario, data_files, scenario
 

@@ -44,12 +44,17 @@ def test_fingrids_reserve_prices_in_finnish(reading):
     [
         ("load", "Electricity", "nothing says"),
         ("up_price", "SE3 Price (EUR)", "nothing says"),
-        ("spot_price", "Hinta c/kWh (sis. alv)", "includes VAT"),
     ],
 )
 def test_a_doubtful_column_gets_a_notice_and_a_plain_price_none(reading, name, heading, notice):
     assert notice in " ".join(reading(table(heading, "12"), name).notices)
     assert not reading(table("SE3 Price (EUR)", "12")).notices
+
+
+def test_prices_with_vat_need_the_scale_that_removes_it(reading):
+    with pytest.raises(InputError, match=r"includes VAT.*`scale`"):
+        reading(table("Hinta c/kWh (sis. alv)", "12"))
+    assert "includes VAT" in " ".join(reading(table("Hinta c/kWh (sis. alv)", "12"), scale=0.8).notices)
 
 
 @pytest.mark.parametrize("area", [None, "SE1", "FI"])

@@ -57,10 +57,10 @@ def test_two_publishers_agree_hour_by_hour(shared, name, area, one, other, hours
 
 def test_the_biased_frequency_is_noticed_and_mended(shared):
     folder, up = shared / "data/dk2_2021", "fcr_n_up_activation"
-    biased = read(up, Source(file=folder / "frequency_Q1.csv"), "DK2")
+    biased = read(up, SeriesSource(file=folder / "frequency_Q1.csv", remove_bias=False), "DK2")
     assert biased.values.mean() == pytest.approx(0.250, abs=0.001)
     assert any("49.983 Hz" in notice and "remove_bias" in notice for notice in biased.notices)
-    mended = read_series(up, SeriesSource(file=folder / "frequency_Q1.csv", remove_bias=True), "DK2")
+    mended = read_series(up, Source(file=folder / "frequency_Q1.csv"), "DK2")
     finer = read_series(up, Source(file=folder / "fcr_activation_derived/*_?.csv", timezone="Europe/Helsinki"), "DK2")
     raw_hz = pd.read_csv(folder / "frequency_Q1.csv").iloc[:, -1]
     assert mended.mean() == pytest.approx((10 * (raw_hz.mean() - raw_hz)).clip(0, 1).mean(), abs=0.001)
