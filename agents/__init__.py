@@ -18,7 +18,7 @@ from agents.dso.operator import Dso, DsoBehaviour
 from agents.fleet import Column
 from agents.households.household import Household, HouseholdBehaviour
 from agents.party import Party
-from agents.producers.producer import Producer, ProducerBehaviour
+from agents.producers import Producer, ProducerBehaviour
 from agents.retailer import Retailer, RetailerBehaviour
 from agents.tso import Tso, TsoBehaviour
 

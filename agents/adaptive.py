@@ -4,7 +4,7 @@ import numpy as np
 
 from agents.dso.operator import Dso, DsoBehaviour
 from agents.households.household import Household, HouseholdBehaviour
-from agents.producers.producer import Producer, ProducerBehaviour
+from agents.producers import Producer, ProducerBehaviour
 from agents.retailer import Retailer, RetailerBehaviour
 from agents.tso import Tso, TsoBehaviour
 from environment.clock import MarketDay

@@ -14,13 +14,12 @@ from environment.compiled import default_threads
 from environment.ledger import Trades
 from environment.schema.errors import InputError
 from experiments.checkpoint import Checkpoint
-from experiments.jobs.inputs import WorkerInputs
-from experiments.jobs.pool import can_fork, complete
+from experiments.jobs.pool import WorkerInputs, can_fork, complete
 from experiments.results.business_case import business_case, homes_of, priced_devices, without
 from experiments.results.folder import check_writable, held
 from experiments.results.outcome import Outcome
 from experiments.results.results import Results
-from experiments.results.stages import earlier_stages, stage_figures
+from experiments.results.summary import earlier_stages, stage_figures
 from experiments.scenario.bundled import DEFAULT_SCENARIO
 from experiments.scenario.limits import estimated_bytes, memory_bytes
 from experiments.scenario.plugins import UserCode

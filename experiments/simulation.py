@@ -18,7 +18,7 @@ from agents.dso.operator import Dso
 from agents.households.enrolment import Reviews
 from agents.large_consumer import build_large_consumers
 from agents.population import Population
-from agents.producers.producer import PRODUCERS
+from agents.producers import PRODUCERS
 from agents.retailer import Retailer
 from agents.strategic.consumers import StrategicConsumer
 from agents.strategic.game import QuantityGame

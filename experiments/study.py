@@ -24,8 +24,7 @@ from environment.clock import Calendar
 from environment.data.loading import check_files, load_dataset
 from environment.schema.errors import InputError, suggest
 from environment.schema.settings import Settings, checked, key
-from experiments.jobs.inputs import WorkerInputs
-from experiments.jobs.pool import check_place, complete
+from experiments.jobs.pool import WorkerInputs, check_place, complete
 from experiments.jobs.store import Store
 from experiments.report.headline import at_prices
 from experiments.report.intervals import over_seeds
@@ -39,9 +38,8 @@ from experiments.results.outcome import series_of
 from experiments.results.results import Results
 from experiments.runner import Progress
 from experiments.scenario.explained import explained_toml
-from experiments.scenario.fingerprint import is_users
 from experiments.scenario.overrides import overridden, split_key
-from experiments.scenario.plugins import load_installed
+from experiments.scenario.plugins import is_users, load_installed
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
 from experiments.years.periods import first_days_of_data

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agents.forecasting.load import StandardProfiles
-from agents.forecasting.regulation import historical_premium
+from agents.forecasting.premiums import historical_premium
 from environment.ledger import REST_OF_SYSTEM
 from environment.messages import TSO, BalanceReport
 from environment.model import World

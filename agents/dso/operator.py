@@ -12,17 +12,16 @@ from agents.dso.relief import NetworkRelief, ReliefMarket, ReliefSettings
 from environment.bills import Tariffs
 from environment.clock import MarketDay
 from environment.compiled import compiled_method
-from environment.grid.economy import GrowthSettings
+from environment.grid.economy import FeedingTariff, GrowthSettings
 from environment.grid.feeders import Feeders, FeederSettings, HomeGroup
 from environment.grid.network.settings import NetworkSettings
-from environment.grid.regional_fee import FeedingTariff
 from environment.ledger import REST_OF_SYSTEM
 from environment.markets.capacity import Tender
 from environment.messages import CABLE, DSO, HOUSEHOLDS, RELIEF, Bill, MeterReading
 from environment.model import Actor, World
 from environment.rules.tariffs import TariffSettings
 from environment.schema.errors import InputError
-from environment.schema.settings import key
+from environment.schema.settings import Settings, key
 from environment.streams import Draws
 from environment.units import HOURS_A_YEAR, KWH_PER_MWH, Floats
 
@@ -305,3 +304,26 @@ class Dso(Actor):
         years = investment.deferred_years(investment.peak_before_kw or float(self.feeders.capacity_kw.sum()), peak_kw)
         npv_eur = investment.deferral_npv(investment.assets_eur_per_household * len(self.month_peak_kw), years)
         return figures | {"deferred_years": years, "deferral_npv_eur": npv_eur}
+
+
+class CostRecoverySettings(Settings):
+    revenue_eur_per_home: float | None = key(
+        None, "Allowed in a year, before reinforcement. If left out, what the tariff first brings in.", "EUR", gt=0
+    )
+    passed_on_share: float = key(
+        0.0, "Of a change in its losses, relief and feeding grid's fee, what goes into that.", "share", ge=0, le=1
+    )
+    target_loading: float = key(0.9, "What it brings an overloaded feeder's or branch's peak to.", "share", gt=0, le=1)
+
+
+class CostRecovery(DsoBehaviour, name="cost_recovery"):
+    """Scales all its fees alike each year, to bring in its allowed revenue and the cost of reinforcement."""
+
+    settings_class = CostRecoverySettings
+
+    def enlargement(self, peak_loading: Floats) -> Floats:
+        return np.where(peak_loading > 1, peak_loading / self.settings.target_loading, 1.0)
+
+    def allowed_eur_per_home(self, first_eur: float, reinforcement_eur: float, costs_rise_eur: float) -> float | None:
+        base_eur = self.settings.revenue_eur_per_home or first_eur
+        return float(base_eur + reinforcement_eur + self.settings.passed_on_share * costs_rise_eur)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from environment.areas import Area
 from environment.clock import StepMinutes, Timeline
-from environment.data.quarters import interpolated
+from environment.data.dataset import interpolated
 from environment.data.readers.hourly import SHORT_GAP_H, runs_of
 from environment.data.readers.meters import Meters, MeterSource, read_meters
 from environment.data.tables.zones import DAY_S, HOUR_S, as_index, as_seconds, parse_zone, wall_clock

@@ -10,9 +10,8 @@ import pandas as pd
 
 from environment.areas import AREAS, MARKET_TIMEZONE, AreaCode
 from environment.clock import HOUR, Calendar
-from environment.data.dataset import Dataset, Series
+from environment.data.dataset import Dataset, Series, by_quarter, own_quarters, spread
 from environment.data.kinds import ACTIVATIONS_HZ, GROUPS, KINDS, PUBLISHED_WITH, REGULATING
-from environment.data.quarters import by_quarter, own_quarters, spread
 from environment.data.readers.hourly import SHORT_GAP_H, runs_of
 from environment.data.readers.series import Reading, read, read_beside
 from environment.data.sources import LONGEST_GAP_H, DataSettings, SeriesSource, paths_of

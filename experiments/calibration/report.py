@@ -9,10 +9,8 @@ import tomli_w
 
 from environment.schema.settings import FORMAT
 from experiments.calibration.calibrate import LOADS, Calibration
-from experiments.calibration.homes import mean_of
-from experiments.calibration.knobs import BASE, LOSS, TIME, Knob
-from experiments.calibration.levels import SWING
-from experiments.calibration.spreads import FEWEST_METERS
+from experiments.calibration.fit import FEWEST_METERS, SWING
+from experiments.calibration.knobs import BASE, LOSS, TIME, Knob, mean_of
 from experiments.report.charts import chart, lines
 from experiments.report.page import Chart, Page, Section
 from experiments.report.summary_tables import source_line

@@ -16,7 +16,6 @@ from agents.fleet import Fleet
 from agents.households.base_load import NOISE_KEPT
 from environment.schema.distributions import Distribution
 from environment.units import HOURS_A_YEAR, Floats, ratio
-from experiments.calibration.homes import Lived
 from experiments.calibration.knobs import (
     AWAY,
     BASE,
@@ -31,6 +30,7 @@ from experiments.calibration.knobs import (
     TIME,
     WATER,
     Knob,
+    Lived,
     Setting,
 )
 from experiments.simulation import Simulation

@@ -15,7 +15,7 @@ import pandas as pd
 from environment.schema.errors import InputError
 from environment.schema.settings import Settings
 from experiments.scenario.files import replace_whole
-from experiments.scenario.fingerprint import is_users
+from experiments.scenario.plugins import is_users
 
 
 class Store:

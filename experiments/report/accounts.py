@@ -8,8 +8,7 @@ import pandas as pd
 from environment.messages import PAY
 from environment.wording import printable
 from experiments.report.charts import bars, chart
-from experiments.report.currency import Currency
-from experiments.report.names import actor, heading
+from experiments.report.names import Currency, actor, heading
 from experiments.report.page import Chart, Section
 from experiments.report.statement import BEST_DAYS, by_month, market_revenue, months_of, on_best_days
 from experiments.report.summary_tables import of_real_homes, title

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from environment.wording import counted
-from experiments.report.currency import Currency
-from experiments.report.names import actor, format_cell
+from experiments.report.names import Currency, actor, format_cell
 
 _NET = "net of stores, wear and discomfort"
 _MOST_PAYERS = 2

@@ -11,8 +11,8 @@ import pandas as pd
 
 from environment.areas import AREAS, MARKET_TIMEZONE
 from environment.clock import HOUR, StepMinutes
+from environment.data.dataset import QUARTERS, by_quarter
 from environment.data.kinds import KINDS
-from environment.data.quarters import QUARTERS, by_quarter
 from environment.data.readers.meters import MeterSource, read_meters
 from environment.data.readers.series import read
 from environment.data.readers.sessions import SessionSource, read_sessions

@@ -12,8 +12,7 @@ import pandas as pd
 
 from environment.schema.errors import InputError, suggest
 from experiments.report.charts import ABOUT_BOXES, Panel, chart, distribution, lines
-from experiments.report.currency import Currency
-from experiments.report.names import heading
+from experiments.report.names import Currency, heading
 from experiments.report.page import Chart
 
 _MOST_HOMES = 6

@@ -8,18 +8,17 @@ import pandas as pd
 from environment.areas import AREAS, MARKET_TIMEZONE
 from experiments.report import run_figures
 from experiments.report.accounts import Accounts
-from experiments.report.currency import EUR, Currency
 from experiments.report.headline import beside_the_ledger, finding
-from experiments.report.names import SYNTHETIC_NOTICE, heading, series_name
+from experiments.report.names import EUR, SYNTHETIC_NOTICE, Currency, heading, series_name
 from experiments.report.network import network_section
 from experiments.report.page import Chart, Page, Section
-from experiments.report.rule_tables import rule_tables
 from experiments.report.summary_tables import (
     REST_OF_SYSTEM,
     beside_baseline,
     business_case,
     caveats,
     other_sections,
+    rule_tables,
     source_line,
     stage_section,
     title,

@@ -9,9 +9,8 @@ import pandas as pd
 from environment.data.dataset import SYNTHETIC, Dataset
 from environment.wording import counted
 from experiments.report.charts import bars, chart
-from experiments.report.currency import Currency
 from experiments.report.headline import span
-from experiments.report.names import actor, format_cell, heading, label, series_name, words
+from experiments.report.names import Currency, actor, format_cell, heading, label, series_name, words
 from experiments.report.page import Section
 
 _SECTION_HEADINGS = {"moved_prices": "Moved prices in the real area, against passive homes"}
@@ -236,3 +235,22 @@ def stage_section(summary: dict[str, Any]) -> Section:
     caption = f"The same homes, weather and luck over {span(summary)}. Gains are over passive homes."
     about = "A home's gain is the fall in its bill, plus what it has left in store, less wear and discomfort."
     return Section("What each stage adds", [chart("stages", caption, panels, sharey=True), about, table])
+
+
+def rule_tables(rules: list[dict[str, Any]]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """From rows as in a summary's `rules`: the rules, and the sources that they refer to by number."""
+    sources = list(dict.fromkeys(row["source"] for row in rules))
+    rows = [
+        (row["rule"], _text(row["value"]), row["since"], row["check"], sources.index(row["source"]) + 1)
+        for row in rules
+    ]
+    return (
+        pd.DataFrame(rows, columns=["Rule", "Value", "From", "Checked", "Source"]),
+        pd.DataFrame(enumerate(sources, 1), columns=["Number", "Source"]),
+    )
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{round(value, 3):,g}" if isinstance(value, float) else str(value)

@@ -5,8 +5,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.report.charts import chart, lines
-from experiments.report.currency import Currency
-from experiments.report.names import label
+from experiments.report.names import Currency, label
 from experiments.report.page import Section
 from experiments.report.template import shown
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from agents.devices.heating.heater import HeatingFleet
 from agents.households.memberships import NOT_ENROLLED
-from agents.producers.producer import HydroPlant
+from agents.producers import HydroPlant
 from environment.data.dataset import SYNTHETIC
 from environment.messages import PAY
 from environment.model import World

@@ -1,4 +1,4 @@
-"""The summary of a run beside its baseline."""
+"""The summary of a run beside its baseline, and of its stages from passive homes to the aggregator's."""
 
 import json
 from importlib.metadata import version
@@ -6,8 +6,10 @@ from typing import Any
 
 from environment.messages import AGGREGATOR
 from environment.schema.settings import FORMAT
+from experiments.history import with_behaviour
 from experiments.report.names import SYNTHETIC_NOTICE, series_name
-from experiments.results.outcome import Digest
+from experiments.results.net_gain import beside_cash_eur
+from experiments.results.outcome import Digest, Outcome
 from experiments.scenario.doubts import doubts
 from experiments.scenario.schema import Scenario
 
@@ -105,3 +107,32 @@ def _enrolment_notices(scenario: Scenario) -> list[str]:
         if name != AGGREGATOR and not any(int(g.count * g.enrolled_with.get(rival, 0) + 0.5) for g in groups):
             notices.append(f"Nobody is enrolled with {name}. Set `enrolled_with` in a group of households.")
     return notices
+
+
+def earlier_stages(scenario: Scenario) -> dict[str, Scenario]:
+    """The scenarios that lead up to this one, if it asks for them."""
+    if not scenario.stages:
+        return {}
+    idle = scenario.with_values({"baseline": None, "trace": False}).baseline_scenario()
+    return {"passive": with_behaviour(idle, "passive"), "responsive": idle}
+
+
+def stage_figures(outcomes: dict[str, Outcome]) -> dict[str, dict[str, float]]:
+    """For the mean home over the whole run, against the first stage. Its gain counts what is left in store."""
+
+    def totals(outcome: Outcome) -> dict[str, float]:
+        homes, figures = outcome.households, outcome.digest.figures
+        return {
+            "net_gain_eur": float((beside_cash_eur(homes) - homes["bill_eur"]).sum()),
+            "gain_eur": float((homes["left_value_eur"] - homes["bill_eur"]).sum()),
+            "wear_and_discomfort_eur": float((homes["left_value_eur"] - beside_cash_eur(homes)).sum()),
+            "aggregator_gain_eur": outcome.digest.cash_eur[AGGREGATOR],
+            "peak_kw": figures["peaks"]["load_kw"] or 0.0,
+        }
+
+    first, count = next(iter(outcomes.values())), max(next(iter(outcomes.values())).digest.households, 1)
+    before = totals(first) | {"peak_kw": 0.0}
+    return {
+        stage: {name: (value - before[name]) / count for name, value in totals(outcome).items()}
+        for stage, outcome in outcomes.items()
+    }

@@ -19,7 +19,7 @@ from agents.households.enrolment import EnrolmentSettings
 from agents.large_consumer import LargeConsumerSettings
 from agents.party import PartySettings
 from agents.population import GroupSettings
-from agents.producers.producer import ProducerSettings
+from agents.producers import ProducerSettings
 from agents.retailer import RetailerSettings
 from agents.strategic.settings import StrategicSettings
 from agents.tso import TsoSettings
@@ -42,8 +42,17 @@ from environment.schema.settings import FORMAT, KeyedError, Settings, checked, k
 from experiments.scenario.bundled import bundled_scenarios
 from experiments.scenario.files import named_files
 from experiments.scenario.migrate import migrated
-from experiments.scenario.overrides import flattened, join_key, overridden, read_toml, split_key
-from experiments.scenario.paths import OF_THE_WHOLE_RUN, Paths, by_dotted_key, value_in
+from experiments.scenario.overrides import (
+    OF_THE_WHOLE_RUN,
+    Paths,
+    by_dotted_key,
+    flattened,
+    join_key,
+    overridden,
+    read_toml,
+    split_key,
+    value_in,
+)
 from experiments.scenario.plugins import load_installed
 
 if TYPE_CHECKING:

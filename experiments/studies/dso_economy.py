@@ -20,8 +20,7 @@ from environment.data.readers.columns import area_in
 from environment.data.readers.hourly import SHORT_GAP_H
 from environment.data.readers.series import read
 from environment.data.sources import DataSettings, SeriesSource
-from environment.grid.economy import GrowthSettings, LossSettings
-from environment.grid.regional_fee import FeedingTariff, contract_years
+from environment.grid.economy import FeedingTariff, GrowthSettings, LossSettings, contract_years
 from environment.rules.settings import PLAIN_RULES
 from environment.schema.errors import InputError
 from environment.schema.settings import key

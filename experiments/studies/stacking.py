@@ -7,7 +7,7 @@ import pandas as pd
 
 from agents.aggregator.services.stacked import StackedSettings
 from agents.dso.operator import DsoSettings
-from agents.producers.producer import ProducerSettings
+from agents.producers import ProducerSettings
 from environment.clock import StepMinutes
 from environment.schema.settings import key
 from experiments.report.intervals import over_seeds

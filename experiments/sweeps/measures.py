@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from environment.schema.errors import InputError, suggest
-from experiments.report.currency import Currency
 from experiments.report.intervals import half_interval
-from experiments.report.names import label, words
+from experiments.report.names import Currency, label, words
 from experiments.report.statement import BEST_DAYS
 from experiments.report.summary_tables import LABELS
 

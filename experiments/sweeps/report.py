@@ -11,10 +11,9 @@ import pandas as pd
 from environment.schema.errors import InputError, suggest
 from environment.wording import counted
 from experiments.report.charts import Panel, bars, chart, heat_map, lines
-from experiments.report.currency import Currency
 from experiments.report.headline import on_series
 from experiments.report.intervals import half_interval
-from experiments.report.names import format_cell, label, value_text
+from experiments.report.names import Currency, format_cell, label, value_text
 from experiments.report.page import Chart, Page, Section
 from experiments.report.summary_tables import source_line
 from experiments.results.folder import REPORT, check_writable, has_manifest, writing

@@ -11,10 +11,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from environment.schema.errors import InputError
-from experiments.report.currency import Currency
+from experiments.report.names import Currency
 from experiments.report.notebook import as_html, figure_of
 from experiments.results.folder import writing
-from experiments.sweeps.folder import read_manifest
+from experiments.sweeps.design import read_manifest
 from experiments.sweeps.measures import percentiles
 from experiments.sweeps.report import View, headline, sweep_finding, sweep_page, sweep_title
 

@@ -15,8 +15,7 @@ from typing import Any
 import pandas as pd
 
 from environment.schema.errors import InputError
-from experiments.jobs.inputs import WorkerInputs
-from experiments.jobs.pool import check_place, complete
+from experiments.jobs.pool import WorkerInputs, check_place, complete
 from experiments.report.notices import merged
 from experiments.results.business_case import business_case, homes_of, priced_devices, without
 from experiments.results.folder import held
@@ -28,8 +27,7 @@ from experiments.scenario.doubts import NO_EFFECT
 from experiments.scenario.overrides import split_key
 from experiments.scenario.reference import toml_value
 from experiments.scenario.schema import Scenario
-from experiments.sweeps.design import MOST_RUNS, Between, Levels, variants
-from experiments.sweeps.folder import check_folder, open_folder
+from experiments.sweeps.design import MOST_RUNS, Between, Levels, check_folder, open_folder, variants
 from experiments.sweeps.report import save_report
 from experiments.sweeps.results import SweepResults
 from experiments.years.run import finished

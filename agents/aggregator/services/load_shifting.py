@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.aggregator.service import Desk, Service
 from agents.bounds import compensation_factor
-from agents.forecasting.regulation import RegulationForecast, RegulationForecastSettings
+from agents.forecasting.premiums import RegulationForecast, RegulationForecastSettings
 from environment.messages import BATTERY, BaselineReading, ControlSignal, ImbalanceStatement, Offer
 from environment.rules.regulation import SettlementRule, imbalance_cost_eur
 from environment.schema.settings import key

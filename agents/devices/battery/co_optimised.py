@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from agents.devices.battery.battery import Batteries, Battery
+from agents.devices.battery.battery import Batteries, Battery, LeastCostStorage
 from agents.devices.battery.controller import Demand, ReserveBehaviour, controller_of
-from agents.devices.battery.planner import LeastCostStorage
 from agents.devices.battery.site import RING_H
 from agents.planning import reserve as dp
 from agents.planning.mix import LIMITS, Bases, bases_of, best_mix_kw

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from environment.data.dataset import QUARTERS
 from environment.data.kinds import WORD
-from environment.data.quarters import QUARTERS
 from environment.data.tables.cells import says
 from environment.data.tables.zones import HOUR_S, QUARTER_S, as_index, time_text
 from environment.schema.errors import InputError

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from pydantic import NonNegativeFloat, StrictBool
 
 from environment.clock import StepMinutes
+from environment.data.dataset import QUARTERS
 from environment.data.kinds import CELL, WORD
-from environment.data.quarters import QUARTERS
 from environment.data.readers import pipeline, registers
 from environment.data.readers.hourly import Samples, to_hours, to_quarters
 from environment.data.readers.meter_columns import homes_among, id_column_of, is_export, rows_labelled

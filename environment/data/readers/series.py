@@ -10,9 +10,8 @@ from environment.areas import AREAS, MARKET_TIMEZONE
 from environment.clock import StepMinutes
 from environment.data.kinds import ACTIVATIONS_HZ, KINDS, NOMINAL_HZ, WORD
 from environment.data.readers import pipeline, registers
-from environment.data.readers.columns import Choice, NoSuchColumnError, area_in, choose
+from environment.data.readers.columns import Choice, NoSuchColumnError, area_in, check_is_the_series, choose
 from environment.data.readers.hourly import Samples, added, to_hours, to_quarters
-from environment.data.readers.lookalikes import check_is_the_series
 from environment.data.readers.units import Unit, check_assumed, currency_in, is_unit_of, unit_of, unit_texts
 from environment.data.sources import SeriesSource, Source
 from environment.data.tables.cells import BadNumberError, NoRowsError, Table, matches, says

@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from environment.clock import Calendar
-from environment.data.dataset import Series
-from environment.data.quarters import FROM_MIDDLE_H, QUARTERS, spread
+from environment.data.dataset import FROM_MIDDLE_H, QUARTERS, Series, spread
 from environment.streams import Streams
 from environment.units import Floats
 

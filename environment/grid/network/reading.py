@@ -11,7 +11,7 @@ from environment.data.sources import Source, paths_of
 from environment.data.tables.cells import quoted
 from environment.data.tables.files import decode
 from environment.grid.network.grid_model import from_json
-from environment.grid.network.matpower_files import read_function, read_mat_file, read_tables
+from environment.grid.network.matpower import read_function, read_mat_file, read_tables
 from environment.grid.network.network import STIFF_SOURCE_VA, Network, rows_of
 from environment.grid.network.pandapower import from_pandapower, from_simbench
 from environment.grid.network.settings import NetworkSettings

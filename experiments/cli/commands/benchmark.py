@@ -13,7 +13,7 @@ def command(
     """Measure speed on this machine, each line beside its baseline."""
     import pandas as pd
 
-    from experiments.benchmarks.suite import measure_all
+    from experiments.benchmarks import measure_all
 
     with progress_bar("Measuring"):
         lines = [

@@ -15,7 +15,7 @@ def command(first: Folder, second: Folder) -> None:
     """Show how two results differ: in their scenarios, and in their figures."""
     import pandas as pd
 
-    from experiments.report.currency import Currency
+    from experiments.report.names import Currency
     from experiments.results.results import Results
     from experiments.scenario.overrides import flattened
 

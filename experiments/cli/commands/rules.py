@@ -19,7 +19,7 @@ def command(
     from environment.rules.book import Rules
     from environment.rules.settings import rule_names
     from environment.schema.errors import InputError, suggest
-    from experiments.report.rule_tables import rule_tables
+    from experiments.report.summary_tables import rule_tables
 
     if area.upper() not in AREAS:
         raise InputError(f"--area {area}: there is no such bidding area. {suggest(area.upper(), AREAS)}")

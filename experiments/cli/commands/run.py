@@ -30,9 +30,8 @@ def command(
     from experiments import Scenario, runner
     from experiments.cli.run_bar import run_bar
     from experiments.report import summary_tables
-    from experiments.report.currency import Currency
     from experiments.report.headline import beside_the_ledger, finding
-    from experiments.report.names import SYNTHETIC_NOTICE
+    from experiments.report.names import SYNTHETIC_NOTICE, Currency
     from experiments.report.summary_tables import stage_table
     from experiments.report.years import years_table
     from experiments.results.folder import check_writable

@@ -1,8 +1,7 @@
 """A fleet of batteries shaves its sites' peaks and sells frequency reserve, pooled and alone."""
 
 from environment.data.loading import check_covers
-from experiments.studies.battery_fleet.earnings import earnings
-from experiments.studies.battery_fleet.margin import margins
+from experiments.studies.battery_fleet.earnings import earnings, margins
 from experiments.studies.battery_fleet.parameters import Parameters
 from experiments.studies.battery_fleet.week import forecast_errors, growing, surveyed
 from experiments.study import Tables

@@ -18,8 +18,7 @@ from environment.rules.settings import PLAIN_RULES
 from environment.units import Ints
 from experiments.scenario.schema import Scenario
 from experiments.simulation import Simulation
-from experiments.studies.battery_fleet.mixes import MIXES, MixName
-from experiments.studies.battery_fleet.parameters import Parameters
+from experiments.studies.battery_fleet.parameters import MIXES, MixName, Parameters
 
 METERED, OWN = "metered", "own"
 _YEAR_AND_A_MONTH_DAYS = 400

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.forecasting.regulation import RegulationForecast, RegulationForecastSettings
+from agents.forecasting.premiums import RegulationForecast, RegulationForecastSettings
 from experiments import Simulation
 from tests.helpers import data_files, scenario, wavy_prices
 

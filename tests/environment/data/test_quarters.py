@@ -8,8 +8,8 @@ import pytest
 
 from environment.areas import AREAS
 from environment.clock import Calendar
+from environment.data.dataset import spread
 from environment.data.loading import load_dataset
-from environment.data.quarters import spread
 from environment.data.sources import DataSettings
 from environment.schema.errors import InputError
 from experiments.report.inspection import inspect

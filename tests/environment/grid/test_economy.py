@@ -6,8 +6,7 @@ from scipy.optimize import linprog
 
 from environment.areas import AREAS
 from environment.clock import Calendar
-from environment.grid.economy import GrowthSettings, LossSettings
-from environment.grid.regional_fee import FeedingTariff, Level
+from environment.grid.economy import FeedingTariff, GrowthSettings, Level, LossSettings
 
 SEK = {"price_per_kw": 185.0, "penalty_per_kw": 277.5}
 

@@ -9,11 +9,22 @@ from environment import InputError
 from environment.data.readers.meters import MeterSource
 from experiments import Scenario, Simulation, run
 from experiments.calibration import report
-from experiments.calibration.calibrate import calibrate, with_setting
-from experiments.calibration.homes import live, mean_of
-from experiments.calibration.knobs import BASE, COUPLING, LOSS, NIGHT, NOISE, SLOW_LOSS, SUN, TIME, WATER, Setting
-from experiments.calibration.levels import usual_shape
-from experiments.calibration.measured import read_measured
+from experiments.calibration.calibrate import calibrate, read_measured, with_setting
+from experiments.calibration.fit import usual_shape
+from experiments.calibration.knobs import (
+    BASE,
+    COUPLING,
+    LOSS,
+    NIGHT,
+    NOISE,
+    SLOW_LOSS,
+    SUN,
+    TIME,
+    WATER,
+    Setting,
+    live,
+    mean_of,
+)
 from experiments.calibration.scores import scores
 from experiments.calibration.surrogate import Surrogate
 from experiments.cli import app

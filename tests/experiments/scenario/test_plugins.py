@@ -10,7 +10,7 @@ import pytest
 
 from experiments import Results, SweepResults
 from experiments.report.run_figures import average_day
-from experiments.scenario.fingerprint import fingerprint
+from experiments.scenario.plugins import fingerprint
 from tests.cli import flexflock
 
 ROOT = Path(__file__).parents[3]

@@ -8,9 +8,8 @@ import pytest
 from agents.devices.pv import pv_output_kw
 from environment.schema.errors import InputError
 from experiments.studies.battery_fleet import BatteryFleet, week
-from experiments.studies.battery_fleet.margin import largest_factor
-from experiments.studies.battery_fleet.mixes import MIXES
-from experiments.studies.battery_fleet.parameters import Parameters
+from experiments.studies.battery_fleet.earnings import largest_factor
+from experiments.studies.battery_fleet.parameters import MIXES, Parameters
 from experiments.studies.battery_fleet.sites import Sites
 from tests.cli import flexflock
 from tests.helpers import data_files

@@ -1,1 +1,0 @@
-"""Power plants, and the reserve that they sell."""

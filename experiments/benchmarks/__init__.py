@@ -1,1 +1,0 @@
-"""Speed, each line measured beside its baseline in one run."""
