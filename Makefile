@@ -34,7 +34,6 @@ $(BIN)/python:
 	touch $@ .venv/.installed
 
 docs: .venv/.installed-dev
-	$(BIN)/python -m experiments.scenario.reference > docs/scenario-reference.md
 	$(BIN)/python -m experiments.cli.listing > experiments/cli/listing.txt
 	$(BIN)/mkdocs build --config-file docs/mkdocs/mkdocs.yml
 

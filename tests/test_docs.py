@@ -15,7 +15,6 @@ import agents
 import environment
 import experiments
 from experiments import Scenario
-from experiments.scenario.reference import reference_page
 from tests.cli import flexflock
 
 ROOT = Path(__file__).parents[1]
@@ -40,8 +39,8 @@ def run_page(tmp_path, monkeypatch):
     return run
 
 
-def test_extending(run_page):
-    names = run_page("docs/extending.md")
+def test_behaviours(run_page):
+    names = run_page("docs/behaviours.md")
     late = names["late"]
     assert late.households["ev_missing_kwh"].sum() == pytest.approx(late.households["baseline_ev_missing_kwh"].sum())
     at_once, last_minute = (
@@ -51,6 +50,11 @@ def test_extending(run_page):
     assert at_once[:, 16:].sum() > 2 * last_minute[:, 16:].sum()
     assert not names["mixed"].hourly.equals(late.baseline_hourly)
     assert names["sold"].hourly["steered_kwh"].min() < -100
+    assert names["chased"].actors["gain_eur"]["dso"] > 0
+
+
+def test_extending(run_page):
+    names = run_page("docs/extending.md")
     assert names["offered_kw"] == pytest.approx(names["model"].hourly["offered_up_kwh"][0])
     assert names["rows"][0]["load_kwh"] < names["rows"][1]["load_kwh"]
 
@@ -83,10 +87,6 @@ def test_tutorial(run_page, tmp_path):
     assert len(run_page("docs/tutorial.md")["homes"]) == 200
 
 
-def test_the_reference_is_that_of_the_schema():
-    assert (ROOT / "docs/scenario-reference.md").read_text(encoding="utf-8") == reference_page(), "run make docs"
-
-
 def test_the_readmes_links_lead_to_files():
     links = re.findall(r"\]\(([^)#:]+)[)#]", (ROOT / "README.md").read_text(encoding="utf-8"))
     assert len(links) > 5
@@ -112,6 +112,7 @@ def test_the_site_is_whole_and_loads_nothing_from_the_network(site):
     assert len(loaded) > 5 * len(pages())
     assert [url for url in loaded if "//" in url] == []
 
+    assert "min_saving_eur_per_mwh" in site["scenario-reference.html"]
     assert "<mfrac>" in site["model.html"]
     assert [name for name, page in site.items() if "```" in page or "| --- |" in page] == []
     assert '<abbr title="Distribution system operator">DSO</abbr>' in site["dso.html"]
@@ -121,7 +122,7 @@ def test_the_site_is_whole_and_loads_nothing_from_the_network(site):
 
 
 def test_every_public_name_has_a_docstring():
-    """So has each method, property, column and field. The schema describes the keys, and model.md the phases."""
+    """So has each method, property, column and field. The schema describes the keys, and hour.md the phases."""
     loader = griffe.GriffeLoader(search_paths=[ROOT])
     for package in ("agents", "environment", "experiments"):
         loader.load(package)
@@ -149,9 +150,8 @@ def test_the_citation_is_of_this_version():
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
-def test_behaviours(run_page, tmp_path):
-    assert run_page("docs/behaviours.md")["chased"].actors["gain_eur"]["dso"] > 0
-    command = shlex.split(blocks("docs/behaviours.md", "sh")[0].replace("\\\n", "").replace("docs/", f"{ROOT}/docs/"))
+def test_a_party(tmp_path):
+    command = shlex.split(blocks("docs/extending.md", "sh")[0].replace("\\\n", "").replace("docs/", f"{ROOT}/docs/"))
     assert flexflock(*command[1:], "--set", "days=2", "--out", tmp_path / "out", "--no-report")[0] == 0
     assert experiments.Results.load(tmp_path / "out").hourly["shared_kwh"].sum() > 0
 

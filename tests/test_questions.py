@@ -114,3 +114,21 @@ def test_notebooks_and_learning():
     exec(code("notebooks", "python") + code("learning", "python"), names := {})
     assert len(names["heating"]) == 48
     assert names["info"]["gain_eur"] == names["reward_eur"]
+
+
+def test_battery_size(example):
+    example("se3-2023-2024")
+    smaller = {"days": ('"days": 365', '"days": 3'), "homes": ('"count": 20', '"count": 3')}
+    smaller |= {"sizes": ("(3, 5, 10, 20)", "(3, 20)"), "years": ("[2023, 2024]}", "[2024]}, workers=1")}
+    exec(code("questions/battery-size", "python", **smaller), names := {})
+    assert names["runs"]["business_case.battery.price_eur"].tolist() == [2050, 8000]
+    assert "business_case.battery.npv_eur" in names["runs"]
+
+
+def test_fleet(example, tmp_path):
+    example("se3-fleet")
+    smaller = {"days": ('fleet.toml")', 'fleet.toml", {"days": 2})'), "sweep": ("samples=10", "samples=2, workers=1")}
+    exec(code("questions/fleet", "python", **smaller), names := {})
+    revenue_eur = SweepResults.load("results/futures").runs["revenue.revenue_eur"]
+    assert 0 < revenue_eur.min() < names["results"].summary["revenue"]["revenue_eur"]
+    assert (tmp_path / "results/fleet/statement.xlsx").is_file()

@@ -61,6 +61,7 @@ nav:
   - Start here:
       - index.md
       - tutorial.md
+      - hour.md
       - scenarios.md
       - results.md
       - Data:
@@ -75,8 +76,8 @@ nav:
           - dashboard.md
           - business-case.md
           - years.md
-          - extending.md
           - behaviours.md
+          - extending.md
           - learning.md
   - Worked questions:
       - questions/battery.md
@@ -96,16 +97,11 @@ nav:
       - Markets and services:
           - services.md
           - reserve.md
-          - intraday.md
-          - storage-orders.md
-          - temperature-band.md
-          - load-shifting.md
-          - strategic.md
+          - strategies.md
           - competitors.md
       - The grid:
           - dso.md
           - network.md
-          - spreading-load.md
   - The experiments:
       - experiments.md
       - studies.md

@@ -61,7 +61,8 @@ class Look(Names):
         name, unit = self.split(columns[0])
         whole = self.label(columns[0]) if title is not None and len(columns) == 1 else unit
         panel.set(
-            **{f"{side}label": fill(whole, 34)}, title=name if title is None and len(columns) == 1 else title or ""
+            **{f"{side}label": fill(whole, 34 if side == "x" else 26)},
+            title=name if title is None and len(columns) == 1 else title or "",
         )
 
 

@@ -103,7 +103,7 @@ def reference_page() -> str:
     lines = [
         "# Scenario reference",
         "",
-        "Written from the schema by `make docs`. [Scenarios](scenarios.md) explains the file.",
+        "[Scenarios](scenarios.md) explains the file.",
     ]
     for table in (*tables(), *_source_tables()):
         if table.keys:
@@ -190,7 +190,3 @@ def _key(name: str, field: FieldInfo) -> Key:
         ... if field.is_required() else field.default,
         field.description or "",
     )
-
-
-if __name__ == "__main__":
-    print(reference_page(), end="")

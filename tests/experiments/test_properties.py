@@ -13,7 +13,7 @@ from agents.devices.device import DEVICE_TABLES
 from environment.areas import AREAS
 from environment.rules import tariffs
 from environment.rules.settings import PRODUCTS
-from experiments import Scenario, Simulation
+from experiments import Scenario, Simulation, run
 from experiments.results.outcome import Outcome
 from tests.helpers import EVERYTHING, data_files, wavy_prices
 
@@ -112,6 +112,40 @@ def todays_values(rng, strategy):
     }
     tables = {"stacked": "stacked.reserve", "reserve": "reserve", "frequency_reserve": "frequency_reserve"}
     return values | ({f"aggregator.{tables[strategy]}": reserve} if strategy in tables else {})
+
+
+def living_values(rng, values):
+    """To be set over those: parties that adapt, a fleet that moves prices, real limits, and other contracts."""
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    return {f"producers.{name}.behaviour": pick("default", "learns_markup") for name in values["producers"]} | {
+        "start": pick("2021-01-31", "2024-06-30", "2025-12-31"),
+        "dso.behaviour": pick("default", "follows_load"),
+        "tso.behaviour": pick("default", "cautious"),
+        "retailer.behaviour": pick("default", "leans"),
+        "households.homes.decisions": pick("default", "cheapest_contract"),
+        "households.homes.new": pick(True, False),
+        "households.homes.min_saving_eur_per_mwh": pick(0.0, 20.0),
+        "households.others.responsive_share": pick(0.0, 0.5, 1.0),
+        "households.others.export_limit_kw": pick(None, 0.0, 2.0),
+        "markets.real_homes_per_home": pick(1, 1000, 100_000),
+        "markets.day_ahead.slope_eur_per_mwh_per_mw": None,
+        "markets.balancing.slope_eur_per_mwh_per_mw": None,
+        "markets.reserve.rivals_mw": pick(0, 300, 5000),
+        "aggregator.monthly_payment_eur": pick(0, 5),
+        "aggregator.revenue_share": pick(0, 0.4),
+        "aggregator.monthly_floor_eur": pick(0, 10),
+    }
+
+
+def living_scenario(seed, strategies):
+    rng = np.random.default_rng([seed, len(strategies)])
+    strategy = strategies[seed % len(strategies)]
+    values = random_values(rng, strategy)
+    values |= todays_values(rng, strategy) if rng.random() < 0.5 else {}
+    return values | living_values(rng, values)
 
 
 def check_limits(model):
@@ -258,3 +292,24 @@ def test_a_pickled_model_goes_on_to_the_same_result(strategy, minutes):
     for each in (model, copy):
         each.run_model()
     assert Outcome.of(copy).digest == Outcome.of(model).digest
+
+
+@pytest.mark.parametrize("seed", range(9 * len(SEEDS)))
+def test_a_world_that_answers_balances_and_keeps_its_limits(seed):
+    assert len(simulate(living_scenario(seed, OURS) | {"days": 2}).hourly) == 48
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_random_years_balance_and_homes_keep_what_they_buy(seed):
+    values = living_scenario(seed, ["none", "balancing", "frequency_reserve", "stacked"])
+    del values["days"]
+    values |= {"years": 2, "weeks_a_year": 1, "dso.behaviour": "cost_recovery", "dso.cost_recovery": {}}
+    values |= {"households.others.decisions": "invests", "households.others.invests.attention": 1.0}
+    values |= {"households.others.pv": {"share": 0.0, "price_eur": 100.0, "life_years": 20}}
+    results = run(Scenario().with_values(values), baseline=False, threads=1)
+    years = results.years
+    assert np.isfinite(years[["bill_eur", "dso_revenue_eur", "total_cost_eur", "peak_kw"]]).all(axis=None)
+    assert years["pv_share"].is_monotonic_increasing
+    assert results.actors["cash_eur"].sum() == pytest.approx(0, abs=1e-6 * results.actors["cash_eur"].abs().sum())
+    homes_eur = results.actors["cash_eur"].filter(like="households.").sum()
+    assert results.households["bill_eur"].sum() == pytest.approx(-homes_eur)

@@ -122,6 +122,6 @@ def test_the_manual_names_every_kind_of_message_and_they_are_few():
     def kinds(base):
         return {name for kind in base.__subclasses__() for name in (kind.__name__, *kinds(kind))}
 
-    page = (Path(__file__).parents[2] / "docs/model.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/hour.md").read_text(encoding="utf-8")
     assert set(re.findall(r"`(\w+)`", page.partition("| about | messages |")[2].partition("\n\n")[0])) == kinds(Message)
     assert len(kinds(Message)) <= 25

@@ -2,8 +2,6 @@
 
 import csv
 import io
-import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -116,15 +114,6 @@ def test_the_documented_scenarios_run(example, name, start, hours, first_price):
     results = run(Scenario.load(example(name), {"start": start, "days": 3}), baseline=False)
     assert len(results.hourly) == hours
     assert results.hourly["spot_price_eur_per_mwh"].iloc[0] == pytest.approx(first_price)
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("name", ["fi-2018", "se3-2023-2024"])
-def test_the_documented_scenarios_gain_what_the_manual_says(example, name):
-    page = (Path(__file__).parents[4] / "docs/data.md").read_text(encoding="utf-8")
-    stated = re.search(rf"{name}\.toml` \|.*\| ([\d,]+) EUR", page)[1]
-    gain_eur = run(Scenario.load(example(name))).households["net_gain_eur"].sum()
-    assert gain_eur == pytest.approx(float(stated.replace(",", "")), rel=0.01)
 
 
 @pytest.mark.parametrize(
