@@ -15,6 +15,7 @@ MOST_SAMPLE_WEEKS = 50
 """A year's first and last week are never taken, since matching weekdays may move them out of another year."""
 _WEEK_H, _WEEKS_A_YEAR, _PASSES = 168, 52, 3
 _FEWEST_WITH_COLDEST = 8
+_HEATED_BELOW_C = 15.0
 _FOLLOW_SPOT = ("spot_price", *REGULATING)
 
 
@@ -75,6 +76,9 @@ def typical_weeks(data: Dataset, year: Calendar, count: int) -> list[int]:
     of_reserve = sorted(name for name in data.given if name.endswith("_price") and name not in _FOLLOW_SPOT)
     series = [by_hour(name) for name in ("temperature", "radiation", "spot_price", *of_reserve)]
     series += [np.ptp(by_hour("spot_price").reshape(-1, 24), axis=1), by_hour("radiation") * by_hour("spot_price")]
+    if "temperature" in data.given:  # real cold spells are deep and dear, and heat pumps take ever more in them
+        cold = np.maximum(_HEATED_BELOW_C - by_hour("temperature"), 0.0) ** 2
+        series += [cold, cold * by_hour("spot_price")]
     weeks = np.column_stack([each.reshape(_WEEKS_A_YEAR, -1).mean(axis=1) for each in series])
     weeks = ratio(weeks - weeks.mean(axis=0), weeks.std(axis=0).round(9))
     parts = np.array_split(np.arange(1, MOST_SAMPLE_WEEKS + 1), count)
