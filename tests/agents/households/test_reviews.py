@@ -60,9 +60,8 @@ def test_costs_come_off_the_gain_before_it_is_shared(market):
 
 def test_rivals_with_one_strategy_each_keep_their_section_of_the_summary(market):
     shifting = {"strategy": "load_shifting"}
-    model = Simulation(market(aggregator=shifting, competitors={"rival": shifting}))
-    assert model.reporters["scheduled_shifts"].__self__ is model.aggregator.strategy.book
-    assert model.reporters[f"{RIVAL}.scheduled_shifts"].__self__ is model.aggregators[RIVAL].strategy.book
+    summary = run(market(days=2, aggregator=shifting, competitors={"rival": shifting}), baseline=False).summary
+    assert summary["scheduled_shifts"].keys() == summary[f"{RIVAL}.scheduled_shifts"].keys() > {"saving_eur"}
 
 
 def test_bills_offers_bids_and_limits_follow_a_move_from_the_next_day_that_is_bid_for(market):
