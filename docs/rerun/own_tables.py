@@ -193,3 +193,20 @@ def enrolment_checks(read: Read) -> Cells:
         results = read(f"enrolment-{check}/results")
         ends = (results.one(case=f"start {percent}%").spread("enrolled_percent", 1) for percent in (12, 30))
         yield label, *ends, results.one(case="fixed members").spread("bonus_eur_per_member_year", 1)
+
+
+def long_run_tariffs(read: Read) -> Cells:
+    for row in read("long-run/results").where(assumption="as_assumed"):
+        cells = [row.spread("extra_total_cost_eur"), row.spread("pv_share", 0, 100), row.spread("peak_kw", 1)]
+        cells += [row.plain(f"{third}_income_network_eur") for third in ("low", "high")]
+        yield (
+            row["tariff"].replace("_", " "),
+            *cells,
+            *(row.spread(f"extra_{t}_income_cost_eur") for t in ("low", "high")),
+        )
+
+
+def long_run_boom(read: Read) -> Cells:
+    for row in read("long-run/boom").where(assumption="as_assumed", market="with_rivals"):
+        cells = [row.plain("fcr_d_price_eur_per_mw"), row.plain("battery_gain_eur"), row.plain("buying_share", 1, 100)]
+        yield str(row["year"]), *cells, *(row.plain(name) for name in ("expected_npv_eur", "npv_eur"))
