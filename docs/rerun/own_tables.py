@@ -210,3 +210,10 @@ def long_run_boom(read: Read) -> Cells:
     for row in read("long-run/boom").where(assumption="as_assumed", market="with_rivals"):
         cells = [row.plain("fcr_d_price_eur_per_mw"), row.plain("battery_gain_eur"), row.plain("buying_share", 1, 100)]
         yield str(row["year"]), *cells, *(row.plain(name) for name in ("expected_npv_eur", "npv_eur"))
+
+
+def long_run_assumptions(read: Read) -> Cells:
+    runs = read("long-run-other/runs")
+    for name in runs.column("assumption").unique():
+        cases = (runs.where(assumption=name, tariff=tariff) for tariff in ("time_of_use", "peak_fee", "fixed_fee"))
+        yield name.replace("_", " "), *(", ".join(row.plain("extra_total_cost_eur") for row in own) for own in cases)
