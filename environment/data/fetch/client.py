@@ -148,8 +148,12 @@ class Client:
         """Others' text as one short, printable line. The token goes first, or shortening could leave a part of it."""
         for form in self._forms_of_token():
             text = re.sub(re.escape(form), "***", text, flags=re.IGNORECASE)
-        printable = "".join(sign if sign.isprintable() else " " for sign in text)
-        return " ".join(printable.split())[:_MOST_QUOTED].rstrip(".")
+        return " ".join(on_one_line(text).split())[:_MOST_QUOTED].rstrip(".")
+
+
+def on_one_line(text: str) -> str:
+    """With a space for each sign that cannot be printed."""
+    return "".join(sign if sign.isprintable() else " " for sign in text)
 
 
 def _manager(proxy: str | None) -> urllib3.PoolManager:

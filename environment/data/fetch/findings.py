@@ -11,6 +11,7 @@ import pandas as pd
 import tomli_w
 
 from environment.clock import Calendar
+from environment.data.fetch.client import on_one_line
 from environment.data.fetch.plan import NEEDS, Order, Service, why_not_offered
 from environment.data.fetch.store import Receipt, Store
 from environment.data.loading import imbalance_stand_in
@@ -154,8 +155,7 @@ class ScenarioFile:
 
 
 def _comment(text: str) -> list[str]:
-    printable = "".join(sign if sign.isprintable() else " " for sign in text)
-    return wrap(printable, 120, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False)
+    return wrap(on_one_line(text), 120, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False)
 
 
 def _stamp(rest: str) -> str:

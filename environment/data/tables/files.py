@@ -96,9 +96,9 @@ def _unpacked(content: bytes) -> list[bytes]:
     with _damaged("workbook or archive"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         _check_bytes(sum(member.file_size for member in archive.infolist()))
         names = archive.namelist()
-        for name in (name for name in names if "worksheets/" in name):
+        for sheet in (archive.read(name) for name in names if "worksheets/" in name):
             rows, columns = (
-                set(re.findall(rb"""\br=["']%s["']""" % part, archive.read(name)))
+                set(re.findall(rb"""\br=["']%s["']""" % part, sheet))
                 for part in (rb"[A-Z]*(\d{1,9})", rb"([A-Z]{1,3})\d+")
             )
             places = (sum((letter - 64) * 26**n for n, letter in enumerate(each[::-1])) for each in columns)

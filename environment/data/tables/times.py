@@ -173,7 +173,8 @@ def chosen_time_column(table: Table, heading: str | None, key: str = "time_colum
         is_exact = zone == "UTC" or matches(column.cells[:5], r"\dz$|\+\d\d:?\d\d$").any()
         return *is_aside, says(text, WORD.end), not is_exact, says(text, WORD.local_time), not zone
 
-    best = [column for column in found if rank(column) == min(map(rank, found))]
+    ranks = list(map(rank, found))
+    best = [column for column, own in zip(found, ranks, strict=True) if own == min(ranks)]
     best = [column for column in best if says(column.heading, WORD.start)] or best
     walls = np.array([read_stamps(column.cells, None, table.place, day_first=True).wall for column in best])
     # Ends, or the same times by another clock, are no other reading.
